@@ -1,0 +1,1 @@
+"""GPS and IMU fusion."""

@@ -1,0 +1,1 @@
+"""Kalman filter mathematics. Knows nothing of navigation."""

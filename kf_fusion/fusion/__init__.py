@@ -1,0 +1,1 @@
+"""Readings, settings and the engine that turns one into estimates under the other."""

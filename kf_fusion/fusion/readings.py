@@ -1,0 +1,72 @@
+"""What sensors say, free of ROS. Stamps are integer nanoseconds; units are SI.
+
+A reading may hold anything a driver sent, NaN included: judging it is the engine's job.
+Covariances are 3×3, row-major, in east, north and up; None means that none was given.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from kf_fusion.models.rotations import Quaternion, Vector
+
+SECOND = 1_000_000_000
+
+
+class Imu(NamedTuple):
+    """One IMU sample in the sensor's frame. A field that the sensor lacks is None."""
+
+    stamp_ns: int
+    acceleration: Vector | None
+    angular_rate: Vector | None = None
+    orientation: Quaternion | None = None
+    frame_id: str = ""
+
+
+class Fix(NamedTuple):
+    """A GPS fix in WGS 84 degrees. `status` is NavSatStatus's: −1 means no fix."""
+
+    stamp_ns: int
+    latitude: float
+    longitude: float
+    altitude: float = math.nan
+    covariance: Sequence[float] | None = None
+    status: int = 0
+    frame_id: str = ""
+
+
+class Position(NamedTuple):
+    """A fix that is already in the map frame, in metres."""
+
+    stamp_ns: int
+    position: Vector
+    covariance: Sequence[float] | None = None
+    frame_id: str = ""
+
+
+class Velocity(NamedTuple):
+    """The GPS antenna's velocity in ENU. Without a covariance, the vertical is not used."""
+
+    stamp_ns: int
+    velocity: Vector
+    covariance: Sequence[float] | None = None
+
+
+class WheelSpeed(NamedTuple):
+    """The forward speed of the base, negative in reverse."""
+
+    stamp_ns: int
+    speed: float
+    variance: float | None = None
+
+
+class StaticTransform(NamedTuple):
+    """Where `child` sits in `parent`: one link of /tf_static."""
+
+    parent: str
+    child: str
+    translation: Vector
+    rotation: Quaternion
+
+
+Reading = Imu | Fix | Position | Velocity | WheelSpeed | StaticTransform
