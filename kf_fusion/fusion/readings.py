@@ -53,11 +53,12 @@ class Velocity(NamedTuple):
 
 
 class WheelSpeed(NamedTuple):
-    """The forward speed of the base, negative in reverse."""
+    """The forward speed of the base, negative in reverse, and its speed to the left."""
 
     stamp_ns: int
     speed: float
     variance: float | None = None
+    sideways: float = 0.0
 
 
 class StaticTransform(NamedTuple):

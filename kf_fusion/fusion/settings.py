@@ -125,6 +125,9 @@ class Settings(Declared):
     turn_noise: float = _noise(
         0.1, "rad/s²/√Hz", "coordinated_turn: how fast the turn rate changes.", high=10.0
     )
+    turn_accel_noise: float = _noise(
+        0.5, "m/s²/√Hz", "coordinated_turn: acceleration that the turn does not explain."
+    )
 
     # Measurement noise
     gps_sigma: float = _noise(

@@ -1,0 +1,87 @@
+"""Rival hypotheses about the heading, weighed by how well each predicts.
+
+Every filter is a bank; most hold one hypothesis.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kf_fusion.filters.kalman import Array
+from kf_fusion.models.inertial.layout import YAW
+from kf_fusion.models.model import State
+from kf_fusion.models.rotations import inverse, multiply, to_rotation_vector
+
+_PRUNE_BELOW = math.log(1e-6)
+_MERGE_WITHIN_RAD = 0.15
+_SAME_MOUNTING_RAD = 0.3
+
+
+class Hypothesis(NamedTuple):
+    state: State
+    log_weight: float  # against the best, which has 0
+    label: int  # stays with it, so that the smoother can follow the survivor back
+
+
+Bank = Sequence[Hypothesis]  # the best first
+
+
+def opened(states: Iterable[State]) -> Bank:
+    return [Hypothesis(state, 0.0, label) for label, state in enumerate(states)]
+
+
+def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[float]) -> Bank:
+    """The bank after evidence, without those it ruled out or brought to the same answer."""
+    ranked = sorted(
+        (
+            Hypothesis(state, old.log_weight + evidence, old.label)
+            for old, state, evidence in zip(bank, states, log_likelihoods, strict=True)
+        ),
+        key=lambda hypothesis: -hypothesis.log_weight,
+    )
+    top = ranked[0].log_weight
+    kept: list[Hypothesis] = []
+    for state, log_weight, label in ranked:
+        is_plausible = log_weight - top > _PRUNE_BELOW
+        if not kept or (is_plausible and not any(_agree(state, other.state) for other in kept)):
+            kept.append(Hypothesis(state, log_weight - top, label))
+    return kept
+
+
+def spread(bank: Bank) -> tuple[list[float], Array]:
+    """How the others move the best one's position and velocity, and widen its 9×9 covariance.
+
+    The orientation stays the best one's: the mean of opposite headings is neither.
+    """
+    best = bank[0].state
+    weights = np.exp([hypothesis.log_weight for hypothesis in bank])
+    weights /= weights.sum()
+    offsets = np.zeros((len(bank), 9))
+    offsets[:, :6] = [hypothesis.state.x[:6] for hypothesis in bank] - best.x[:6]
+    offsets[:, 8] = [_base_yaw_between(hypothesis.state, best) for hypothesis in bank]
+    shift = weights.dot(offsets[:, :6])
+    offsets[:, :6] -= shift
+    return shift.tolist(), (offsets.T * weights).dot(offsets)
+
+
+def _base_yaw_between(state: State, other: State) -> float:
+    remounted = multiply(inverse(state.mounting), other.mounting)
+    turn = multiply(multiply(state.attitude, remounted), inverse(other.attitude))
+    return to_rotation_vector(turn)[2]
+
+
+def _agree(state: State, other: State) -> bool:
+    apart = _angle(state.attitude, other.attitude)
+    return (
+        apart < _MERGE_WITHIN_RAD
+        and apart**2 < state.P.item(YAW, YAW) + other.P.item(YAW, YAW)
+        and _angle(state.mounting, other.mounting) < _SAME_MOUNTING_RAD
+    )
+
+
+def _angle(a: Sequence[float], b: Sequence[float]) -> float:
+    """The angle between two rotations, to first order: twice the chord between the quaternions."""
+    chord = math.dist(a, b)
+    return 2 * min(chord, math.sqrt(abs(4 - chord * chord)))

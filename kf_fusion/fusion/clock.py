@@ -1,0 +1,160 @@
+"""Putting every input's stamps on one clock, and refusing those that make no sense.
+
+One stream leads: the IMU, or GPS while the IMU is silent. The others are judged against it. All
+of it goes by stamps and order of arrival, so that a replay decides as the live node did.
+"""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.readings import SECOND
+
+IMU_GAP_NS = SECOND // 2  # the longest silence that can be integrated across
+MAX_AHEAD_NS = SECOND  # how far another input's stamps may run ahead of the IMU's
+
+_RUN_TO_BELIEVE = 3  # this many odd stamps in a row, agreeing with each other, are a new clock
+_RUN_TOLERANCE_NS = SECOND * 3 // 10
+_USUAL_DELAY_NS = SECOND * 35 // 100
+_LOOP_NS = SECOND  # a smaller step back is waited out
+
+
+class Refusal(Enum):
+    DUPLICATE = "duplicate stamp"
+    STALE = "stale stamp"
+    FUTURE = "stamp in the future"
+    TOO_SOON = "before the first fix"
+    TIME_RESTARTED = "time went back"
+
+
+@dataclass
+class _Stream:
+    offset_ns: int = 0
+    last_ns: int | None = None
+    last_arrival_ns: int | None = None
+    longest_step_ns: int = IMU_GAP_NS
+    usual_lag_ns: int | None = None
+    odd: list[tuple[int, int]] = field(default_factory=list)  # stamps, with the time then
+
+
+class Clock:
+    def __init__(self, gps_offset_s: float, max_delay_s: float, notices: Notices) -> None:
+        self.now_ns: int | None = None
+        self.imu_leads = False
+        gps_offset_ns = round(gps_offset_s * SECOND)
+        self._streams = {
+            "imu": _Stream(),
+            "gps": _Stream(gps_offset_ns),
+            "gps_velocity": _Stream(gps_offset_ns),
+            "wheel": _Stream(),
+        }
+        self._imu = self._streams["imu"]
+        self._max_delay_ns = round(max_delay_s * SECOND)
+        self._notices = notices
+        self._first_fix_since_imu_ns: int | None = None
+
+    @property
+    def gps_offset_ns(self) -> int:
+        return self._streams["gps"].offset_ns
+
+    def place(self, name: str, stamp_ns: int, arrival_ns: int | None) -> int | Refusal:
+        """The reading's time on the IMU's clock, or why it has none."""
+        stream = self._streams[name]
+        if stream is self._imu:
+            placed = self._lead(stream, stamp_ns, arrival_ns)
+            if placed == stamp_ns:
+                self.imu_leads, self._first_fix_since_imu_ns = True, None
+            return placed
+        stamp_ns += stream.offset_ns
+        if name == "gps":
+            if self._first_fix_since_imu_ns is None:
+                self._first_fix_since_imu_ns = stamp_ns
+            elif abs(stamp_ns - self._first_fix_since_imu_ns) >= IMU_GAP_NS:
+                self.imu_leads = False
+            if not self.imu_leads:
+                return self._lead(stream, stamp_ns, arrival_ns)
+        return self._follow(name, stream, stamp_ns, arrival_ns)
+
+    def _lead(self, stream: _Stream, stamp_ns: int, arrival_ns: int | None) -> int | Refusal:
+        if stream.last_ns is None:
+            if self.now_ns is not None and stamp_ns < self.now_ns - self._max_delay_ns:
+                return Refusal.TIME_RESTARTED
+        else:
+            step = stamp_ns - stream.last_ns
+            if not 0 < step <= stream.longest_step_ns:
+                if refusal := self._judge_jump(stream, step, stamp_ns, arrival_ns):
+                    return refusal
+                stream.longest_step_ns = max(IMU_GAP_NS, min(step * 3 // 2, 10 * SECOND))
+            elif step < IMU_GAP_NS // 2:
+                stream.longest_step_ns = IMU_GAP_NS
+        if stream.odd:
+            stream.odd.clear()
+        self.now_ns = stream.last_ns = stamp_ns
+        stream.last_arrival_ns = arrival_ns
+        return stamp_ns
+
+    def _judge_jump(
+        self, stream: _Stream, step: int, stamp_ns: int, arrival_ns: int | None
+    ) -> Refusal | None:
+        """A leap ahead is real if the arrival time leapt too, or if the next stamp follows on."""
+        if -_LOOP_NS <= step <= 0:
+            return Refusal.STALE if step else Refusal.DUPLICATE
+        if step > 0 and arrival_ns is not None and stream.last_arrival_ns is not None:
+            waited = arrival_ns - stream.last_arrival_ns
+            if abs(step - waited) < IMU_GAP_NS:
+                return None
+        if stream.odd and not 0 < stamp_ns - stream.odd[-1][0] <= 60 * SECOND:
+            stream.odd.clear()
+        stream.odd.append((stamp_ns, stamp_ns))
+        if step > 0:
+            return Refusal.FUTURE if len(stream.odd) < 2 else None
+        return Refusal.STALE if len(stream.odd) < _RUN_TO_BELIEVE else Refusal.TIME_RESTARTED
+
+    def _follow(
+        self, name: str, stream: _Stream, stamp_ns: int, arrival_ns: int | None
+    ) -> int | Refusal:
+        if self.now_ns is None:
+            return Refusal.TOO_SOON
+        lag = self.now_ns - stamp_ns
+        if -MAX_AHEAD_NS <= lag <= self._max_delay_ns:
+            if stream.last_ns is not None and 0 <= stream.last_ns - stamp_ns <= _LOOP_NS * 2:
+                return Refusal.STALE if stamp_ns < stream.last_ns else Refusal.DUPLICATE
+            stream.usual_lag_ns = lag
+        elif self._has_own_clock(stream, stamp_ns, self.now_ns):
+            stamp_ns += self._realign(name, stream, lag)
+        else:
+            return Refusal.STALE if lag > 0 else Refusal.FUTURE
+        stream.odd.clear()
+        stream.last_ns, stream.last_arrival_ns = stamp_ns, arrival_ns
+        return stamp_ns
+
+    def _has_own_clock(self, stream: _Stream, stamp_ns: int, now_ns: int) -> bool:
+        """Whether odd stamps have kept pace with the leader for long enough to be believed."""
+        if stream.odd:
+            first_stamp, first_now = stream.odd[0]
+            drift = (now_ns - first_now) - (stamp_ns - first_stamp)
+            if abs(drift) > _RUN_TOLERANCE_NS or stamp_ns <= stream.odd[-1][0]:
+                stream.odd.clear()
+        stream.odd.append((stamp_ns, now_ns))
+        del stream.odd[1 : 1 - _RUN_TO_BELIEVE]
+        return len(stream.odd) >= _RUN_TO_BELIEVE and now_ns - stream.odd[0][1] > _RUN_TOLERANCE_NS
+
+    def _realign(self, name: str, stream: _Stream, lag_ns: int) -> int:
+        """Move a stream's offset so that it is as late as it used to be."""
+        shift = lag_ns - (stream.usual_lag_ns or 0)
+        # Leap seconds and time zones are whole seconds, and then the remainder is just delay.
+        whole = (shift + SECOND // 20) // SECOND * SECOND
+        if shift - whole < (_USUAL_DELAY_NS if stream.usual_lag_ns is None else SECOND // 20):
+            shift = whole
+        stream.offset_ns += shift
+        seconds = stream.offset_ns / SECOND
+        cure = "synchronise the clocks"
+        if name != "wheel":
+            cure += f", or set clock_offset: {seconds:.2f}"
+        self._notices.warn(
+            "wheel_clock_offset" if name == "wheel" else "clock_offset",
+            f"{name} stamps are {abs(seconds):.2f} s {'behind' if seconds > 0 else 'ahead of'} "
+            f"the IMU's and have been moved to match: {cure}. "
+            "If the readings really arrive that late, raise max_delay instead",
+        )
+        return shift

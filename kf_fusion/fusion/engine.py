@@ -1,0 +1,284 @@
+"""The engine: readings in, estimates out. It imports no ROS and reads no clock."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kf_fusion.fusion import checkup
+from kf_fusion.fusion.clock import Clock, Refusal
+from kf_fusion.fusion.context import Context
+from kf_fusion.fusion.declaration import SettingError
+from kf_fusion.fusion.estimate import Estimate, FixOutcome
+from kf_fusion.fusion.frames import Frames
+from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.gps_input import MAX_POSITION_M, GpsInput, flaw_of
+from kf_fusion.fusion.health import Health, Level, Notice
+from kf_fusion.fusion.imu_input import ImuInput
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.readings import (
+    SECOND,
+    Fix,
+    Imu,
+    Position,
+    Reading,
+    StaticTransform,
+    Velocity,
+    WheelSpeed,
+)
+from kf_fusion.fusion.run import Run
+from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.tracker import Tracker
+from kf_fusion.fusion.view import View
+from kf_fusion.models.measurements import HeadingFix, PositionFix
+from kf_fusion.models.rotations import ZERO, Quaternion, Vector, add, normalised, rotate, yaw_of
+
+_Sensed = Imu | Fix | Position | Velocity | WheelSpeed
+
+_INPUT_OF = {Imu: "imu", Fix: "gps", Position: "gps", Velocity: "gps_velocity", WheelSpeed: "wheel"}
+_MOST_HELD = 200
+_CLOCKS_AGREE_NS = 2 * SECOND
+_FRAMES_DUE_NS = 3 * SECOND
+
+
+class Engine:
+    """Feed it readings as they arrive, from one thread.
+
+    `on_notice` is told of each choice, warning and reset; `on_fix` of how each fix was judged.
+    """
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        on_notice: Callable[[Notice], None] | None = None,
+        on_fix: Callable[[FixOutcome], None] | None = None,
+    ) -> None:
+        settings = settings or Settings()
+        self._context = Context(settings, Notices(on_notice), on_fix)
+        self._frames = Frames(settings, self._context.notices)
+        self._context.mounting = self._frames.mounting()
+        self._imu_input = ImuInput(settings)
+        self._datum_is_chosen = bool(settings.datum)
+        self._held: list[tuple[_Sensed, int | None, Refusal]] = []
+        self._zero_stamps = 0
+        self._first_asked_ns: int | None = None
+        self._restart_time(Datum(*settings.datum) if settings.datum else None)
+
+    @property
+    def settings(self) -> Settings:
+        return self._context.settings
+
+    @property
+    def datum(self) -> Datum | None:
+        """The origin of the map frame, once there is one."""
+        return self._run.gps_input.datum
+
+    def feed(self, reading: Reading, arrival_ns: int | None = None) -> Estimate | None:
+        """Take one reading, and give the estimate that is due, if one is.
+
+        The time of arrival is optional. It stands in for a zero stamp, and measures latency.
+        """
+        if isinstance(reading, StaticTransform):
+            self._frames.add(reading)
+            self._remount()
+            return None
+        name = _INPUT_OF[type(reading)]
+        if reading.stamp_ns == 0 and arrival_ns is not None:
+            reading = self._restamped(name, reading, arrival_ns)
+        tally = self._context.tallies[name]
+        tally.hear(reading.stamp_ns, arrival_ns)
+        sound = (
+            self._imu_input.cleaned(reading)
+            if isinstance(reading, Imu)
+            else flaw_of(reading) or reading
+        )
+        if isinstance(sound, str):
+            tally.dropped[sound] += 1
+            return None
+        return self._admit(name, sound, arrival_ns)
+
+    def health(self, now_ns: int | None = None) -> Health:
+        """How things stand. Given the time on the clock of arrivals, it notices silence too."""
+        if self._first_asked_ns is None or (now_ns or 0) < self._first_asked_ns:
+            self._first_asked_ns = now_ns or None
+        return checkup.health(self._context, self._run, self._clock, now_ns, self._first_asked_ns)
+
+    def finish(self) -> None:
+        """The recording has ended: account for the readings that were still waiting."""
+        self._drop_held()
+        self._run.finish()
+        self._frames.state_assumptions()
+
+    def reset(self) -> None:
+        """Forget the track and all that was learnt. The datum stays."""
+        self._context.count_reset("asked for", Level.OK)
+        self._restart_run(self.datum)
+
+    def set_datum(self, datum: Datum) -> None:
+        """Move the map frame. The track starts again in it."""
+        self.settings.changed({"datum": (datum.latitude, datum.longitude, datum.altitude)})
+        self._datum_is_chosen = True
+        self._context.count_reset("a new datum", Level.OK)
+        self._restart_run(datum)
+
+    def set_pose(self, position: Vector, orientation: Quaternion, covariance: ArrayLike) -> None:
+        """Put the base at a pose in the map frame, with the 6×6 covariance of ROS poses."""
+        variances = np.asarray(covariance, dtype=float).reshape(6, 6).diagonal().clip(1e-6, 1e6)
+        is_sane = math.hypot(*position) < MAX_POSITION_M and 0.5 < math.hypot(*orientation) < 2
+        now_ns = self._clock.now_ns
+        if not (is_sane and np.isfinite(variances).all()) or now_ns is None:
+            self._context.notices.announce(
+                "set_pose",
+                "set_pose is ignored: it needs finite values, a unit quaternion, and a sensor that "
+                "is already publishing",
+                Level.WARN,
+            )
+            return
+        orientation = normalised(orientation)
+        antenna = add(position, rotate(orientation, self._context.mounting.antenna_position))
+        heading = HeadingFix(yaw_of(orientation), variances.item(5)) if variances[5] < 0.5 else None
+        self._run.set_pose(now_ns, PositionFix(antenna, np.diag(variances[:3]), ZERO), heading)
+        self._context.count_reset("a pose was set", Level.OK)
+
+    def update_settings(self, settings: Settings) -> None:
+        """Change noise settings or the output rate, keeping the state."""
+        for name, spec in settings.specs().items():
+            if not spec.live and getattr(settings, name) != getattr(self.settings, name):
+                raise SettingError(f"{name} cannot change while running: set it and restart")
+        self._context.settings = settings
+        self._next_due_ns = -math.inf
+        self._run.retune()
+
+    def count_dropped(self, input_name: str, reason: str, count: int = 1) -> None:
+        """Account for readings that a front end could not pass on."""
+        self._context.tallies[input_name].dropped[reason] += count
+
+    def _admit(self, name: str, reading: _Sensed, arrival_ns: int | None) -> Estimate | None:
+        clock = self._clock
+        offset_before = clock.gps_offset_ns
+        stamp_ns = clock.place(name, reading.stamp_ns, arrival_ns)
+        if isinstance(stamp_ns, Refusal):
+            return self._hold(reading, arrival_ns, stamp_ns)
+        leads = name == "imu" or (name == "gps" and not clock.imu_leads)
+        if leads and self._held:
+            self._drop_held()
+        if clock.gps_offset_ns != offset_before and not (self._run.imu and self._run.imu.tracker):
+            self._run.gps.stop()
+        try:
+            self._fuse(name, reading, stamp_ns)
+            return self._estimate_if_due(stamp_ns, arrival_ns) if leads else None
+        except (ArithmeticError, np.linalg.LinAlgError):
+            self._context.count_reset("the readings drove the filter out of numerical range")
+            self._restart_run(self.datum)
+            return None
+
+    def _fuse(self, name: str, reading: _Sensed, stamp_ns: int) -> None:
+        if isinstance(
+            reading, Imu | Fix | Position
+        ) and reading.frame_id != self._frames.sensor_frames.get(name):
+            self._frames.sensor_frames[name] = reading.frame_id
+            self._remount()
+        if isinstance(reading, Imu):
+            self._context.tallies["imu"].used += 1
+            self._run.add_imu(reading)
+        elif isinstance(reading, Velocity):
+            self._run.add_velocity(reading, stamp_ns)
+        elif isinstance(reading, WheelSpeed):
+            self._run.add_wheel(reading._replace(stamp_ns=stamp_ns))
+        else:
+            self._run.add_fix(reading, stamp_ns)
+            if self._context.tallies["gps"].used == 15:
+                self._frames.state_assumptions()
+
+    def _estimate_if_due(self, stamp_ns: int, arrival_ns: int | None) -> Estimate | None:
+        imu_leads = self._clock.imu_leads
+        if not imu_leads:
+            if self._may_be_on_wrong_clock(stamp_ns, arrival_ns):
+                return None
+            stamp_ns += round(self._run.clock_offset_s * SECOND)
+        if stamp_ns < self._next_due_ns or stamp_ns <= self._published_ns:
+            return None
+        source = self._run.view(stamp_ns, imu_leads)
+        if source is None:
+            return None
+        estimate = self._publish(*source)
+        self._published_ns = stamp_ns
+        if rate := self._context.settings.output_rate:
+            # Keeping to a grid holds the mean rate; a little slack lets jittery samples through.
+            period_ns = round(min(1 / rate, 1e6) * SECOND)
+            self._next_due_ns = max(self._next_due_ns + period_ns, stamp_ns + period_ns * 2 // 3)
+        return estimate
+
+    def _publish(self, tracker: Tracker, view: View) -> Estimate:
+        kinematics = tracker.locate(view.filter_stamp_ns)
+        if not math.isfinite(sum(kinematics.position) + kinematics.covariance.item(0)):
+            raise FloatingPointError
+        return view.estimate(kinematics)
+
+    def _may_be_on_wrong_clock(self, stamp_ns: int, arrival_ns: int | None) -> bool:
+        """Give the IMU a second to show its clock, rather than publish stamps it would undo."""
+        if self._first_lead_ns is None:
+            self._first_lead_ns = stamp_ns
+        is_odd = arrival_ns is not None and abs(stamp_ns - arrival_ns) > _CLOCKS_AGREE_NS
+        return is_odd and stamp_ns - self._first_lead_ns < SECOND
+
+    def _hold(self, reading: _Sensed, arrival_ns: int | None, why: Refusal) -> Estimate | None:
+        """Keep a reading with an odd stamp: it may be the start of a bag's next loop."""
+        self._held.append((reading, arrival_ns, why))
+        if why is not Refusal.TIME_RESTARTED:
+            if len(self._held) > _MOST_HELD:
+                self._drop_held()
+            return None
+        if self._published_ns > -math.inf:
+            self._context.count_reset("time went back, as when a bag loops")
+        held, self._held = self._held, []
+        self._close_run()
+        self._restart_time(self.datum)
+        estimate = None
+        for reading, arrival_ns, _ in held:
+            estimate = self._admit(_INPUT_OF[type(reading)], reading, arrival_ns) or estimate
+        return estimate
+
+    def _drop_held(self) -> None:
+        for reading, _, why in self._held:
+            self.count_dropped(_INPUT_OF[type(reading)], why.value)
+        self._held.clear()
+
+    def _restamped(self, name: str, reading: _Sensed, arrival_ns: int) -> _Sensed:
+        # A simulation's very first stamp is rightly zero.
+        if self._context.tallies[name].received:
+            self._context.notices.warn(
+                "zero_stamp",
+                f"{name} messages have zero stamps, so arrival times are used, delay and all: "
+                "have the driver fill header.stamp",
+            )
+        return reading._replace(stamp_ns=arrival_ns)
+
+    def _remount(self) -> None:
+        mounting = self._frames.mounting()
+        if mounting != self._context.mounting:
+            self._context.mounting = mounting
+            self._run.remount()
+
+    def _close_run(self) -> None:
+        self._run.finish()
+        self._run.stop_filters()
+
+    def _restart_run(self, datum: Datum | None) -> None:
+        self._close_run()
+        self._run = self._new_run(datum)
+
+    def _new_run(self, datum: Datum | None) -> Run:
+        gps_input = GpsInput(self.settings, self._context.notices, datum)
+        gps_input.datum_is_chosen = self._datum_is_chosen
+        self._context.notices.clear("gps_only")
+        return Run(self._context, gps_input)
+
+    def _restart_time(self, datum: Datum | None) -> None:
+        settings = self.settings
+        self._clock = Clock(settings.clock_offset, settings.max_delay, self._context.notices)
+        self._run = self._new_run(datum)
+        self._published_ns: float = -math.inf
+        self._next_due_ns: float = -math.inf
+        self._first_lead_ns: int | None = None

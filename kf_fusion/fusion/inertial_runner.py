@@ -1,0 +1,192 @@
+"""Running the inertial model: its regular steps, and the searches for heading and mounting."""
+
+import math
+
+from kf_fusion.fusion.compass import SIGMA as COMPASS_SIGMA
+from kf_fusion.fusion.compass import Compass
+from kf_fusion.fusion.context import MAX_CLOCK_OFFSET_S, Context
+from kf_fusion.fusion.imu_runner import ImuRunner, Request
+from kf_fusion.fusion.imu_survey import ImuSurvey
+from kf_fusion.fusion.readings import SECOND, Imu
+from kf_fusion.fusion.stillness import Stillness
+from kf_fusion.fusion.timeline import Event
+from kf_fusion.fusion.tracker import Judgement
+from kf_fusion.fusion.view import HEADING_KNOWN_SIGMA
+from kf_fusion.models.inertial.layout import CLOCK, MOUNTING, YAW
+from kf_fusion.models.inertial.model import Inertial
+from kf_fusion.models.measurements import HeadingFix, Tick, WheelFix
+from kf_fusion.models.model import State
+from kf_fusion.models.motion import Motion
+from kf_fusion.models.rotations import (
+    IDENTITY,
+    Vector,
+    inverse,
+    multiply,
+    rotate,
+    to_rotation_vector,
+    to_rpy,
+    yaw_of,
+)
+
+_RECENT_NS = SECOND // 10
+_LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
+_HEADING_LOST_SIGMA = math.radians(45)
+_UPRIGHT_WITHIN = math.radians(40)
+_MOUNTING_WORTH_SAYING = math.radians(15)
+_WHEELS_TURNING = 0.02  # m/s
+_STRAIN_MEMORY, _STRAIN_TO_DOUBT = 30, 0.6  # checks, and the share of them that failed
+_RATE_LIKE_DEGREES = 2.0
+
+
+class InertialRunner(ImuRunner):
+    model: Inertial
+
+    def __init__(self, model: Inertial, context: Context, survey: ImuSurvey) -> None:
+        super().__init__(model, context)
+        self._survey = survey
+        self._compass = Compass(context.settings.imu_orientation == "trust", context.notices)
+        self._stillness = Stillness()
+        self._rate: Vector = (0.0, 0.0, 0.0)
+        self._imu_yaw: float | None = None
+        self._given_heading: HeadingFix | None = None
+        self._learnt: State | None = None  # outlives a gap in the samples
+        self._ticked_ns = self._reviewed_ns = 0
+        self._has_wheels = self._wheels_turn = False
+        self._mounting_in_doubt = self._seeks_mounting = False
+        self._strain = 0.0
+
+    @property
+    def clock_offset_s(self) -> float:
+        state = self.tracker.state if self.tracker else self._learnt
+        offset = state.x.item(CLOCK) if state else 0.0
+        return max(-MAX_CLOCK_OFFSET_S, min(offset, MAX_CLOCK_OFFSET_S))
+
+    def add(self, sample: Imu) -> None:
+        stamp_ns, acceleration, rate, _, _ = sample
+        assert acceleration
+        rate = self._rate = rate or self._rate
+        if turn := self._context.mounting.imu_rotation:
+            acceleration, rate = rotate(turn, acceleration), rotate(turn, rate)
+        self._integrate(stamp_ns, acceleration, rate)
+
+    def tick(self, sample: Imu) -> None:
+        assert self._integral
+        stamp_ns = sample.stamp_ns
+        since_ns = max(self._ticked_ns, self._integral.stamps[0])
+        self._ticked_ns = stamp_ns
+        self._imu_yaw = None
+        if sample.orientation and not self._survey.tilt_is_wrong:
+            back = inverse(self._context.mounting.imu_rotation or IDENTITY)
+            self._imu_yaw = yaw_of(multiply(sample.orientation, back))
+        if since_ns < stamp_ns:
+            recent = self._integral.between(since_ns, stamp_ns)
+            quiet = self._stillness.is_quiet(recent) and not self._wheels_turn
+            if self.tracker:
+                self.tracker.timeline.append(Event(stamp_ns, Tick(quiet), recent))
+                if strain := self.tracker.timeline.steps[-1].strain:
+                    self._note_strain(strain > self._context.settings.gate**2)
+        if self.tracker and stamp_ns - self._reviewed_ns >= SECOND:
+            self._reviewed_ns, self._wheels_turn = stamp_ns, self._wheels_turn and self._has_wheels
+            self._review(stamp_ns)
+        super().tick(sample)
+
+    def submit(self, request: Request) -> None:
+        if isinstance(request.measurement, WheelFix):
+            forward, sideways, _ = request.measurement
+            self._wheels_turn = math.hypot(forward, sideways) > _WHEELS_TURNING
+            if not self._has_wheels:
+                self._has_wheels = True
+                if self._should_seek_mounting() and not self._seeks_mounting:
+                    self.stop()
+        super().submit(request)
+
+    def set_pose(self, seed: State, stamp_ns: int, heading: HeadingFix | None) -> None:
+        self._remember()
+        self._given_heading = heading
+        super().set_pose(seed, stamp_ns, heading)
+
+    def interrupt(self) -> None:
+        self._remember()
+        super().interrupt()
+
+    def _remember(self) -> None:
+        if self.tracker and len(self.tracker.bank) == 1:
+            self._learnt = self.tracker.state
+
+    def _apply(self, request: Request, due_ns: int, offset_s: float) -> Judgement | bool | None:
+        result = super()._apply(request, due_ns, offset_s)
+        if isinstance(request.measurement, WheelFix) and result is not None:
+            self._note_strain(not result)
+        return result
+
+    def _note_strain(self, failed: bool) -> None:
+        self._strain += (failed - self._strain) / _STRAIN_MEMORY
+
+    def _review(self, stamp_ns: int) -> None:
+        """The slower checks: on the compass, a lost heading and the mounting."""
+        assert self.tracker
+        state, is_alone = self.tracker.state, len(self.tracker.bank) == 1
+        yaw_sigma = math.sqrt(state.P.item(YAW, YAW))
+        if self._imu_yaw is not None and is_alone and yaw_sigma < HEADING_KNOWN_SIGMA:
+            self._compass.compare(self._imu_yaw, yaw_of(state.attitude), yaw_sigma)
+        heading = self._compass.heading(self._imu_yaw)
+        if heading and (self._compass.is_trusted or yaw_sigma > COMPASS_SIGMA):
+            self.tracker.offer(Event(stamp_ns, heading), self._context.settings.gate)
+
+        if self._strain > _STRAIN_TO_DOUBT and not self._mounting_in_doubt:
+            self._mounting_in_doubt = True
+            self._learnt = None
+            self.stop()
+        elif is_alone and yaw_sigma > _HEADING_LOST_SIGMA:
+            self._remember()
+            self.stop()
+            self._start(state, stamp_ns)
+        elif is_alone:
+            self._report_mounting(state)
+
+    def _report_mounting(self, state: State) -> None:
+        is_sure = state.P.diagonal()[MOUNTING].max() < (_MOUNTING_WORTH_SAYING / 5) ** 2
+        if is_sure and math.hypot(*to_rotation_vector(state.mounting)) > _MOUNTING_WORTH_SAYING:
+            whole = multiply(state.mounting, self._context.mounting.imu_rotation or IDENTITY)
+            self._context.notices.warn(
+                "imu_mounting_found",
+                "the vehicle's motion shows how the IMU is mounted: publish that in TF, or set "
+                f"imu_rotation: {[round(math.degrees(angle), 1) for angle in to_rpy(whole)]}",
+            )
+
+    def _should_seek_mounting(self) -> bool:
+        if not (self.model.tuning.wheeled or self._has_wheels):
+            return False
+        up = rotate(self._context.mounting.imu_rotation or IDENTITY, self._survey.up)
+        return self._mounting_in_doubt or not is_upright(up)
+
+    def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
+        assert self._integral
+        least_ns, most_ns = _LEVELLING_NS
+        since_ns = max(self._integral.stamps[0], stamp_ns - most_ns)
+        if stamp_ns - since_ns < least_ns:
+            return []
+        heading = self._given_heading or self._compass.heading(self._imu_yaw)
+        self._given_heading, self._strain = None, 0.0
+        self._seeks_mounting = self._should_seek_mounting()
+        recent = self._integral.between(since_ns, stamp_ns)
+        return self.model.hypotheses(seed, recent, heading, self._learnt, self._seeks_mounting)
+
+    def _recent(self, stamp_ns: int) -> Motion:
+        assert self._integral
+        return self._integral.between(
+            max(self._integral.stamps[0], stamp_ns - _RECENT_NS), stamp_ns
+        )
+
+    def _explain_failure(self) -> str:
+        self._learnt = None
+        self._mounting_in_doubt |= self._context.mounting.imu_rotation is None
+        if self._survey.typical_rate > _RATE_LIKE_DEGREES:
+            self._survey.blame_degrees()
+        if self._compass.is_trusted and self._imu_yaw is not None:
+            self._compass.refute("conflicts with")
+        return "check gyro_unit, imu_rotation, vehicle and clock_offset, or run kf_fusion check"
+
+
+def is_upright(up: Vector) -> bool:
+    return math.atan2(math.hypot(up[0], up[1]), up[2]) < _UPRIGHT_WITHIN

@@ -1,0 +1,77 @@
+"""The account of what became of each reading, and of what the user has been told."""
+
+from collections import Counter
+from collections.abc import Callable
+
+from kf_fusion.fusion.health import InputHealth, Level, Notice
+from kf_fusion.fusion.readings import SECOND
+
+_RATE_WINDOW_NS = 5 * SECOND
+
+
+class Tally:
+    """One input's counts, rate and latency."""
+
+    def __init__(self) -> None:
+        self.used = 0
+        self.dropped: Counter[str] = Counter()
+        self.received = 0
+        self.last_heard_ns: int | None = None
+        self._window: tuple[int, int] = (0, 0)  # its start, and the count received before it
+        self._lateness_ns = 0
+        self._last_window: tuple[float, float] | None = None
+        self._has_arrivals = False
+
+    def hear(self, stamp_ns: int, arrival_ns: int | None) -> None:
+        self.received += 1
+        self._has_arrivals = arrival_ns is not None
+        now = stamp_ns if arrival_ns is None else arrival_ns
+        self._lateness_ns += now - stamp_ns
+        elapsed = now - self._window[0]
+        is_first = self.last_heard_ns is None
+        self.last_heard_ns = now
+        if is_first or not 0 <= elapsed < _RATE_WINDOW_NS:
+            if not is_first and elapsed > 0:
+                self._last_window = self._rate_and_latency()
+            self._window, self._lateness_ns = (now, self.received), 0
+
+    def health(self) -> InputHealth:
+        rate, latency = self._last_window or self._rate_and_latency() or (None, None)
+        return InputHealth(
+            self.used, dict(+self.dropped), rate, latency if self._has_arrivals else None
+        )
+
+    def _rate_and_latency(self) -> tuple[float, float] | None:
+        start_ns, before = self._window
+        count = self.received - before
+        if self.last_heard_ns is None or self.last_heard_ns <= start_ns or not count:
+            return None
+        return count * SECOND / (self.last_heard_ns - start_ns), self._lateness_ns / count / SECOND
+
+
+class Notices:
+    """Says each kind of thing once, and remembers which problems still hold."""
+
+    def __init__(self, listener: Callable[[Notice], None] | None) -> None:
+        self.problems: dict[str, Notice] = {}
+        self._listener = listener
+        self._said: set[str] = set()
+
+    def announce(self, key: str, text: str, level: Level = Level.OK) -> None:
+        """An event, told every time that it happens."""
+        if self._listener:
+            self._listener(Notice(level, key, text))
+
+    def mention(self, key: str, text: str, level: Level = Level.OK) -> None:
+        """Told the first time only."""
+        if key not in self._said:
+            self._said.add(key)
+            self.announce(key, text, level)
+
+    def warn(self, key: str, text: str, level: Level = Level.WARN) -> None:
+        """A problem: told the first time, and listed until it is cleared."""
+        self.problems[key] = Notice(level, key, text)
+        self.mention(key, text, level)
+
+    def clear(self, key: str) -> None:
+        self.problems.pop(key, None)

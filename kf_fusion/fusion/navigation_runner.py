@@ -1,0 +1,82 @@
+"""Running the linear navigation filter, which needs acceleration in the map frame."""
+
+import math
+
+from kf_fusion.fusion.context import Context
+from kf_fusion.fusion.imu_runner import ImuRunner
+from kf_fusion.fusion.imu_survey import Acceleration, ImuSurvey
+from kf_fusion.fusion.readings import SECOND, Imu
+from kf_fusion.fusion.timeline import Event
+from kf_fusion.fusion.view import ImuAttitude
+from kf_fusion.models.measurements import Tick
+from kf_fusion.models.model import Model, State
+from kf_fusion.models.rotations import GRAVITY, ZERO, inverse, multiply, rotate
+
+_TELLING_ACCELERATION = 0.3  # m/s²: below this, a wrong yaw predicts as well as a right one
+_EVIDENCE_TO_CONFIRM = 8.0
+
+
+class NavigationRunner(ImuRunner):
+    def __init__(self, model: Model, context: Context, survey: ImuSurvey) -> None:
+        super().__init__(model, context)
+        self._survey = survey
+        self._is_in_body = context.settings.accel_frame == "body"
+        self._gravity = GRAVITY if survey.acceleration is Acceleration.WITH_GRAVITY else 0.0
+        self._evidence = math.inf if context.settings.imu_orientation == "trust" else 0.0
+        self._latest = Imu(0, None)
+
+    def add(self, sample: Imu) -> None:
+        stamp_ns, acceleration, _, orientation, _ = self._latest = sample
+        assert acceleration
+        if self._is_in_body:
+            if orientation is None or self._survey.tilt_is_wrong:
+                self.interrupt()
+                return
+            acceleration = rotate(orientation, acceleration)
+        east, north, up = acceleration
+        self._integrate(stamp_ns, (east, north, up - self._gravity), ZERO)
+
+    def tick(self, sample: Imu) -> None:
+        notices = self._context.notices
+        if self._is_in_body and sample.orientation is None:
+            notices.warn(
+                "orientation_absent",
+                "the IMU gives no usable orientation (none, zeros or a constant identity), so the "
+                "filter runs on GPS alone. Use model: inertial, which needs none; or set "
+                "accel_frame: world if the acceleration is in ENU already",
+            )
+        else:
+            notices.clear("orientation_absent")
+        # A step now and then lets old samples go during an outage.
+        if self.tracker and sample.stamp_ns - self.tracker.stamp_ns > 2 * SECOND:
+            self.tracker.timeline.append(Event(sample.stamp_ns, Tick(quiet=False)))
+        super().tick(sample)
+
+    def attitude(self) -> ImuAttitude | None:
+        _, _, rate, orientation, _ = self._latest
+        if orientation is None or self._evidence < _EVIDENCE_TO_CONFIRM:
+            return None
+        imu_rotation, _, antenna_position = self._context.mounting
+        if imu_rotation:
+            orientation = multiply(orientation, inverse(imu_rotation))
+            rate = rate and rotate(imu_rotation, rate)
+        return ImuAttitude(orientation, rate, antenna_position)
+
+    def _compare(self, log_likelihood_ratio: float, event: Event) -> None:
+        if self._is_in_body and self.tracker and self._evidence < _EVIDENCE_TO_CONFIRM:
+            lately = self.tracker.timeline.steps[-1].motion
+            if math.hypot(*lately.velocity[:2]) > _TELLING_ACCELERATION * lately.dt:
+                self._evidence += min(log_likelihood_ratio, 1.0)
+        super()._compare(log_likelihood_ratio, event)
+
+    def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
+        return [seed]
+
+    def _explain_failure(self) -> str:
+        self._evidence = min(self._evidence, 0.0)
+        if not self._is_in_body:
+            return "check that the acceleration is really in ENU, or raise control_noise"
+        return (
+            "its orientation may be wrong (ROS counts yaw anticlockwise from east). "
+            "model: inertial finds its own"
+        )

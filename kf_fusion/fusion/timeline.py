@@ -1,0 +1,137 @@
+"""A filter's recent past, so that a late reading is applied at its own time."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from kf_fusion.filters.kalman import Array, Innovation, innovate
+from kf_fusion.fusion.bank import Bank, Hypothesis, reweighed
+from kf_fusion.models.inertial.layout import X
+from kf_fusion.models.measurements import Measurement, Tick
+from kf_fusion.models.model import Model, State
+from kf_fusion.models.motion import Motion
+
+NO_MOTION = Motion(0.0)
+
+# Past this NIS, more counts for little against a hypothesis: one glitch must not end the right one.
+_SURPRISE_LIMIT = 12.0
+
+
+class Event(NamedTuple):
+    """Something to apply. It carries the gate's verdict, so applying it again judges nothing."""
+
+    stamp_ns: int
+    content: Measurement | Tick | None  # None: the filter starts here
+    recent: Motion = NO_MOTION
+    offset_s: float = 0.0
+    rows: int = 3  # how many of its components to use
+    widening: tuple[float, ...] = ()  # added first, to the variances of position and velocity
+
+
+class Step(NamedTuple):
+    event: Event
+    motion: Motion  # since the step before
+    bank: Bank  # after the event
+    strain: float = 0.0  # NIS of the vehicle's constraints
+
+
+class Trial(NamedTuple):
+    """A measurement weighed by every hypothesis, and not yet applied."""
+
+    event: Event
+    index: int
+    motion: Motion
+    priors: Sequence[State]
+    innovations: Sequence[Innovation]
+
+
+def prior_at(model: Model, state: State, motion: Motion, event: Event) -> tuple[State, Array]:
+    """The state just before an event, and the Jacobian of getting there."""
+    prior, F = model.predict(state, motion)
+    for i, variance in enumerate(event.widening):
+        prior.P[i, i] += variance
+    return prior, F
+
+
+class Timeline:
+    """Steps in time order. Inserting one works out those after it again."""
+
+    def __init__(
+        self, model: Model, between: Callable[[int, int], Motion], stamp_ns: int, bank: Bank
+    ) -> None:
+        self.model = model
+        self.between = between
+        self.steps = [Step(Event(stamp_ns, None), NO_MOTION, bank)]
+
+    def index_at(self, stamp_ns: int) -> int:
+        """The last step not after the stamp; −1 if there is none."""
+        index = len(self.steps) - 1
+        while index >= 0 and self.steps[index].event.stamp_ns > stamp_ns:
+            index -= 1
+        return index
+
+    def weigh(self, event: Event) -> Trial | None:
+        """None if the measurement is from before the first step, or of no use to the model."""
+        index = self.index_at(event.stamp_ns)
+        return self._weigh(event, index) if index >= 0 else None
+
+    def accept(self, trial: Trial) -> None:
+        later = self.steps[trial.index + 1 :]
+        self.steps[trial.index + 1 :] = [self._applied(trial)]
+        for step in later:
+            self.append(step.event)
+
+    def append(self, event: Event) -> None:
+        """Apply an event that is not before the last step."""
+        if isinstance(event.content, Tick):
+            self.steps.append(self._ticked(event, event.content))
+        elif trial := self._weigh(event, len(self.steps) - 1):
+            self.steps.append(self._applied(trial))
+
+    def settle(self, stamp_ns: int) -> list[Step]:
+        """Give up the steps that no reading from the stamp onwards can need."""
+        count = max(self.index_at(stamp_ns), 0)
+        settled = self.steps[:count]
+        del self.steps[:count]
+        return settled
+
+    def _priors(self, event: Event, index: int) -> tuple[Motion, list[State]]:
+        before = self.steps[index]
+        motion = self.between(before.event.stamp_ns, event.stamp_ns)
+        return motion, [prior_at(self.model, h.state, motion, event)[0] for h in before.bank]
+
+    def _weigh(self, event: Event, index: int) -> Trial | None:
+        assert isinstance(event.content, Measurement)
+        motion, priors = self._priors(event, index)
+        innovations = []
+        for prior in priors:
+            observation = self.model.observe(prior, event.content, event.recent, event.offset_s)
+            if observation is None:
+                return None
+            innovations.append(innovate(prior.P, *observation))
+        return Trial(event, index, motion, priors, innovations)
+
+    def _applied(self, trial: Trial) -> Step:
+        event, index, motion, priors, innovations = trial
+        bank = self.steps[index].bank
+        if len(bank) == 1:
+            state = self.model.update(priors[0], innovations[0].leading(event.rows))
+            return Step(event, motion, (Hypothesis(state, 0.0, bank[0].label),))
+        states = [
+            self.model.update(prior, innovation.leading(event.rows))
+            for prior, innovation in zip(priors, innovations, strict=True)
+        ]
+        horizontal = [innovation.leading(2) for innovation in innovations]
+        evidence = [i.log_likelihood + (i.nis - _surprise(i.nis)) / 2 for i in horizontal]
+        return Step(event, motion, reweighed(bank, states, evidence))
+
+    def _ticked(self, event: Event, tick: Tick) -> Step:
+        bank = self.steps[-1].bank
+        motion, priors = self._priors(event, len(self.steps) - 1)
+        results = [self.model.constrain(prior, tick, event.recent) for prior in priors]
+        states, strains = zip(*results, strict=True)
+        evidence = [-X["temper"] * _surprise(strain) / 2 for strain in strains]
+        return Step(event, motion, reweighed(bank, states, evidence), min(strains))
+
+
+def _surprise(nis: float) -> float:
+    return nis if nis < _SURPRISE_LIMIT else _SURPRISE_LIMIT * (2 - _SURPRISE_LIMIT / nis)

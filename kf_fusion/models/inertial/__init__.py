@@ -1,0 +1,1 @@
+"""An error-state EKF that finds its own attitude from a raw IMU and GPS."""

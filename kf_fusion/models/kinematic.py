@@ -1,0 +1,131 @@
+"""What the models of a moving point share: position and its derivatives, seen by GPS."""
+
+import math
+
+import numpy as np
+
+from kf_fusion.filters.kalman import Array, Innovation, identity, propagate
+from kf_fusion.models.measurements import Measurement, PositionFix, VelocityFix
+from kf_fusion.models.model import (
+    UNKNOWN_VARIANCE,
+    UNKNOWN_YAW_VARIANCE,
+    Kinematics,
+    Model,
+    Observation,
+    State,
+    wander_step,
+)
+from kf_fusion.models.motion import Motion
+from kf_fusion.models.rotations import ZERO, from_yaw
+
+SPACE = identity(3)
+PLANE = SPACE[:2]
+
+_START_SPEED_SIGMA = 30.0
+_UNKNOWN_TILT_VARIANCE = 0.25
+_UNKNOWN_RATE_VARIANCE = 1.0
+_COURSE_SIGMAS = 3.0  # a speed this far above its own doubt has a direction
+
+
+class KinematicModel(Model):
+    """A chain of `order` derivatives along orthonormal `axes`; white noise drives the last.
+
+    `extra_sigma` is the doubt at the start of each state that follows the shared head.
+    """
+
+    def __init__(
+        self,
+        axes: Array,
+        noise: float,
+        wander_time: float,
+        order: int = 2,
+        extra_sigma: tuple[float, ...] = (),
+    ) -> None:
+        d = self.dimensions = len(axes)
+        self.horizontal_dimensions = min(d, 2)
+        self.size = 2 * d + 3 + len(extra_sigma)
+        self._axes, self._wander_time, self._extra_sigma = axes, wander_time, extra_sigma
+        self._powers = range(2 * order)
+        self._terms = self._step_terms(order, noise)
+
+        states = identity(self.size)
+        self._sees_position, self._sees_velocity = states[:d], states[d : 2 * d]
+        self._to_map = np.zeros((9, self.size))
+        self._to_map[:3, :d] = self._to_map[3:6, d : 2 * d] = axes.T
+        self._unknown = np.diag([0.0] * 6 + [_UNKNOWN_TILT_VARIANCE] * 2 + [UNKNOWN_YAW_VARIANCE])
+        self._unknown[:3, :3] = self._unknown[3:6, 3:6] = UNKNOWN_VARIANCE * (SPACE - axes.T @ axes)
+
+    def start(self, fix: PositionFix) -> State:
+        """The state that one fix implies."""
+        d, axes = self.dimensions, self._axes
+        x = np.zeros(self.size)
+        x[:d] = axes.dot(fix.z)
+        root = np.diag([0.0] * d + [_START_SPEED_SIGMA] * d + [1.0] * 3 + [*self._extra_sigma])
+        root[:d, 2 * d : 2 * d + 3] = -axes * fix.wander
+        P = root @ root.T
+        P[:d, :d] += axes @ fix.R @ axes.T
+        return State(x, P)
+
+    def step_matrices(self, dt: float) -> tuple[Array, Array]:
+        """F and Q, both exact."""
+        weights = [dt**power for power in self._powers]
+        weights += wander_step(dt, self._wander_time)
+        both = np.array(weights).dot(self._terms).reshape(2, self.size, self.size)
+        return both[0], both[1]
+
+    def predict(self, state: State, motion: Motion) -> tuple[State, Array]:
+        F, Q = self.step_matrices(motion.dt)
+        return State(F.dot(state.x), propagate(state.P, F, Q), state.attitude), F
+
+    def observe(
+        self, state: State, measurement: Measurement, recent: Motion, offset_s: float
+    ) -> Observation | None:
+        d, axes = self.dimensions, self._axes
+        if isinstance(measurement, PositionFix):
+            H = self._sees_position.copy()
+            H[:, 2 * d : 2 * d + 3] = axes * measurement.wander
+        elif isinstance(measurement, VelocityFix):
+            H = self._sees_velocity
+        else:
+            return None
+        y = axes.dot(measurement.z) - H.dot(state.x)
+        return Observation(y, H, axes.dot(measurement.R).dot(axes.T))
+
+    def update(self, state: State, innovation: Innovation) -> State:
+        """Also turns the point to face its course, which holds while it stands."""
+        state = super().update(state, innovation)
+        east, north = self._to_map[3:5].dot(state.x).tolist()
+        speed_variance = state.P.item(self.dimensions, self.dimensions)
+        if east * east + north * north < _COURSE_SIGMAS**2 * speed_variance:
+            return state
+        return State(state.x, state.P, from_yaw(math.atan2(north, east)))
+
+    def locate(self, state: State, motion: Motion) -> Kinematics:
+        ahead, _ = self.predict(state, motion)
+        x, y, z, vx, vy, vz, *_ = self._to_map.dot(ahead.x).tolist()
+        covariance = propagate(ahead.P, self._to_map, self._unknown)
+        return Kinematics(
+            (x, y, z), (vx, vy, vz), ahead.attitude, ZERO, covariance, _UNKNOWN_RATE_VARIANCE
+        )
+
+    def _step_terms(self, order: int, noise: float) -> Array:
+        """F and Q as sums: a term for each power of dt, and two for the wander."""
+        d = self.dimensions
+        terms = np.zeros((2 * order + 2, 2, self.size, self.size))
+        starts = (0, d, 2 * d + 3)[:order]
+        for i, row in enumerate(starts):
+            for j, column in enumerate(starts):
+                block = terms[:, :, row : row + d, column : column + d]
+                if j >= i:
+                    block[j - i, 0] = identity(d) / math.factorial(j - i)
+                power, weight = white_noise_term(order, i, j)
+                block[power, 1] = identity(d) * noise**2 * weight
+        wander = slice(2 * d, 2 * d + 3)
+        terms[-2, 0, wander, wander] = terms[-1, 1, wander, wander] = SPACE
+        return terms.reshape(len(terms), -1)
+
+
+def white_noise_term(order: int, i: int, j: int) -> tuple[int, float]:
+    """Q[i, j] = weight · dt^power, where unit white noise drives the last of `order` states."""
+    m, n = order - 1 - i, order - 1 - j
+    return m + n + 1, 1 / ((m + n + 1) * math.factorial(m) * math.factorial(n))

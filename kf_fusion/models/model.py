@@ -1,0 +1,94 @@
+"""What every model provides.
+
+A state vector is position and velocity along the model's axes, then the wandering part of the GPS
+error (three states of unit variance), then whatever else the model needs. The shared head lets
+one model start from another's state.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from kf_fusion.filters.kalman import Array, Innovation, correct
+from kf_fusion.models.measurements import Measurement, Tick
+from kf_fusion.models.motion import Motion
+from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
+
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
+UNKNOWN_VARIANCE = 1e6
+
+
+class State(NamedTuple):
+    """A mean and its covariance. Never changed once made, so going back in time is free."""
+
+    x: Array
+    P: Array
+    attitude: Quaternion = IDENTITY
+    mounting: Quaternion = IDENTITY  # the turn from the axes of the samples to the base's
+    nudge: Vector = ZERO  # how far updates have moved the velocity since the last prediction
+    still: bool = False
+
+
+class Observation(NamedTuple):
+    """A residual z − h(x), the Jacobian of h, and the noise. The horizontal rows come first."""
+
+    y: Array
+    H: Array
+    R: Array
+
+
+class Kinematics(NamedTuple):
+    """The motion of the base; see `Estimate` for frames."""
+
+    position: Vector
+    velocity: Vector
+    orientation: Quaternion
+    angular_rate: Vector
+    covariance: Array
+    angular_rate_variance: float
+
+
+class Model(ABC):
+    """Pure functions of a State. A model holds settings, and nothing that changes."""
+
+    dimensions: int
+    horizontal_dimensions: int
+
+    @abstractmethod
+    def predict(self, state: State, motion: Motion) -> tuple[State, Array]:
+        """The state after the motion, and the Jacobian F."""
+
+    @abstractmethod
+    def observe(
+        self, state: State, measurement: Measurement, recent: Motion, offset_s: float
+    ) -> Observation | None:
+        """None if the model has no use for it.
+
+        `recent` is the motion just before; `offset_s` has been added to a GPS stamp to get here.
+        """
+
+    @abstractmethod
+    def locate(self, state: State, motion: Motion) -> Kinematics:
+        """Where the base is after the motion."""
+
+    def update(self, state: State, innovation: Innovation) -> State:
+        change, P, _ = correct(state.P, innovation)
+        return self.shifted(state, change, P)
+
+    def shifted(self, state: State, change: Array, P: Array) -> State:
+        """The state moved by an error vector."""
+        return State(state.x + change, P, state.attitude)
+
+    def difference(self, state: State, other: State) -> Array:
+        """The error vector that takes `other` to `state`."""
+        return state.x - other.x
+
+    def constrain(self, state: State, tick: Tick, recent: Motion) -> tuple[State, float]:
+        """Apply what the vehicle cannot do. Also gives the NIS of that."""
+        return state, 0.0
+
+
+def wander_step(dt: float, wander_time: float) -> tuple[float, float]:
+    """F and Q of a Gauss-Markov process of unit variance."""
+    kept = math.exp(-dt / wander_time)
+    return kept, 1 - kept * kept

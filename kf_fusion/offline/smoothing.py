@@ -1,0 +1,133 @@
+"""The backward pass: every row of a replay again, with the benefit of hindsight."""
+
+import pickle
+import tempfile
+import weakref
+from array import array
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from kf_fusion.filters.smoother import smooth_step
+from kf_fusion.fusion.bank import spread
+from kf_fusion.fusion.engine import Engine
+from kf_fusion.fusion.estimate import Estimate, FixOutcome
+from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.health import Notice
+from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.timeline import Event, Step, prior_at
+from kf_fusion.fusion.tracker import Tracker
+from kf_fusion.fusion.view import View
+from kf_fusion.models.model import Model, State
+from kf_fusion.models.motion import Motion
+
+_SHORT_STEP_S = 0.15  # within one this short, carrying the smoothed state forward is as good
+
+
+class _Row(NamedTuple):
+    number: int
+    view: View
+    since_step: Motion
+    to_next_step: Motion | None
+
+
+class _Later(NamedTuple):
+    """The step after the one being smoothed, and its smoothed state."""
+
+    event: Event
+    motion: Motion
+    state: State
+
+
+class _Spool:
+    """Objects in a temporary file: an hour of covariances is hundreds of megabytes."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._end = 0
+
+    def put(self, value: object) -> int:
+        place = self._file.seek(self._end)
+        self._end += self._file.write(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+        return place
+
+    def get(self, place: int) -> Any:
+        self._file.seek(place)
+        return pickle.load(self._file)
+
+
+class SmoothingEngine(Engine):
+    """An engine that keeps its past. Each unbroken track is smoothed on its own."""
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        on_notice: Callable[[Notice], None] | None = None,
+        on_fix: Callable[[FixOutcome], None] | None = None,
+    ) -> None:
+        super().__init__(settings, on_notice, on_fix)
+        self._context.on_settled = self._keep
+        self._spool = _Spool()
+        self._row_datums: list[Datum | None] = []
+        self._unplaced: dict[Tracker, deque[tuple[int, View]]] = defaultdict(deque)
+        self._tracks: dict[Tracker, array[int]] = defaultdict(lambda: array("q"))
+
+    def smoothed(self) -> Iterator[Estimate]:
+        """The rows that `feed` gave, smoothed. This ends the run."""
+        self._close_run()
+        places = array("q", [0]) * len(self._row_datums)
+        for tracker, steps in self._tracks.items():
+            for number, estimate in self._backwards(tracker.timeline.model, steps):
+                places[number] = self._spool.put(estimate)
+        for place, datum in zip(places, self._row_datums, strict=True):
+            yield self._spool.get(place)._replace(datum=datum)
+
+    def _publish(self, tracker: Tracker, view: View) -> Estimate:
+        estimate = super()._publish(tracker, view)
+        # The datum holds a projection, which is slow to pickle.
+        self._unplaced[tracker].append((len(self._row_datums), view._replace(datum=None)))
+        self._row_datums.append(view.datum)
+        return estimate
+
+    def _keep(self, tracker: Tracker, steps: list[Step]) -> None:
+        """Store steps that no late reading can change, each with the rows up to the next."""
+        timeline, unplaced = tracker.timeline, self._unplaced[tracker]
+        following = None if steps is timeline.steps else timeline.steps[0]
+        for step, after in zip(steps, [*steps[1:], following], strict=True):
+            start_ns, rows = step.event.stamp_ns, []
+            while unplaced and (not after or unplaced[0][1].filter_stamp_ns < after.event.stamp_ns):
+                number, view = unplaced.popleft()
+                at_ns = max(view.filter_stamp_ns, start_ns)
+                is_long = after and after.motion.dt > _SHORT_STEP_S
+                rest = timeline.between(at_ns, after.event.stamp_ns) if after and is_long else None
+                rows.append(_Row(number, view, timeline.between(start_ns, at_ns), rest))
+            self._tracks[tracker].append(self._spool.put((step, rows)))
+
+    def _backwards(self, model: Model, places: "array[int]") -> Iterator[tuple[int, Estimate]]:
+        """Follows the hypothesis that won in the end back to before it was known to be right."""
+        last_bank = self._spool.get(places[-1])[0].bank
+        winner = last_bank[0].label
+        # If rivals are left at the end, the heading was in that much doubt all along.
+        yaw_doubt = spread(last_bank)[1][8, 8] if len(last_bank) > 1 else 0.0
+        later = None
+        for place in reversed(places):
+            step, rows = self._spool.get(place)
+            filtered = next(h.state for h in step.bank if h.label == winner)
+            state = _smoothed(model, filtered, later) if later else filtered
+            for number, view, since_step, to_next_step in rows:
+                if later and to_next_step:
+                    between, _ = model.predict(filtered, since_step)
+                    between = _smoothed(model, between, later._replace(motion=to_next_step))
+                    kinematics = model.locate(between, Motion(0.0, rate=since_step.rate))
+                else:
+                    kinematics = model.locate(state, since_step)
+                kinematics.covariance[8, 8] += yaw_doubt
+                yield number, view.estimate(kinematics)
+            later = _Later(step.event, step.motion, state)
+
+
+def _smoothed(model: Model, filtered: State, later: _Later) -> State:
+    prior, F = prior_at(model, filtered, later.motion, later.event)
+    change = model.difference(later.state, prior)
+    return model.shifted(filtered, *smooth_step(filtered.P, F, prior.P, change, later.state.P))
