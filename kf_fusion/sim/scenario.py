@@ -1,0 +1,131 @@
+"""Every setting of the simulator."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from kf_fusion.fusion.declaration import Declared, SettingError, setting
+from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.readings import SECOND
+from kf_fusion.sim.trajectories import TRAJECTORIES, Drive
+
+
+def _amount(default: float, unit: str, high: float, help: str) -> float:
+    return setting(default, help, unit=unit, limits=(0.0, high))
+
+
+def _triple(unit: str, limit: float, help: str) -> tuple[float, ...]:
+    return setting((0.0, 0.0, 0.0), help, unit=unit, limits=(-limit, limit), lengths=(3,))
+
+
+def _angle(help: str) -> float:
+    return setting(0.0, help, unit="deg", limits=(-360.0, 360.0))
+
+
+def nanoseconds(seconds: float) -> int:
+    """Converts the fraction by itself, since a date in nanoseconds overflows a float's digits."""
+    whole, fraction = divmod(seconds, 1.0)
+    return int(whole) * SECOND + round(fraction * SECOND)
+
+
+@dataclass(frozen=True)
+class Scenario(Declared):
+    """A drive, and the sensors that watch it. Noises are densities, as in the filter."""
+
+    # The drive
+    trajectory: str = setting("figure_eight", "The route.", choices=tuple(TRAJECTORIES))
+    duration: float = setting(120.0, "Length of the run.", unit="s", limits=(0.1, 1e7))
+    seed: int = setting(0, "The same seed gives the same noise.", limits=(0, 2**32 - 1))
+    speed: float = _amount(5.0, "m/s", 100.0, "Cruising speed. lecture and spin have their own.")
+    start_heading: float = _angle("Yaw at the start, anticlockwise from east.")
+    rest_time: float = _amount(10.0, "s", 1e7, "Time at rest before moving. 0 starts under way.")
+    reverse: bool = setting(False, "Drive the route backwards, tail first.")
+    crab_angle: float = _angle("How far to the left of its nose the vehicle travels.")
+    origin: tuple[float, ...] = setting(
+        (47.4, 8.5, 450.0), "Latitude, longitude and optionally altitude.", lengths=(2, 3)
+    )
+    start_time: float = _amount(1.7e9, "s", 2e9, "The first stamp, since 1970.")
+
+    # IMU
+    imu_rate: float = _amount(100.0, "Hz", 1e5, "IMU samples a second. 0 is no IMU.")
+    accel_noise: float = _amount(0.02, "m/s²/√Hz", 100.0, "Accelerometer noise.")
+    gyro_noise: float = _amount(0.001, "rad/s/√Hz", 1.0, "Gyro noise.")
+    accel_bias: tuple[float, ...] = _triple("m/s²", 10.0, "Accelerometer bias at the start.")
+    gyro_bias: tuple[float, ...] = _triple("rad/s", 1.0, "Gyro bias at the start.")
+    accel_bias_walk: float = _amount(0.0, "m/s³/√Hz", 1.0, "Drift of the accelerometer's bias.")
+    gyro_bias_walk: float = _amount(0.0, "rad/s²/√Hz", 0.1, "Drift of the gyro's bias.")
+    accel_frame: str = setting("body", "world gives it in ENU.", choices=("body", "world"))
+    accel_gravity: str = setting(
+        "included", "Whether the acceleration includes gravity.", choices=("included", "removed")
+    )
+    imu_orientation: str = setting(
+        "true", "The orientation that the IMU sends.", choices=("true", "absent")
+    )
+
+    # Mounting
+    imu_rotation: tuple[float, ...] = _triple("deg", 360.0, "Roll, pitch and yaw of the IMU.")
+    imu_position: tuple[float, ...] = _triple("m", 500.0, "Where the IMU sits on the base.")
+    antenna_position: tuple[float, ...] = _triple("m", 500.0, "Where the antenna sits on the base.")
+    mounting_in_tf: bool = setting(False, "Send the mounting as static transforms.")
+
+    # GPS
+    gps_rate: float = _amount(5.0, "Hz", 1000.0, "Fixes a second. 0 is no GPS.")
+    gps_sigma: float = _amount(1.0, "m", 1000.0, "Error east and north, true and claimed.")
+    gps_vertical_sigma: float = _amount(2.0, "m", 1000.0, "Error in height, true and claimed.")
+    gps_wander: float = _amount(0.0, "", 1.0, "The share of a fix's variance that wanders slowly.")
+    gps_wander_time: float = setting(
+        60.0, "How long a wandering error lasts.", unit="s", limits=(0.01, 1e5)
+    )
+    gps_latency: float = _amount(0.0, "s", 60.0, "How long after its moment a fix arrives.")
+    clock_offset: float = setting(
+        0.0,
+        "What must be added to GPS stamps to put them on the IMU's clock.",
+        unit="s",
+        limits=(-2e9, 2e9),
+    )
+    outages: tuple[float, ...] = setting(
+        (), "Start, end, start, end... of spells with no GPS.", unit="s", limits=(0.0, 1e7)
+    )
+    outlier_share: float = _amount(0.0, "", 1.0, "The share of fixes that are thrown off.")
+    outlier_size: float = _amount(50.0, "m", 1e6, "How far an outlier is thrown, horizontally.")
+    gps_velocity: bool = setting(False, "Send the antenna's velocity with each fix.")
+    gps_velocity_sigma: float = _amount(0.1, "m/s", 100.0, "Error of the GPS velocity.")
+
+    # Wheels
+    wheel_rate: float = _amount(0.0, "Hz", 1e4, "Wheel speeds a second. 0 is none.")
+    wheel_scale: float = setting(1.0, "Reported speed over true speed.", limits=(0.1, 10.0))
+    wheel_speed_sigma: float = _amount(0.05, "m/s", 100.0, "Error of a turning wheel's speed.")
+
+    def __post_init__(self) -> None:
+        if str(self.imu_orientation) == "True":  # YAML reads the bare word as a boolean
+            object.__setattr__(self, "imu_orientation", "true")
+        super().__post_init__()
+        limits = zip(self.origin, (90, 180, 1e5), strict=False)
+        if any(abs(value) > limit for value, limit in limits):
+            raise SettingError(
+                f"origin cannot be {list(self.origin)}: give latitude within ±90, "
+                "longitude within ±180, then optionally altitude within ±100000 m"
+            )
+        if len(self.outages) % 2 or any(start >= end for start, end in self.outage_spans):
+            raise SettingError("outages needs pairs of start and later end, such as [60, 80]")
+        if self.clock_offset > self.start_time:
+            raise SettingError("clock_offset would put GPS stamps before 1970: raise start_time")
+
+    @property
+    def outage_spans(self) -> list[tuple[float, float]]:
+        return list(zip(self.outages[::2], self.outages[1::2], strict=False))
+
+    @property
+    def datum(self) -> Datum:
+        """The origin of the frame that the truth is in."""
+        return Datum(*self.origin)
+
+    @cached_property
+    def start_ns(self) -> int:
+        return nanoseconds(self.start_time)
+
+    @cached_property
+    def drive(self) -> Drive:
+        slip = self.crab_angle + 180 * self.reverse
+        return Drive(
+            TRAJECTORIES[self.trajectory], self.speed, self.rest_time, self.start_heading, slip
+        )
