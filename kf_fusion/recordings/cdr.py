@@ -1,0 +1,215 @@
+"""The few messages that we need, to and from their bytes, without building message objects.
+
+This knows plain little-endian CDR, which is what ROS 2 sends in practice. Anything else raises
+`UnknownEncoding`, and the caller falls back on a general deserialiser and `messages`.
+"""
+
+import struct
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.readings import (
+    SECOND,
+    Fix,
+    Imu,
+    Position,
+    Reading,
+    StaticTransform,
+    Velocity,
+    WheelSpeed,
+)
+from kf_fusion.models.rotations import IDENTITY, ZERO
+from kf_fusion.recordings.messages import ABSENT
+
+_PREAMBLE = b"\x00\x01\x00\x00"  # alignment is counted from its end
+_COVARIANCE_KNOWN = 3
+_SERVICE_GPS = 1
+
+_COUNT = struct.Struct("<I")
+_STAMP = struct.Struct("<II")
+_HEADER = struct.Struct("<iII")
+_IMU = struct.Struct("<5d64x4d64x4d64x")  # of each covariance, only the first element
+_STATUS = struct.Struct("<b")
+_FIX = struct.Struct("<12dB")
+_VECTOR = struct.Struct("<3d")
+_POSE = struct.Struct("<7d")
+_TWIST = struct.Struct("<6d")
+_TWIST_WITH_COVARIANCE = struct.Struct("<3d24x3d24x3d24x3d168x")  # the linear parts
+_POSE_WITH_COVARIANCE_SIZE = _POSE.size + 36 * 8
+
+
+class UnknownEncoding(ValueError):
+    """The bytes are in another encoding, or cut short."""
+
+
+def _aligned(offset: int, size: int) -> int:
+    return offset + (4 - offset) % size
+
+
+def _read_header(data: bytes, offset: int = 4) -> tuple[int, str, int]:
+    """The stamp, the frame, and where the header ends."""
+    seconds, nanoseconds, length = _HEADER.unpack_from(data, offset)
+    end = offset + 12 + length
+    return seconds * SECOND + nanoseconds, str(data[offset + 12 : end - 1], "utf-8"), end
+
+
+def _read_text(data: bytes, offset: int) -> tuple[str, int]:
+    start = _aligned(offset, 4) + 4
+    end = start + _COUNT.unpack_from(data, start - 4)[0]
+    return str(data[start : end - 1], "utf-8"), end
+
+
+def _imu(data: bytes) -> Imu:
+    stamp_ns, frame_id, end = _read_header(data)
+    values = _IMU.unpack_from(data, _aligned(end, 8))
+    return Imu(
+        stamp_ns,
+        values[9:12] if values[12] != ABSENT else None,
+        values[5:8] if values[8] != ABSENT else None,
+        values[:4] if values[4] != ABSENT else None,
+        frame_id,
+    )
+
+
+def _fix(data: bytes) -> Fix:
+    stamp_ns, frame_id, end = _read_header(data)
+    values = _FIX.unpack_from(data, _aligned(_aligned(end + 1, 2) + 2, 8))
+    covariance = values[3:12] if values[12] else None
+    status = _STATUS.unpack_from(data, end)[0]
+    return Fix(stamp_ns, values[0], values[1], values[2], covariance, status, frame_id)
+
+
+def _position(data: bytes) -> Position:
+    stamp_ns, frame_id, end = _read_header(data)
+    return Position(stamp_ns, _VECTOR.unpack_from(data, _aligned(end, 8)), None, frame_id)
+
+
+def _velocity(data: bytes) -> Velocity:
+    stamp_ns, _, end = _read_header(data)
+    return Velocity(stamp_ns, _TWIST.unpack_from(data, _aligned(end, 8))[:3])
+
+
+def _velocity_with_covariance(data: bytes) -> Velocity:
+    stamp_ns, _, end = _read_header(data)
+    values = _TWIST_WITH_COVARIANCE.unpack_from(data, _aligned(end, 8))
+    return Velocity(stamp_ns, values[:3], values[3:])
+
+
+def _wheel_speed(data: bytes) -> WheelSpeed:
+    stamp_ns, _, end = _read_header(data)
+    twist = _aligned(_read_text(data, end)[1], 8) + _POSE_WITH_COVARIANCE_SIZE
+    values = _TWIST_WITH_COVARIANCE.unpack_from(data, twist)
+    return WheelSpeed(stamp_ns, values[0], values[3], values[1])
+
+
+def _transforms(data: bytes) -> list[tuple[int, StaticTransform]]:
+    links, end = [], 8
+    for _ in range(_COUNT.unpack_from(data, 4)[0]):
+        stamp_ns, parent, end = _read_header(data, end)
+        child, end = _read_text(data, end)
+        end = _aligned(end, 8) + _POSE.size
+        pose = _POSE.unpack_from(data, end - _POSE.size)
+        links.append((stamp_ns, StaticTransform(parent, child, pose[:3], pose[3:])))
+    return links
+
+
+def _guarded(read: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
+    def decode(data: bytes) -> Any:
+        if data[:2] != b"\x00\x01":
+            raise UnknownEncoding("not little-endian CDR")
+        try:
+            return read(data)
+        except (struct.error, UnicodeDecodeError) as error:
+            raise UnknownEncoding(str(error)) from None
+
+    return decode
+
+
+DECODERS: dict[str, Callable[[bytes], Reading]] = {
+    "sensor_msgs/msg/Imu": _guarded(_imu),
+    "sensor_msgs/msg/NavSatFix": _guarded(_fix),
+    "geometry_msgs/msg/PointStamped": _guarded(_position),
+    "geometry_msgs/msg/TwistStamped": _guarded(_velocity),
+    "geometry_msgs/msg/TwistWithCovarianceStamped": _guarded(_velocity_with_covariance),
+    "nav_msgs/msg/Odometry": _guarded(_wheel_speed),
+}
+
+# A TFMessage, as each link with its stamp.
+decode_transforms: Callable[[bytes], list[tuple[int, StaticTransform]]] = _guarded(_transforms)
+
+
+def _with_header(data: bytes, stamp_ns: int, *frames: str) -> bytes:
+    seconds, nanoseconds = divmod(stamp_ns, SECOND)
+    data += _STAMP.pack(seconds & 0xFFFFFFFF, nanoseconds)
+    for frame in frames:
+        text = frame.encode() + b"\x00"
+        data = _padded(data, 4) + _COUNT.pack(len(text)) + text
+    return data
+
+
+def _padded(data: bytes, size: int) -> bytes:
+    return data + bytes((4 - len(data)) % size)
+
+
+def _start(stamp_ns: int, *frames: str) -> bytes:
+    """A header, ready for doubles to follow."""
+    return _padded(_with_header(_PREAMBLE, stamp_ns, *frames), 8)
+
+
+def _flagged(values: Sequence[float] | None, blank: Sequence[float]) -> tuple[float, ...]:
+    return (*values, 0.0) if values else (*blank, ABSENT)
+
+
+def encode_imu(imu: Imu) -> bytes:
+    return _start(imu.stamp_ns, imu.frame_id) + _IMU.pack(
+        *_flagged(imu.orientation, IDENTITY),
+        *_flagged(imu.angular_rate, ZERO),
+        *_flagged(imu.acceleration, ZERO),
+    )
+
+
+def encode_fix(fix: Fix) -> bytes:
+    data = _with_header(_PREAMBLE, fix.stamp_ns, fix.frame_id) + _STATUS.pack(fix.status)
+    data = _padded(_padded(data, 2) + _SERVICE_GPS.to_bytes(2, "little"), 8)
+    covariance = (0,) * 10 if fix.covariance is None else (*fix.covariance, _COVARIANCE_KNOWN)
+    return data + _FIX.pack(fix.latitude, fix.longitude, fix.altitude, *covariance)
+
+
+def encode_position(position: Position) -> bytes:
+    return _start(position.stamp_ns, position.frame_id) + _VECTOR.pack(*position.position)
+
+
+def encode_velocity(velocity: Velocity, frame_id: str = "map") -> bytes:
+    """As a TwistWithCovarianceStamped."""
+    twist = _TWIST_WITH_COVARIANCE.pack(*velocity.velocity, *(velocity.covariance or (0,) * 9))
+    return _start(velocity.stamp_ns, frame_id) + twist
+
+
+def encode_wheel_speed(wheel: WheelSpeed, frame_id: str = "odom", base: str = "base_link") -> bytes:
+    """As an Odometry with only a twist."""
+    pose = _POSE.pack(*ZERO, *IDENTITY).ljust(_POSE_WITH_COVARIANCE_SIZE, b"\x00")
+    twist = (wheel.speed, wheel.sideways, 0, wheel.variance or 0, *(0,) * 8)
+    return _start(wheel.stamp_ns, frame_id, base) + pose + _TWIST_WITH_COVARIANCE.pack(*twist)
+
+
+def encode_odometry(estimate: Estimate, map_frame: str, base_frame: str) -> bytes:
+    return b"".join(
+        (
+            _start(estimate.stamp_ns, map_frame, base_frame),
+            _POSE.pack(*estimate.position, *estimate.orientation),
+            estimate.pose_covariance().astype("<f8", copy=False).tobytes(),
+            _TWIST.pack(*estimate.body_velocity, *estimate.angular_rate),
+            estimate.twist_covariance().astype("<f8", copy=False).tobytes(),
+        )
+    )
+
+
+def encode_transforms(stamp_ns: int, links: Iterable[StaticTransform]) -> bytes:
+    """A TFMessage."""
+    links = list(links)
+    data = _PREAMBLE + _COUNT.pack(len(links))
+    for link in links:
+        data = _padded(_with_header(data, stamp_ns, link.parent, link.child), 8)
+        data += _POSE.pack(*link.translation, *link.rotation)
+    return data
