@@ -14,6 +14,12 @@ def message_wheels(prefix: str, version: str) -> list[str]:
     return [f"{prefix}-{name}=={version}" for name in names]
 
 
+def interface_tools(prefix: str) -> list[str]:
+    """What builds the tests' interface packages. The ROS extra beside it fixes the versions."""
+    names = ("ament-cmake", "ament-package", "rosidl-core-generators", "rosidl-default-generators")
+    return ["catkin-pkg", *(f"{prefix}-{name}" for name in names)]
+
+
 setup(
     name="kf_fusion",
     version="0.1.0",
@@ -46,6 +52,8 @@ setup(
             "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
             *message_wheels("ros-jazzy", "5.3.6"),
         ],
+        "ros-tools": interface_tools("ros"),
+        "ros-jazzy-tools": interface_tools("ros-jazzy"),
         "test": ["pytest"],  # how colcon knows to run pytest
         "dev": [
             "filterpy",
@@ -63,8 +71,8 @@ setup(
     entry_points={
         "console_scripts": [
             "kf_fusion = kf_fusion.cli.main:main",
-            "fusion_node = kf_fusion.ros.fusion_node:main",
-            "sim_node = kf_fusion.ros.sim_node:main",
+            "fusion_node = kf_fusion.ros.main:fusion_node",
+            "sim_node = kf_fusion.ros.main:sim_node",
         ]
     },
     zip_safe=False,

@@ -1,0 +1,65 @@
+PYTHON ?= python3
+
+# With ROS sourced, use it: the wheels must never be installed over it. Each choice has its own
+# venv, so that one made in a plain shell is not picked up in a sourced one.
+ifdef ROS_DISTRO
+VENV := .venv-$(ROS_DISTRO)-system
+VENV_OPTIONS := --system-site-packages
+# The distribution's own numpy stays, since its message packages were compiled against it.
+KEEP := "numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)')"
+else
+WHEELS := ros
+VENV := $(if $(filter ros-jazzy,$(WHEELS)),.venv-jazzy,.venv)
+INTERFACES := $(VENV)/interfaces/.built
+endif
+
+# The wheels mark the environment once they have set their library path. It is not ours to inherit.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+BIN := $(VENV)/bin
+comma := ,
+install = $(BIN)/python -m pip install --quiet --editable ".$(if $(1),[$(1)])" $(KEEP)
+
+.PHONY: demo test lint test-ros test-jazzy bench clean
+
+demo: $(VENV)/.installed
+	$(BIN)/python -m scripts.demo
+
+test: lint $(INTERFACES)
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+test-ros: $(VENV)/.dev $(INTERFACES)
+	$(BIN)/python -m pytest test/ros test/launch
+
+test-jazzy:
+	$(MAKE) test-ros WHEELS=ros-jazzy
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf .venv .venv-* out
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+
+$(VENV)/.installed: setup.py | $(VENV)/pyvenv.cfg
+	$(call install,$(WHEELS))
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.installed
+	$(call install,dev$(if $(WHEELS),$(comma)$(WHEELS)$(comma)$(WHEELS)-tools))
+	touch $@
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(call install,bench)
+	touch $@
+
+$(VENV)/interfaces/.built: scripts/build_interfaces.py $(wildcard test/ros/interfaces/*/*/*) | $(VENV)/.dev
+	$(BIN)/python scripts/build_interfaces.py
+	touch $@

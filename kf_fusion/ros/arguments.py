@@ -1,0 +1,95 @@
+"""The parameters on a ROS command line, made acceptable before ROS parses them.
+
+ROS refuses a list that mixes whole numbers with decimals, such as [0, -0.3, 0.52].
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import yaml
+
+from kf_fusion.fusion.declaration import SettingError
+
+MAX_FILE_BYTES = 1_000_000
+MAX_DEPTH = 50
+
+_WHOLE = re.compile(r"[-+]?\d+")
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+@contextmanager
+def tolerant_arguments(arguments: Sequence[str]) -> Iterator[list[str]]:
+    """The same arguments, with mended copies of any parameter files that need it."""
+    mended = list(arguments)
+    with TemporaryDirectory(prefix="kf_fusion_") as folder:
+        for index, (flag, value) in enumerate(pairwise(arguments), start=1):
+            if flag in ("-p", "--param") and ":=" in value:
+                name, text = value.split(":=", 1)
+                mended[index] = f"{name}:={_with_uniform_lists(text, name)}"
+            elif flag == "--params-file":
+                content = _with_uniform_lists(_read(value), value).encode()
+                if content != Path(value).read_bytes():
+                    copy = Path(folder, f"{index}_{Path(value).name}")
+                    copy.write_bytes(content)
+                    mended[index] = str(copy)
+        yield mended
+
+
+def words_in_files(arguments: Sequence[str]) -> dict[str, set[str]]:
+    """Every key and value in each parameter file, whichever node it is meant for."""
+    return {
+        path: {e.value for e in _events(_read(path), path) if isinstance(e, yaml.ScalarEvent)}
+        for flag, path in pairwise(arguments)
+        if flag == "--params-file"
+    }
+
+
+def _read(path: str) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise SettingError(f"cannot read {path} ({error.strerror}): check the path") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise SettingError(f"{path} is over {MAX_FILE_BYTES} bytes: give a ROS parameter file")
+    try:
+        return content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _events(text: str, source: str) -> Iterator[yaml.Event]:
+    depth = 0
+    try:
+        for event in yaml.parse(text, yaml.SafeLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise SettingError(f"{source} nests deeper than {MAX_DEPTH} levels: flatten it")
+            yield event
+    except yaml.YAMLError as error:
+        reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise SettingError(f"{source} is not valid YAML: {reason}") from None
+
+
+def _with_uniform_lists(text: str, source: str) -> str:
+    ends: list[int] = []  # of the whole numbers that need a decimal point
+    items: list[yaml.ScalarEvent] = []
+    for event in _events(text, source):
+        if isinstance(event, yaml.SequenceStartEvent):
+            items = []
+        elif isinstance(event, yaml.ScalarEvent):
+            items.append(event)
+        elif isinstance(event, yaml.SequenceEndEvent):
+            whole = [item for item in items if _WHOLE.fullmatch(item.value)]
+            is_numeric = all(not item.style and _DECIMAL.fullmatch(item.value) for item in items)
+            if is_numeric and len(whole) < len(items):
+                ends += [item.end_mark.index for item in whole if item.end_mark]
+            items = []
+    return ".0".join(text[a:b] for a, b in zip([0, *ends], [*ends, len(text)], strict=True))

@@ -1,0 +1,45 @@
+"""The engine's health as a DiagnosticArray: one status for the filter and one for each input."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from kf_fusion.fusion.health import Health, Level, Notice
+
+# How the keys of each input's problems begin. The filter's status carries every problem.
+_KEYS_OF = {
+    "gps_velocity": ("gps_velocity",),
+    "gps": ("gps_", "waiting_for_fix", "clock_offset"),
+    "imu": ("imu_", "accel_", "gyro_", "gravity_", "orientation_"),
+    "wheel": ("wheel_",),
+}
+
+
+def diagnostics(node: Any, health: Health, problems: Sequence[Notice]) -> Any:
+    name = node.get_fully_qualified_name().lstrip("/")
+    array = DiagnosticArray(status=[_status(name, "filter", problems, health.filter_figures())])
+    for source in health.inputs:
+        its_problems = [problem for problem in problems if _input_of(problem) == source]
+        array.status.append(_status(name, source, its_problems, health.input_figures(source)))
+    array.header.stamp = node.get_clock().now().to_msg()
+    return array
+
+
+def _input_of(problem: Notice) -> str | None:
+    if problem.key == "gps_only":
+        return "imu"
+    return next((name for name, keys in _KEYS_OF.items() if problem.key.startswith(keys)), None)
+
+
+def _status(
+    node_name: str, part: str, problems: Sequence[Notice], figures: Mapping[str, str]
+) -> Any:
+    worst_first = sorted(problems, key=lambda problem: -problem.level)
+    return DiagnosticStatus(
+        level=bytes([worst_first[0].level if problems else Level.OK]),
+        name=f"{node_name}: {part}",
+        message="; ".join(problem.text for problem in worst_first) or "OK",
+        hardware_id=node_name,
+        values=[KeyValue(key=label, value=text) for label, text in figures.items()],
+    )

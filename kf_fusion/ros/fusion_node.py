@@ -1,0 +1,113 @@
+"""The engine as a ROS node."""
+
+from itertools import count
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+
+from kf_fusion.fusion.checkup import _GPS_ONLY_MODELS
+from kf_fusion.fusion.engine import Engine
+from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.health import Level, Notice
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.settings import Settings
+from kf_fusion.ros import parameters, wire
+from kf_fusion.ros.diagnostics import diagnostics
+from kf_fusion.ros.inputs import Inputs
+from kf_fusion.ros.outputs import Outputs
+from kf_fusion.ros.overload import BEAT_S
+from kf_fusion.ros.services import Services, datum_text
+from kf_fusion.ros.silence import Silence
+from kf_fusion.ros.tf import Tf
+
+try:
+    from rclpy.experimental import EventsExecutor
+except ImportError:
+    EventsExecutor = None
+
+_BEATS_A_REPORT = round(1 / BEAT_S)
+_OVERLOAD = Notice(
+    Level.WARN,
+    "imu_overload",
+    "IMU messages arrive faster than they can be handled, so some are shed: "
+    "lower the IMU's rate or output_rate, or play the bag more slowly",
+)
+
+
+class FusionNode:
+    """Gives a bare rclpy node the filter's topics and services. Spin `executor` to run it."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._logged: set[str] = set()
+        self._notices = Notices(self._log)
+        settings = parameters.declare(node, Settings())
+        self._engine = engine = Engine(settings, on_notice=self._log)
+        parameters.follow(node, settings, engine.update_settings)
+
+        self._outputs = Outputs(node, settings)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._tf = self._start_tf()
+        Services(node, engine, self._notices)
+        self._inputs = Inputs(node, engine, self._publish, in_order=EventsExecutor is not None)
+        self._silence = Silence(node, self._inputs, settings.model not in _GPS_ONLY_MODELS)
+        if engine.datum:
+            self._notices.announce("datum", datum_text(engine.datum))
+
+        self._beats = count(1)
+        node.create_timer(BEAT_S, self._beat, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.executor = (EventsExecutor or SingleThreadedExecutor)()
+        self.executor.add_node(node)
+        self._notices.announce(
+            "ready", f"ready: model {settings.model}, {settings.vehicle} vehicle"
+        )
+
+    def _start_tf(self) -> Tf | None:
+        if message_type := wire.optional_type("tf2_msgs/msg/TFMessage"):
+            return Tf(self._node, message_type, self._engine, self._notices)
+        self._notices.mention(
+            "no_tf",
+            "tf2_msgs is not installed, so TF is neither read nor published: install it, "
+            "or give any mounting with imu_rotation, imu_position and antenna_position",
+            Level.OK if self._engine.settings.tf_mode in ("auto", "none") else Level.WARN,
+        )
+        return None
+
+    def _publish(self, estimate: Estimate) -> None:
+        self._outputs.publish(estimate)
+        if self._tf:
+            self._tf.publish(estimate)
+
+    def _beat(self) -> None:
+        self._inputs.beat()
+        self._outputs.latch(self._engine.datum)
+        if self._tf:
+            self._tf.beat()
+        if next(self._beats) % _BEATS_A_REPORT == 0:
+            self._report()
+
+    def _report(self) -> None:
+        health = self._engine.health(self._inputs.now_ns())
+        silent = self._silence.problems()
+        problems = [*silent, *self._notices.problems.values(), *health.problems]
+        if self._inputs.shedder.is_overloaded:
+            problems.insert(0, _OVERLOAD)
+        # A silent topic explains the engine's troubles, and so may a start.
+        for problem in silent or ([] if self._silence.is_early else problems):
+            if problem.key not in self._logged:
+                self._log(problem)
+        if self._diagnostics.get_subscription_count():
+            self._diagnostics.publish(diagnostics(self._node, health, problems))
+
+    def _log(self, notice: Notice) -> None:
+        self._logged.add(notice.key)
+        logger = self._node.get_logger()
+        # rclpy allows each line of code only one severity.
+        if notice.level == Level.OK:
+            logger.info(notice.text)
+        elif notice.level == Level.WARN:
+            logger.warning(notice.text)
+        else:
+            logger.error(notice.text)

@@ -1,0 +1,116 @@
+"""The sensor topics: taken as bytes, and passed to the engine in the order that they arrived."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from kf_fusion.fusion.engine import Engine
+from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.ros import wire
+from kf_fusion.ros.overload import Shedder
+
+IMU, FIX, POSITION, VELOCITY = "imu/data", "gps/fix", "gps/position", "gps/vel"
+
+_VELOCITY_TYPES = ("geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/TwistWithCovarianceStamped")
+
+
+@dataclass
+class Topic:
+    name: str  # after namespace and remapping
+    type_name: str
+    handle: Callable[[bytes], None]
+    subscription: Any = None
+    count: int = 0
+
+
+class Inputs:
+    """`in_order` says whether the executor delivers messages in order of arrival across topics."""
+
+    def __init__(
+        self, node: Any, engine: Engine, publish: Callable[[Estimate], None], in_order: bool
+    ) -> None:
+        self.topics: dict[str, Topic] = {}
+        self.shedder = Shedder()
+        self._node = node
+        self._engine = engine
+        self._publish = publish
+        self._in_order = in_order
+        self._velocity_name = node.resolve_topic_name(VELOCITY)
+        self._choose_clock()
+        self._subscribe(IMU, "imu", "sensor_msgs/msg/Imu")
+        self._subscribe(FIX, "gps", "sensor_msgs/msg/NavSatFix")
+        self._subscribe(POSITION, "gps", "geometry_msgs/msg/PointStamped")
+        self._subscribe("wheel/odom", "wheel", "nav_msgs/msg/Odometry")
+
+    def beat(self) -> None:
+        self.shedder.beat()
+        self._choose_clock()
+        self._follow_velocity_type()
+
+    def _choose_clock(self) -> None:
+        clock = self._node.get_clock()
+        # Simulated time is zero until /clock is heard. Real time is cheaper to ask of Python.
+        self.now_ns: Callable[[], int | None] = (
+            (lambda: clock.now().nanoseconds or None) if clock.ros_time_is_active else time.time_ns
+        )
+
+    def _follow_velocity_type(self) -> None:
+        """DDS lets a process hold a topic under one type only, so take the publisher's."""
+        publishers = self._node.get_publishers_info_by_topic(self._velocity_name)
+        offered = [p.topic_type for p in publishers if p.topic_type in _VELOCITY_TYPES]
+        current = self.topics.get(VELOCITY)
+        if offered and current is None:
+            self._subscribe(VELOCITY, "gps_velocity", offered[0])
+        elif offered and current and current.type_name not in offered:
+            # The executor lets go of it before the next beat, which subscribes afresh.
+            self._node.destroy_subscription(self.topics.pop(VELOCITY).subscription)
+
+    def _subscribe(self, name: str, input_name: str, type_name: str) -> None:
+        engine, decode = self._engine, wire.decoder(type_name)
+        admits = self.shedder.admits if name == IMU else None
+
+        def handle(data: bytes) -> None:
+            topic.count += 1
+            if admits and not admits():
+                engine.count_dropped(input_name, "overload")
+            elif (reading := decode(data)) is None:
+                engine.count_dropped(input_name, "unreadable")
+            elif estimate := engine.feed(reading, self.now_ns()):
+                self._publish(estimate)
+
+        def handle_and_catch_up(data: bytes) -> None:
+            handle(data)
+            self._catch_up()
+
+        topic = self.topics[name] = Topic(self._node.resolve_topic_name(name), type_name, handle)
+        callback = handle if self._in_order else handle_and_catch_up
+        topic.subscription = self._node.create_subscription(
+            wire.optional_type(type_name), name, callback, wire.SENSOR, raw=True
+        )
+
+    def _catch_up(self) -> None:
+        """Take the backlog and order it.
+
+        The default executor serves topics in turn, which would let fixes overtake a queue of IMU
+        samples, and it pays its whole cost for each message.
+        """
+        while backlog := self._take_all():
+            for _, handle, data in sorted(backlog, key=lambda entry: entry[0]):
+                handle(data)
+            if self.shedder.is_overloaded:
+                return
+
+    def _take_all(self) -> list[tuple[int, Callable[[bytes], None], bytes]]:
+        backlog = []
+        for topic in self.topics.values():
+            subscription = topic.subscription
+            with subscription.handle:
+                for _ in range(wire.SENSOR.depth):
+                    taken = subscription.handle.take_message(subscription.msg_type, True)
+                    if taken is None:
+                        break
+                    data, info = taken
+                    arrived = info["received_timestamp"] or info["source_timestamp"]
+                    backlog.append((arrived, topic.handle, data))
+        return backlog

@@ -1,0 +1,90 @@
+"""The executables: starting ROS, spinning, and stopping cleanly.
+
+Heavy imports wait until the signal handlers are in place, so that an early Ctrl-C is clean too.
+"""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_STOP_WITHIN_S = 0.5
+
+
+class _Stop:
+    """Notes a signal. rclpy's own handlers would shut ROS down under a running callback."""
+
+    def __init__(self) -> None:
+        self.asked = False
+        for number in _STOP_SIGNALS:
+            signal.signal(number, self._on_signal)
+
+    def _on_signal(self, *_: object) -> None:
+        self.asked = True
+
+
+def fusion_node() -> int:
+    return _run("fusion_node", _fuse)
+
+
+def sim_node() -> int:
+    return _run("sim_node", _simulate)
+
+
+def _fuse(node: Any, stop: _Stop) -> None:
+    from rclpy.task import Future
+
+    from kf_fusion.ros.fusion_node import FusionNode
+
+    executor = FusionNode(node).executor
+    never = Future()
+    while not stop.asked:
+        executor.spin_until_future_complete(never, timeout_sec=_STOP_WITHIN_S)
+        never = Future()  # Humble's executor leaves a callback behind on each
+    executor.shutdown()
+
+
+def _simulate(node: Any, stop: _Stop) -> None:
+    from kf_fusion.ros.sim_node import SimNode
+
+    SimNode(node).play(until=lambda: stop.asked)
+
+
+def _run(name: str, work: Callable[[Any, _Stop], None]) -> int:
+    stop = _Stop()
+    # The matrices are tiny: a pool of threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if find_spec("rclpy") is None:
+        return _refuse(name, "ROS 2 is not found: source it, or pip install 'kf_fusion[ros]'")
+
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from kf_fusion.fusion.declaration import SettingError
+    from kf_fusion.ros.arguments import tolerant_arguments
+
+    try:
+        with tolerant_arguments(sys.argv) as arguments:
+            try:
+                rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+                node = rclpy.create_node(name, allow_undeclared_parameters=True)
+            except RuntimeError as error:
+                return _refuse(name, "ROS did not start: " + " ".join(str(error).split()))
+        work(node, stop)
+        node.destroy_node()
+    except SettingError as error:
+        return _refuse(name, str(error))
+    finally:
+        # As it exits, Python puts back the default handlers, which a second Ctrl-C would find.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        rclpy.try_shutdown()
+    return 0
+
+
+def _refuse(name: str, reason: str) -> int:
+    print(f"{name}: {reason}", file=sys.stderr)
+    return 2

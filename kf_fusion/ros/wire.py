@@ -1,0 +1,58 @@
+"""What the nodes share of the wire: quality of service, optional types, and raw decoding."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from kf_fusion.fusion.readings import Reading, StaticTransform
+from kf_fusion.recordings import cdr, messages
+
+# Best effort hears every kind of publisher. The depth is for bags played at speed.
+SENSOR = QoSProfile(depth=20_000, reliability=ReliabilityPolicy.BEST_EFFORT)
+OUTPUT = QoSProfile(depth=200)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def optional_type(type_name: str) -> Any:
+    """The class of a message or service such as `tf2_msgs/msg/TFMessage`, or None."""
+    package, kind, name = type_name.split("/")
+    try:
+        return getattr(import_module(f"{package}.{kind}"), name, None)
+    except ImportError:
+        return None
+
+
+def decoder(type_name: str) -> Callable[[bytes], Reading | None]:
+    """Bytes to a reading, or to None if not even ROS can read them."""
+    quick, convert = cdr.DECODERS[type_name], messages.CONVERTERS[type_name]
+
+    def decode(data: bytes) -> Reading | None:
+        try:
+            return quick(data)
+        except cdr.UnknownEncoding:
+            message = _deserialised(data, type_name)
+            return None if message is None else convert(message)
+
+    return decode
+
+
+def decode_transforms(data: bytes) -> list[tuple[int, StaticTransform]]:
+    try:
+        return cdr.decode_transforms(data)
+    except cdr.UnknownEncoding:
+        message = _deserialised(data, "tf2_msgs/msg/TFMessage")
+        if message is None:
+            return []
+        stamps = map(messages.stamp_ns, message.transforms)
+        return list(zip(stamps, messages.static_transforms(message), strict=True))
+
+
+def _deserialised(data: bytes, type_name: str) -> Any:
+    try:
+        return deserialize_message(data, optional_type(type_name))
+    except (RuntimeError, ValueError):
+        return None
