@@ -1,12 +1,16 @@
 """GPS and IMU fusion. The names here and in `kf_fusion.filters` are the public Python API."""
 
-from kf_fusion.fusion.declaration import SettingError
-from kf_fusion.fusion.engine import Engine
-from kf_fusion.fusion.estimate import Estimate, FixOutcome
-from kf_fusion.fusion.geodesy import Datum
-from kf_fusion.fusion.health import Health, InputHealth, Level, Notice
-from kf_fusion.fusion.readings import Fix, Imu, Position, StaticTransform, Velocity, WheelSpeed
-from kf_fusion.fusion.settings import Settings
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from kf_fusion.fusion.declaration import SettingError
+    from kf_fusion.fusion.engine import Engine
+    from kf_fusion.fusion.estimate import Estimate, FixOutcome
+    from kf_fusion.fusion.geodesy import Datum
+    from kf_fusion.fusion.health import Health, InputHealth, Level, Notice
+    from kf_fusion.fusion.readings import Fix, Imu, Position, StaticTransform, Velocity, WheelSpeed
+    from kf_fusion.fusion.settings import Settings
 
 __all__ = [
     "Datum",
@@ -26,3 +30,14 @@ __all__ = [
     "Velocity",
     "WheelSpeed",
 ]
+
+_HOMES = ("declaration", "readings", "health", "settings", "geodesy", "estimate", "engine")
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that a program can set up signals and threads before numpy loads."""
+    if name in __all__:
+        for home in _HOMES:
+            if value := getattr(import_module(f"kf_fusion.fusion.{home}"), name, None):
+                return value
+    raise AttributeError(f"module 'kf_fusion' has no attribute {name!r}")

@@ -11,7 +11,8 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.models.inertial.layout import YAW
-from kf_fusion.models.model import State
+from kf_fusion.models.model import Kinematics, Locator, Model, Stance, State
+from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import inverse, multiply, to_rotation_vector
 
 _PRUNE_BELOW = math.log(1e-6)
@@ -48,6 +49,25 @@ def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[flo
         if not kept or (is_plausible and not any(_agree(state, other.state) for other in kept)):
             kept.append(Hypothesis(state, log_weight - top, label))
     return kept
+
+
+def locator(model: Model, bank: Bank) -> Locator:
+    """Locates the mixture of the hypotheses."""
+    best = model.locator(bank[0].state)
+    if len(bank) == 1:
+        return best
+    (dx, dy, dz, du, dv, dw), widening = spread(bank)
+    if bank[0].state.stance is Stance.STILL:
+        du = dv = dw = 0.0
+
+    def locate(motion: Motion) -> Kinematics:
+        (x, y, z), (u, v, w), orientation, rate, covariance, rate_variance = best(motion)
+        position, velocity = (x + dx, y + dy, z + dz), (u + du, v + dv, w + dw)
+        return Kinematics(
+            position, velocity, orientation, rate, covariance + widening, rate_variance
+        )
+
+    return locate
 
 
 def spread(bank: Bank) -> tuple[list[float], Array]:

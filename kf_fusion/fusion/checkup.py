@@ -14,7 +14,7 @@ from kf_fusion.models.inertial import layout
 _SILENT_AFTER_S = 3.0
 _LOST_AFTER_S = 30.0
 _HIGH_NIS = 4.0
-_GPS_ONLY_MODELS = ("constant_velocity", "constant_acceleration", "coordinated_turn")
+GPS_ONLY_MODELS = ("constant_velocity", "constant_acceleration", "coordinated_turn")
 _MANY_DROPPED, _ENOUGH_TO_TELL = 0.4, 50
 
 _CURES = {
@@ -115,7 +115,7 @@ def _gps_problems(context: Context, run: Run, since_fix_s: float | None) -> list
 def _imu_problems(
     context: Context, run: Run, now_ns: int | None, first_asked_ns: int | None
 ) -> list[Notice]:
-    if run.model_name in _GPS_ONLY_MODELS:
+    if run.model_name in GPS_ONLY_MODELS:
         return []
     heard_ns = context.tallies["imu"].last_heard_ns
     if heard_ns is None:

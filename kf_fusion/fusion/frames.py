@@ -84,14 +84,14 @@ class Frames:
                 )
 
     def _in_base(self, sensor: str) -> _Pose | None:
-        root, (position, rotation) = self._in_root(self.sensor_frames.get(sensor, ""))
-        base_root, (base_position, base_rotation) = self._in_root(self._settings.base_frame)
+        root, (position, rotation) = self.in_root(self.sensor_frames.get(sensor, ""))
+        base_root, (base_position, base_rotation) = self.in_root(self._settings.base_frame)
         if root != base_root:
             return None
         back = inverse(base_rotation)
         return rotate(back, add(position, base_position, -1.0)), multiply(back, rotation)
 
-    def _in_root(self, frame: str) -> tuple[str, _Pose]:
+    def in_root(self, frame: str) -> tuple[str, _Pose]:
         frame, position, rotation = _bare(frame), ZERO, IDENTITY
         passed = set()
         while frame in self._links and frame not in passed:

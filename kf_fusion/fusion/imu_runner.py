@@ -10,12 +10,12 @@ from kf_fusion.fusion.clock import IMU_GAP_NS
 from kf_fusion.fusion.context import Context
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.referee import Referee
-from kf_fusion.fusion.timeline import NO_MOTION, Event
+from kf_fusion.fusion.timeline import Event
 from kf_fusion.fusion.tracker import Judgement, Tracker
 from kf_fusion.fusion.view import ImuAttitude
 from kf_fusion.models.measurements import HeadingFix, PositionFix, VelocityFix, WheelFix
 from kf_fusion.models.model import Model, State
-from kf_fusion.models.motion import ImuIntegral, Motion
+from kf_fusion.models.motion import ImuIntegral, Lately
 from kf_fusion.models.rotations import Vector
 
 _MOST_WAITING = 500
@@ -77,7 +77,7 @@ class ImuRunner(ABC):
         return None
 
     def tick(self, sample: Imu) -> None:
-        """Called about ten times a second, after `add`."""
+        """Called about five times a second, after `add`."""
         if self._integral:
             settled_ns = self._context.settled_ns(sample.stamp_ns)
             if self.tracker:
@@ -115,7 +115,7 @@ class ImuRunner(ABC):
         self.abandon_waiting()
         self._integral = None
 
-    def _integrate(self, stamp_ns: int, acceleration: Vector, rate: Vector) -> None:
+    def _integrate(self, stamp_ns: int, acceleration: Vector, rate: Vector | None) -> None:
         if self._integral and stamp_ns - self._integral.stamps[-1] > IMU_GAP_NS:
             self.interrupt()
         if self._integral is None:
@@ -134,7 +134,7 @@ class ImuRunner(ABC):
         assert self._integral
         if due_ns <= self._integral.stamps[0]:
             return None
-        event = Event(due_ns, request.measurement, self._recent(due_ns), offset_s, request.rows)
+        event = Event(due_ns, request.measurement, self._lately(due_ns), offset_s, request.rows)
         if request.rival:
             return self._apply_fix(event, request.rival)
         return self.tracker and self.tracker.offer(event, self._context.settings.gate)
@@ -172,5 +172,5 @@ class ImuRunner(ABC):
                 self.model, self._integral.between, stamp_ns, states
             )
 
-    def _recent(self, stamp_ns: int) -> Motion:
-        return NO_MOTION
+    def _lately(self, stamp_ns: int) -> Lately:
+        return Lately()

@@ -38,6 +38,7 @@ class ImuSurvey:
         self._received = 0
         self._dissent = 0
         self._tilt_misses = 0
+        self._slow_looks = 0
 
     def add(self, sample: Imu, received: int) -> bool:
         """`received` counts all samples, surveyed or not. True if a look has just ended."""
@@ -54,7 +55,7 @@ class ImuSurvey:
         self._judge_gyro(samples, forces)
         self._judge_acceleration(size, sample)
         self._judge_tilt(samples)
-        self._judge_rate((received - self._received) * SECOND / span, samples)
+        self._judge_rate((received - self._received) * SECOND / span)
         return True
 
     def _judge_gyro(self, samples: list[Imu], forces: list[Vector]) -> None:
@@ -103,7 +104,7 @@ class ImuSurvey:
         elif verdict is Acceleration.UNUSABLE:
             self._notices.warn(
                 "accel_implausible",
-                f"{seen}, so it is not used: check the driver's scale, accel_unit and accel_gravity",
+                f"{seen}, so it is not used: check the driver, accel_unit and accel_gravity",
             )
         elif verdict is Acceleration.WITHOUT_GRAVITY and self._settings.accel_gravity == "auto":
             self._notices.mention(
@@ -138,14 +139,10 @@ class ImuSurvey:
                 "and frame, or set imu_orientation: ignore",
             )
 
-    def _judge_rate(self, rate_hz: float, samples: list[Imu]) -> None:
-        closest = min(b.stamp_ns - a.stamp_ns for a, b in zip(samples, samples[1:], strict=False))
-        if (
-            rate_hz < _LEAST_RATE_HZ
-            and closest > SECOND / _LEAST_RATE_HZ
-            and len(samples) > 2
-            and samples[-1].stamp_ns - samples[0].stamp_ns < 3 * closest * len(samples)
-        ):
+    def _judge_rate(self, rate_hz: float) -> None:
+        # One slow look may be no more than a gap.
+        self._slow_looks = self._slow_looks + 1 if rate_hz < _LEAST_RATE_HZ else 0
+        if self._slow_looks >= 2:
             self._notices.warn(
                 "imu_slow",
                 f"the IMU sends {rate_hz:.1f} samples a second, too few to follow the motion: "

@@ -14,9 +14,10 @@ from kf_fusion.fusion.tracker import Judgement
 from kf_fusion.fusion.view import HEADING_KNOWN_SIGMA
 from kf_fusion.models.inertial.layout import CLOCK, MOUNTING, YAW
 from kf_fusion.models.inertial.model import Inertial
+from kf_fusion.models.inertial.start import hypotheses
 from kf_fusion.models.measurements import HeadingFix, Tick, WheelFix
 from kf_fusion.models.model import State
-from kf_fusion.models.motion import Motion
+from kf_fusion.models.motion import Lately
 from kf_fusion.models.rotations import (
     IDENTITY,
     Vector,
@@ -34,7 +35,7 @@ _HEADING_LOST_SIGMA = math.radians(45)
 _UPRIGHT_WITHIN = math.radians(40)
 _MOUNTING_WORTH_SAYING = math.radians(15)
 _WHEELS_TURNING = 0.02  # m/s
-_STRAIN_MEMORY, _STRAIN_TO_DOUBT = 30, 0.6  # checks, and the share of them that failed
+_STRAIN_MEMORY, _STRAIN_TO_DOUBT = 20, 0.6  # checks, and the share of them that failed
 _RATE_LIKE_DEGREES = 2.0
 
 
@@ -51,7 +52,8 @@ class InertialRunner(ImuRunner):
         self._given_heading: HeadingFix | None = None
         self._learnt: State | None = None  # outlives a gap in the samples
         self._ticked_ns = self._reviewed_ns = 0
-        self._has_wheels = self._wheels_turn = False
+        self._has_wheels = False
+        self._wheels_turn_until_ns = -math.inf
         self._mounting_in_doubt = self._seeks_mounting = False
         self._strain = 0.0
 
@@ -79,21 +81,22 @@ class InertialRunner(ImuRunner):
             back = inverse(self._context.mounting.imu_rotation or IDENTITY)
             self._imu_yaw = yaw_of(multiply(sample.orientation, back))
         if since_ns < stamp_ns:
-            recent = self._integral.between(since_ns, stamp_ns)
-            quiet = self._stillness.is_quiet(recent) and not self._wheels_turn
+            lately = self._integral.between(since_ns, stamp_ns).means()
+            quiet = self._stillness.is_quiet(lately) and stamp_ns > self._wheels_turn_until_ns
             if self.tracker:
-                self.tracker.timeline.append(Event(stamp_ns, Tick(quiet), recent))
+                self.tracker.timeline.append(Event(stamp_ns, Tick(quiet), lately))
                 if strain := self.tracker.timeline.steps[-1].strain:
                     self._note_strain(strain > self._context.settings.gate**2)
         if self.tracker and stamp_ns - self._reviewed_ns >= SECOND:
-            self._reviewed_ns, self._wheels_turn = stamp_ns, self._wheels_turn and self._has_wheels
+            self._reviewed_ns = stamp_ns
             self._review(stamp_ns)
         super().tick(sample)
 
     def submit(self, request: Request) -> None:
         if isinstance(request.measurement, WheelFix):
             forward, sideways, _ = request.measurement
-            self._wheels_turn = math.hypot(forward, sideways) > _WHEELS_TURNING
+            if math.hypot(forward, sideways) > _WHEELS_TURNING:
+                self._wheels_turn_until_ns = request.stamp_ns + SECOND
             if not self._has_wheels:
                 self._has_wheels = True
                 if self._should_seek_mounting() and not self._seeks_mounting:
@@ -169,14 +172,15 @@ class InertialRunner(ImuRunner):
         heading = self._given_heading or self._compass.heading(self._imu_yaw)
         self._given_heading, self._strain = None, 0.0
         self._seeks_mounting = self._should_seek_mounting()
-        recent = self._integral.between(since_ns, stamp_ns)
-        return self.model.hypotheses(seed, recent, heading, self._learnt, self._seeks_mounting)
-
-    def _recent(self, stamp_ns: int) -> Motion:
-        assert self._integral
-        return self._integral.between(
-            max(self._integral.stamps[0], stamp_ns - _RECENT_NS), stamp_ns
+        lately = self._integral.between(since_ns, stamp_ns).means()
+        return hypotheses(
+            seed, lately, self.model.tuning, heading, self._learnt, self._seeks_mounting
         )
+
+    def _lately(self, stamp_ns: int) -> Lately:
+        assert self._integral
+        since_ns = max(self._integral.stamps[0], stamp_ns - _RECENT_NS)
+        return self._integral.between(since_ns, stamp_ns).means()
 
     def _explain_failure(self) -> str:
         self._learnt = None

@@ -10,7 +10,7 @@ from kf_fusion.fusion.timeline import Event
 from kf_fusion.fusion.view import ImuAttitude
 from kf_fusion.models.measurements import Tick
 from kf_fusion.models.model import Model, State
-from kf_fusion.models.rotations import GRAVITY, ZERO, inverse, multiply, rotate
+from kf_fusion.models.rotations import GRAVITY, inverse, multiply, rotate
 
 _TELLING_ACCELERATION = 0.3  # m/s²: below this, a wrong yaw predicts as well as a right one
 _EVIDENCE_TO_CONFIRM = 8.0
@@ -34,7 +34,7 @@ class NavigationRunner(ImuRunner):
                 return
             acceleration = rotate(orientation, acceleration)
         east, north, up = acceleration
-        self._integrate(stamp_ns, (east, north, up - self._gravity), ZERO)
+        self._integrate(stamp_ns, (east, north, up - self._gravity), None)
 
     def tick(self, sample: Imu) -> None:
         notices = self._context.notices

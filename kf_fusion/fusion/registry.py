@@ -19,7 +19,7 @@ from kf_fusion.models.navigation import Navigation
 
 
 class Filters(NamedTuple):
-    """A filter on GPS alone always runs. One that uses the IMU is published while it does better."""
+    """One on GPS alone always runs. One that uses the IMU is published while it does better."""
 
     gps: KinematicModel
     imu: Navigation | Inertial | None = None

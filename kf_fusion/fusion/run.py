@@ -19,12 +19,11 @@ from kf_fusion.fusion.registry import REGISTRY, Filters
 from kf_fusion.fusion.timeline import Event
 from kf_fusion.fusion.tracker import Judgement, Tracker
 from kf_fusion.fusion.view import View
-from kf_fusion.models.inertial.layout import X
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix, PositionFix, WheelFix
 from kf_fusion.models.rotations import IDENTITY, Vector, levelling, rotate, to_rpy
 
-TICK_NS = int(SECOND * X["tick"] * 0.95)  # just under, so that jitter does not skip a sample
+TICK_NS = SECOND * 19 // 100  # just under a fifth, so that jitter does not skip a sample
 _WAIT_FOR_IMU_NS = 5 * SECOND
 _NIS_MEMORY = 30  # fixes
 
@@ -264,7 +263,7 @@ class Run:
         self.nis = nis if self.nis is None else self.nis + (nis - self.nis) / _NIS_MEMORY
         if judgement.moved:
             context.count_reset(
-                f"the fixes stayed {judgement.moved:.1f} m from the estimate, which has moved to them"
+                f"the fixes stayed {judgement.moved:.1f} m away, so the estimate has moved to them"
             )
         if context.on_fix:
             y, S = judgement.innovation.y, judgement.innovation.S

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 from kf_fusion.filters.kalman import Array, Innovation, innovate
 from kf_fusion.fusion.bank import Bank, Hypothesis, reweighed
-from kf_fusion.models.inertial.layout import X
 from kf_fusion.models.measurements import Measurement, Tick
 from kf_fusion.models.model import Model, State
-from kf_fusion.models.motion import Motion
+from kf_fusion.models.motion import Lately, Motion
 
-NO_MOTION = Motion(0.0)
-
+# Constraints are rules of thumb whose errors last, so each says less than a fix does.
+_CONSTRAINT_WEIGHT = 0.3
 # Past this NIS, more counts for little against a hypothesis: one glitch must not end the right one.
 _SURPRISE_LIMIT = 12.0
 
@@ -21,7 +20,7 @@ class Event(NamedTuple):
 
     stamp_ns: int
     content: Measurement | Tick | None  # None: the filter starts here
-    recent: Motion = NO_MOTION
+    lately: Lately = Lately()
     offset_s: float = 0.0
     rows: int = 3  # how many of its components to use
     widening: tuple[float, ...] = ()  # added first, to the variances of position and velocity
@@ -60,7 +59,7 @@ class Timeline:
     ) -> None:
         self.model = model
         self.between = between
-        self.steps = [Step(Event(stamp_ns, None), NO_MOTION, bank)]
+        self.steps = [Step(Event(stamp_ns, None), Motion(0.0), bank)]
 
     def index_at(self, stamp_ns: int) -> int:
         """The last step not after the stamp; −1 if there is none."""
@@ -104,7 +103,7 @@ class Timeline:
         motion, priors = self._priors(event, index)
         innovations = []
         for prior in priors:
-            observation = self.model.observe(prior, event.content, event.recent, event.offset_s)
+            observation = self.model.observe(prior, event.content, event.lately, event.offset_s)
             if observation is None:
                 return None
             innovations.append(innovate(prior.P, *observation))
@@ -127,9 +126,9 @@ class Timeline:
     def _ticked(self, event: Event, tick: Tick) -> Step:
         bank = self.steps[-1].bank
         motion, priors = self._priors(event, len(self.steps) - 1)
-        results = [self.model.constrain(prior, tick, event.recent) for prior in priors]
+        results = [self.model.constrain(prior, tick, event.lately) for prior in priors]
         states, strains = zip(*results, strict=True)
-        evidence = [-X["temper"] * _surprise(strain) / 2 for strain in strains]
+        evidence = [-_CONSTRAINT_WEIGHT * _surprise(strain) / 2 for strain in strains]
         return Step(event, motion, reweighed(bank, states, evidence), min(strains))
 
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from kf_fusion.filters.kalman import Array, Innovation
-from kf_fusion.fusion.bank import Bank, opened, spread
+from kf_fusion.filters.kalman import Innovation
+from kf_fusion.fusion.bank import Bank, locator, opened
 from kf_fusion.fusion.gate import Gate, Verdict
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.timeline import Event, Step, Timeline, Trial
-from kf_fusion.models.model import Kinematics, Model, State
+from kf_fusion.models.model import Kinematics, Locator, Model, State
 from kf_fusion.models.motion import Motion
 
 
@@ -37,7 +37,7 @@ class Tracker:
         self.timeline = Timeline(model, between, stamp_ns, opened(states))
         self.gate = Gate()
         self._height_gate = Gate()
-        self._spread: tuple[Bank, list[float], Array] | None = None
+        self._locator: tuple[Step, Locator] | None = None
 
     @property
     def bank(self) -> Bank:
@@ -88,20 +88,13 @@ class Tracker:
 
     def locate(self, stamp_ns: int) -> Kinematics:
         timeline = self.timeline
-        event, _, bank, _ = timeline.steps[max(timeline.index_at(stamp_ns), 0)]
-        motion = timeline.between(event.stamp_ns, max(stamp_ns, event.stamp_ns))
-        best = timeline.model.locate(bank[0].state, motion)
-        if len(bank) == 1:
-            return best
-        if self._spread is None or self._spread[0] is not bank:
-            self._spread = (bank, *spread(bank))
-        _, (dx, dy, dz, du, dv, dw), widening = self._spread
-        (x, y, z), (u, v, w), orientation, rate, covariance, rate_variance = best
-        velocity = (u, v, w) if bank[0].state.still else (u + du, v + dv, w + dw)
-        position = (x + dx, y + dy, z + dz)
-        return Kinematics(
-            position, velocity, orientation, rate, covariance + widening, rate_variance
-        )
+        step = timeline.steps[-1]
+        if step.event.stamp_ns > stamp_ns:
+            step = timeline.steps[max(timeline.index_at(stamp_ns), 0)]
+        if self._locator is None or self._locator[0] is not step:
+            self._locator = (step, locator(timeline.model, step.bank))
+        since_ns = step.event.stamp_ns
+        return self._locator[1](timeline.between(since_ns, max(stamp_ns, since_ns)))
 
     def settle(self, stamp_ns: int) -> None:
         """Let go of the steps before the stamp."""

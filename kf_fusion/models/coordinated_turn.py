@@ -6,8 +6,9 @@ import math
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, propagate
-from kf_fusion.models.kinematic import SPACE, KinematicModel, white_noise_term
-from kf_fusion.models.model import Kinematics, State
+from kf_fusion.filters.noise import white_noise_term
+from kf_fusion.models.kinematic import SPACE, KinematicModel
+from kf_fusion.models.model import Kinematics, Locator, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import from_yaw, multiply
 
@@ -50,9 +51,16 @@ class CoordinatedTurn(KinematicModel):
         Q = propagate(self._turn_noise**2 * self._rate_weights * dt**self._rate_powers, G, Q)
         return State(x, propagate(state.P, F, Q), multiply(from_yaw(angle), state.attitude)), F
 
-    def locate(self, state: State, motion: Motion) -> Kinematics:
-        kinematics = super().locate(state, motion)
-        return kinematics._replace(angular_rate=(0.0, 0.0, state.x.item(TURN_RATE)))
+    def locator(self, state: State) -> Locator:
+        straight = super().locator
+
+        def locate(motion: Motion) -> Kinematics:
+            ahead, _ = self.predict(state, motion)
+            return straight(ahead)(Motion(0.0))._replace(
+                angular_rate=(0.0, 0.0, ahead.x.item(TURN_RATE))
+            )
+
+        return locate
 
 
 def _chord(angle: float) -> tuple[complex, complex]:

@@ -5,17 +5,19 @@ import math
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation, identity, propagate
+from kf_fusion.filters.noise import white_noise_term
 from kf_fusion.models.measurements import Measurement, PositionFix, VelocityFix
 from kf_fusion.models.model import (
     UNKNOWN_VARIANCE,
     UNKNOWN_YAW_VARIANCE,
     Kinematics,
+    Locator,
     Model,
     Observation,
     State,
     wander_step,
 )
-from kf_fusion.models.motion import Motion
+from kf_fusion.models.motion import Lately, Motion
 from kf_fusion.models.rotations import ZERO, from_yaw
 
 SPACE = identity(3)
@@ -45,15 +47,14 @@ class KinematicModel(Model):
         self.horizontal_dimensions = min(d, 2)
         self.size = 2 * d + 3 + len(extra_sigma)
         self._axes, self._wander_time, self._extra_sigma = axes, wander_time, extra_sigma
-        self._powers = range(2 * order)
+        self._powers = np.arange(2.0 * order)
         self._terms = self._step_terms(order, noise)
 
         states = identity(self.size)
         self._sees_position, self._sees_velocity = states[:d], states[d : 2 * d]
         self._to_map = np.zeros((9, self.size))
         self._to_map[:3, :d] = self._to_map[3:6, d : 2 * d] = axes.T
-        self._unknown = np.diag([0.0] * 6 + [_UNKNOWN_TILT_VARIANCE] * 2 + [UNKNOWN_YAW_VARIANCE])
-        self._unknown[:3, :3] = self._unknown[3:6, 3:6] = UNKNOWN_VARIANCE * (SPACE - axes.T @ axes)
+        self._prepare_output(order)
 
     def start(self, fix: PositionFix) -> State:
         """The state that one fix implies."""
@@ -68,7 +69,7 @@ class KinematicModel(Model):
 
     def step_matrices(self, dt: float) -> tuple[Array, Array]:
         """F and Q, both exact."""
-        weights = [dt**power for power in self._powers]
+        weights = [dt**power for power in range(len(self._powers))]
         weights += wander_step(dt, self._wander_time)
         both = np.array(weights).dot(self._terms).reshape(2, self.size, self.size)
         return both[0], both[1]
@@ -78,7 +79,7 @@ class KinematicModel(Model):
         return State(F.dot(state.x), propagate(state.P, F, Q), state.attitude), F
 
     def observe(
-        self, state: State, measurement: Measurement, recent: Motion, offset_s: float
+        self, state: State, measurement: Measurement, lately: Lately, offset_s: float
     ) -> Observation | None:
         d, axes = self.dimensions, self._axes
         if isinstance(measurement, PositionFix):
@@ -100,13 +101,35 @@ class KinematicModel(Model):
             return state
         return State(state.x, state.P, from_yaw(math.atan2(north, east)))
 
-    def locate(self, state: State, motion: Motion) -> Kinematics:
-        ahead, _ = self.predict(state, motion)
-        x, y, z, vx, vy, vz, *_ = self._to_map.dot(ahead.x).tolist()
-        covariance = propagate(ahead.P, self._to_map, self._unknown)
-        return Kinematics(
-            (x, y, z), (vx, vy, vz), ahead.attitude, ZERO, covariance, _UNKNOWN_RATE_VARIANCE
-        )
+    def locator(self, state: State) -> Locator:
+        """Mean and covariance are polynomials in time, so each output is one product."""
+        motions = self._output_motions
+        terms = self._output_noise.copy()
+        terms[: len(motions) // 9, 81:] = motions.dot(state.x).reshape(-1, 9)
+        products = motions.dot(state.P).dot(motions.T).reshape(-1, 9, len(motions) // 9, 9)
+        terms[:, :81] += self._power_of_pair.dot(products.transpose(0, 2, 1, 3).reshape(-1, 81))
+
+        def locate(motion: Motion) -> Kinematics:
+            both = (motion.dt**self._powers).dot(terms)
+            x, y, z, vx, vy, vz = both[81:87].tolist()
+            covariance = both[:81].reshape(9, 9)
+            return Kinematics(
+                (x, y, z), (vx, vy, vz), state.attitude, ZERO, covariance, _UNKNOWN_RATE_VARIANCE
+            )
+
+        return locate
+
+    def _prepare_output(self, order: int) -> None:
+        """The parts of the output's polynomials that do not depend on the state."""
+        to_map, axes = self._to_map, self._axes
+        F, Q = self._terms[:-2].reshape(-1, 2, self.size, self.size).swapaxes(0, 1)
+        self._output_motions = np.vstack(to_map @ F[:order])
+        noise = to_map @ Q @ to_map.T
+        noise[0, :3, :3] = noise[0, 3:6, 3:6] = UNKNOWN_VARIANCE * (SPACE - axes.T @ axes)
+        noise[0, 6:, 6:] = np.diag([_UNKNOWN_TILT_VARIANCE] * 2 + [UNKNOWN_YAW_VARIANCE])
+        self._output_noise = np.hstack([noise.reshape(-1, 81), np.zeros((len(noise), 9))])
+        pair_powers = np.add.outer(range(order), range(order)).ravel()
+        self._power_of_pair = np.equal.outer(self._powers, pair_powers).astype(float)
 
     def _step_terms(self, order: int, noise: float) -> Array:
         """F and Q as sums: a term for each power of dt, and two for the wander."""
@@ -123,9 +146,3 @@ class KinematicModel(Model):
         wander = slice(2 * d, 2 * d + 3)
         terms[-2, 0, wander, wander] = terms[-1, 1, wander, wander] = SPACE
         return terms.reshape(len(terms), -1)
-
-
-def white_noise_term(order: int, i: int, j: int) -> tuple[int, float]:
-    """Q[i, j] = weight · dt^power, where unit white noise drives the last of `order` states."""
-    m, n = order - 1 - i, order - 1 - j
-    return m + n + 1, 1 / ((m + n + 1) * math.factorial(m) * math.factorial(n))

@@ -7,15 +7,23 @@ one model start from another's state.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 from kf_fusion.filters.kalman import Array, Innovation, correct
 from kf_fusion.models.measurements import Measurement, Tick
-from kf_fusion.models.motion import Motion
+from kf_fusion.models.motion import Lately, Motion
 from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
 UNKNOWN_VARIANCE = 1e6
+
+
+class Stance(Enum):
+    MOVING = auto()
+    STILL = auto()
+    CRUISING = auto()  # found to be moving, though the IMU has been quiet ever since
 
 
 class State(NamedTuple):
@@ -26,7 +34,7 @@ class State(NamedTuple):
     attitude: Quaternion = IDENTITY
     mounting: Quaternion = IDENTITY  # the turn from the axes of the samples to the base's
     nudge: Vector = ZERO  # how far updates have moved the velocity since the last prediction
-    still: bool = False
+    stance: Stance = Stance.MOVING
 
 
 class Observation(NamedTuple):
@@ -48,6 +56,9 @@ class Kinematics(NamedTuple):
     angular_rate_variance: float
 
 
+Locator = Callable[[Motion], Kinematics]
+
+
 class Model(ABC):
     """Pure functions of a State. A model holds settings, and nothing that changes."""
 
@@ -60,16 +71,16 @@ class Model(ABC):
 
     @abstractmethod
     def observe(
-        self, state: State, measurement: Measurement, recent: Motion, offset_s: float
+        self, state: State, measurement: Measurement, lately: Lately, offset_s: float
     ) -> Observation | None:
         """None if the model has no use for it.
 
-        `recent` is the motion just before; `offset_s` has been added to a GPS stamp to get here.
+        `offset_s` has been added to a GPS stamp to get here.
         """
 
     @abstractmethod
-    def locate(self, state: State, motion: Motion) -> Kinematics:
-        """Where the base is after the motion."""
+    def locator(self, state: State) -> Locator:
+        """Where the base is after any motion. One state serves many outputs, so it prepares."""
 
     def update(self, state: State, innovation: Innovation) -> State:
         change, P, _ = correct(state.P, innovation)
@@ -83,7 +94,7 @@ class Model(ABC):
         """The error vector that takes `other` to `state`."""
         return state.x - other.x
 
-    def constrain(self, state: State, tick: Tick, recent: Motion) -> tuple[State, float]:
+    def constrain(self, state: State, tick: Tick, lately: Lately) -> tuple[State, float]:
         """Apply what the vehicle cannot do. Also gives the NIS of that."""
         return state, 0.0
 

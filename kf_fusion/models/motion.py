@@ -16,7 +16,10 @@ from kf_fusion.models.rotations import (
     normalised,
     rotate,
     scaled,
+    to_rotation_vector,
 )
+
+_REBASE_BEYOND_M = 1e5
 
 
 class Motion(NamedTuple):
@@ -30,93 +33,103 @@ class Motion(NamedTuple):
     velocity: Vector = ZERO
     displacement: Vector = ZERO
     rate: Vector = ZERO  # at the end
-    velocity_roughness: float = 0.0
-    angle_roughness: Vector = ZERO
+    jitter: Vector = ZERO  # variance of the rotation, were each change of rate white noise
+
+    def means(self) -> "Lately":
+        rate = scaled(to_rotation_vector(self.rotation), 1 / self.dt)
+        force = rotate(inverse(self.rotation), scaled(self.velocity, 1 / self.dt))
+        return Lately(self.dt, rate, force)
 
 
-class _Sum(NamedTuple):
-    """Everything summed up to one sample, in a frame that neither turns nor accelerates."""
+class Lately(NamedTuple):
+    """The IMU's mean readings over the last `dt` seconds, in the axes that the body has now."""
 
-    attitude: Quaternion
-    velocity: Vector
-    position: Vector
-    rate: Vector
-    acceleration: Vector
-    rough_v: float
-    rough_a: Vector
+    dt: float = 0.0
+    rate: Vector = ZERO
+    force: Vector = ZERO
+
+
+# Everything summed up to one sample, in a frame that neither turns nor accelerates:
+# attitude, velocity, position and jitter; then the sample's own rate and acceleration.
+_Sum = tuple[Quaternion, Vector, Vector, Vector, Vector, Vector]
 
 
 class ImuIntegral:
     """Running sums of recent IMU samples, from which any interval is cut in constant time.
 
     This is what makes a late fix cheap: going back never integrates a sample twice.
+    Samples that are in the map frame already have no rate.
     """
 
-    def __init__(self, stamp_ns: int, acceleration: Vector, rate: Vector) -> None:
+    def __init__(self, stamp_ns: int, acceleration: Vector, rate: Vector | None) -> None:
         self.stamps = [stamp_ns]
-        self._sums = [_Sum(IDENTITY, ZERO, ZERO, rate, acceleration, 0.0, ZERO)]
+        self._sums: list[_Sum] = [(IDENTITY, ZERO, ZERO, ZERO, rate or ZERO, acceleration)]
+        self._start_ns, self._start = stamp_ns, self._sums[0]
 
-    def add(self, stamp_ns: int, acceleration: Vector, rate: Vector) -> None:
+    def add(self, stamp_ns: int, acceleration: Vector, rate: Vector | None) -> None:
         """Take in a sample, by the trapezoid rule."""
-        dt = (stamp_ns - self.stamps[-1]) * 1e-9
-        attitude, (vx, vy, vz), (px, py, pz), last_rate, (bx, by, bz), rv, ra = self._sums[-1]
-        half = dt / 2
-        if rate is not ZERO:
-            turn = from_rotation_vector(add(last_rate, rate), half)
-            attitude = multiply(attitude, turn)
+        half = (stamp_ns - self.stamps[-1]) * 0.5e-9
+        attitude, (vx, vy, vz), (px, py, pz), jitter, last_rate, (bx, by, bz) = self._sums[-1]
+        if rate:
+            (p0, q0, r0), (p1, q1, r1), (jx, jy, jz) = last_rate, rate, jitter
+            attitude = multiply(attitude, from_rotation_vector((p0 + p1, q0 + q1, r0 + r1), half))
             acceleration = rotate(attitude, acceleration)
-            ra = (
-                ra[0] + ((rate[0] - last_rate[0]) * dt) ** 2 / 2,
-                ra[1] + ((rate[1] - last_rate[1]) * dt) ** 2 / 2,
-                ra[2] + ((rate[2] - last_rate[2]) * dt) ** 2 / 2,
-            )
-            rv += (math.dist(acceleration, (bx, by, bz)) * dt) ** 2 / 6
+            p, q, r, weight = p1 - p0, q1 - q0, r1 - r0, 2 * half * half
+            jitter = (jx + p * p * weight, jy + q * q * weight, jz + r * r * weight)
         ax, ay, az = acceleration
-        ux, uy, uz = vx + (ax + bx) * half, vy + (ay + by) * half, vz + (az + bz) * half
+        velocity = ux, uy, uz = vx + (ax + bx) * half, vy + (ay + by) * half, vz + (az + bz) * half
         position = (px + (vx + ux) * half, py + (vy + uy) * half, pz + (vz + uz) * half)
         self.stamps.append(stamp_ns)
-        self._sums.append((attitude, (ux, uy, uz), position, rate, acceleration, rv, ra))
+        self._sums.append((attitude, velocity, position, jitter, rate or ZERO, acceleration))
 
     def between(self, start_ns: int, end_ns: int) -> Motion:
         """The motion between two instants within the samples held."""
+        if start_ns != self._start_ns:
+            self._start_ns, self._start = start_ns, self._at(start_ns)
         dt = (end_ns - start_ns) * 1e-9
-        q0, v0, p0, _, _, rv0, ra0 = self._at(start_ns)
-        q1, v1, p1, rate, _, rv1, ra1 = self._at(end_ns)
-        velocity, displacement = add(v1, v0, -1.0), add(add(p1, p0, -1.0), v0, -dt)
-        if q1 is IDENTITY:
-            return Motion(dt, IDENTITY, velocity, displacement)
-        back = inverse(q0)
-        return Motion(
-            dt,
-            multiply(back, q1),
-            rotate(back, velocity),
-            rotate(back, displacement),
-            rate,
-            rv1 - rv0,
-            add(ra1, ra0, -1.0),
-        )
+        first, (u0, v0, w0), (x0, y0, z0), jitter0, _, _ = self._start
+        last, (u1, v1, w1), (x1, y1, z1), jitter1, rate, _ = self._at(end_ns)
+        velocity = (u1 - u0, v1 - v0, w1 - w0)
+        displacement = (x1 - x0 - u0 * dt, y1 - y0 - v0 * dt, z1 - z0 - w0 * dt)
+        if last is IDENTITY:
+            return Motion(dt, IDENTITY, velocity, displacement, rate)
+        back = inverse(first)
+        velocity, displacement = rotate(back, velocity), rotate(back, displacement)
+        jitter = add(jitter1, jitter0, -1.0)
+        return Motion(dt, multiply(back, last), velocity, displacement, rate, jitter)
 
     def forget_before(self, stamp_ns: int) -> None:
-        """Drop old samples, and restart the sums so that they never outgrow their precision."""
+        """Drop old samples, and restart the sums before they outgrow their precision."""
         first = max(bisect_left(self.stamps, stamp_ns) - 1, 0)
         del self.stamps[:first], self._sums[:first]
-        _, v0, p0, *_ = self._sums[0]
-        if math.hypot(*p0) < 1e5:
+        _, v0, p0, jitter0, _, _ = self._sums[0]
+        if math.hypot(*p0) < _REBASE_BEYOND_M:
             return
-        for i, (stamp, (q, v, p, *rest)) in enumerate(zip(self.stamps, self._sums, strict=True)):
-            coasted = add(p0, v0, (stamp - self.stamps[0]) * 1e-9)
-            attitude = q if q is IDENTITY else normalised(q)
-            self._sums[i] = (attitude, add(v, v0, -1.0), add(p, coasted, -1.0), *rest)
+        for i, (q, v, p, jitter, rate, acceleration) in enumerate(self._sums):
+            coasted = add(p0, v0, (self.stamps[i] - self.stamps[0]) * 1e-9)
+            v, p, jitter = add(v, v0, -1.0), add(p, coasted, -1.0), add(jitter, jitter0, -1.0)
+            self._sums[i] = (
+                q if q is IDENTITY else normalised(q),
+                v,
+                p,
+                jitter,
+                rate,
+                acceleration,
+            )
+        self._start_ns, self._start = self.stamps[0], self._sums[0]
 
     def _at(self, stamp_ns: int) -> _Sum:
+        if stamp_ns == self.stamps[-1]:
+            return self._sums[-1]
         after = bisect_left(self.stamps, stamp_ns)
         if self.stamps[after] == stamp_ns:
             return self._sums[after]
-        q, v, p, rate0, a0, rv, ra = self._sums[after - 1]
-        q1, _, _, rate1, a1, *_ = self._sums[after]
+        q, v, p, jitter, rate0, acceleration0 = self._sums[after - 1]
+        q1, _, _, _, rate1, acceleration1 = self._sums[after]
         dt = (stamp_ns - self.stamps[after - 1]) * 1e-9
-        rate, acceleration = scaled(add(rate0, rate1), 0.5), scaled(add(a0, a1), 0.5)
+        rate = scaled(add(rate0, rate1), 0.5)
+        acceleration = scaled(add(acceleration0, acceleration1), 0.5)
         if q1 is not IDENTITY:
             q = multiply(q, from_rotation_vector(rate, dt))
         position = add(add(p, v, dt), acceleration, dt * dt / 2)
-        return (q, add(v, acceleration, dt), position, rate, acceleration, rv, ra)
+        return (q, add(v, acceleration, dt), position, jitter, rate, acceleration)

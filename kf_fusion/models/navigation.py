@@ -4,8 +4,9 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.models.kinematic import KinematicModel
-from kf_fusion.models.model import State
+from kf_fusion.models.model import Kinematics, Locator, State
 from kf_fusion.models.motion import Motion
+from kf_fusion.models.rotations import dot
 
 
 class Navigation(KinematicModel):
@@ -17,8 +18,21 @@ class Navigation(KinematicModel):
     def __init__(self, axes: Array, control_noise: float, wander_time: float) -> None:
         super().__init__(axes, control_noise, wander_time)
         self._from_map = np.ascontiguousarray(self._to_map[:6].T)
+        self._along_axes = (axes.T @ axes).tolist()
 
     def predict(self, state: State, motion: Motion) -> tuple[State, Array]:
         (coasted, P, attitude, *_), F = super().predict(state, motion)
         control = self._from_map.dot(motion.displacement + motion.velocity)
         return State(coasted + control, P, attitude), F
+
+    def locator(self, state: State) -> Locator:
+        coast, (ex, ey, ez) = super().locator(state), self._along_axes
+
+        def locate(motion: Motion) -> Kinematics:
+            (x, y, z), (u, v, w), orientation, rate, covariance, rate_variance = coast(motion)
+            moved, gained = motion.displacement, motion.velocity
+            position = (x + dot(ex, moved), y + dot(ey, moved), z + dot(ez, moved))
+            velocity = (u + dot(ex, gained), v + dot(ey, gained), w + dot(ez, gained))
+            return Kinematics(position, velocity, orientation, rate, covariance, rate_variance)
+
+        return locate

@@ -25,6 +25,10 @@ def scaled(a: Vector, scale: float) -> Vector:
     return (a[0] * scale, a[1] * scale, a[2] * scale)
 
 
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
 def cross(a: Vector, b: Vector) -> Vector:
     ax, ay, az = a
     bx, by, bz = b

@@ -21,7 +21,7 @@ from kf_fusion.fusion.view import View
 from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import Motion
 
-_SHORT_STEP_S = 0.15  # within one this short, carrying the smoothed state forward is as good
+_SHORT_STEP_S = 0.25  # within one this short, carrying the smoothed state forward is as good
 
 
 class _Row(NamedTuple):
@@ -115,13 +115,14 @@ class SmoothingEngine(Engine):
             step, rows = self._spool.get(place)
             filtered = next(h.state for h in step.bank if h.label == winner)
             state = _smoothed(model, filtered, later) if later else filtered
+            locate = model.locator(state)
             for number, view, since_step, to_next_step in rows:
                 if later and to_next_step:
                     between, _ = model.predict(filtered, since_step)
                     between = _smoothed(model, between, later._replace(motion=to_next_step))
-                    kinematics = model.locate(between, Motion(0.0, rate=since_step.rate))
+                    kinematics = model.locator(between)(Motion(0.0, rate=since_step.rate))
                 else:
-                    kinematics = model.locate(state, since_step)
+                    kinematics = locate(since_step)
                 kinematics.covariance[8, 8] += yaw_doubt
                 yield number, view.estimate(kinematics)
             later = _Later(step.event, step.motion, state)

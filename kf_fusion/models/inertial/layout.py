@@ -5,37 +5,9 @@ axes; the true mounting is Exp(0, δpitch, δyaw)·mounting. Both are kept as qu
 slots in x stay zero.
 """
 
-import json
-import os
 from dataclasses import dataclass
 
 from kf_fusion.models.rotations import Vector
-
-X = dict(
-    ns_v=1.0,
-    rv=0.0,
-    ra=0.0,
-    scale=0.01,
-    tauwalk=3e-4,
-    axle=1.0,
-    mount=0.05,
-    fej=1.0,
-    fejt=1.0,
-    zupt=0.02,
-    zaru=0.003,
-    arm=0.0,
-    temper=0.3,
-    ascale=0.0,
-    dyn_a=0.0,
-    dyn_g=0.0,
-    tilt=1.0,
-    slip_lat=0.0,
-    tick=0.1,
-    n=8,
-    mountwalk=0.0,
-    vert=1.0,
-)
-X.update(json.loads(os.environ.get("KFX", "{}")))
 
 POSITION = slice(0, 3)
 VELOCITY = slice(3, 6)
@@ -46,13 +18,13 @@ ACCEL_BIAS = slice(12, 15)
 GYRO_BIAS = slice(15, 18)
 GYRO_SCALE = slice(18, 21)  # the share by which each gyro reads too high
 CLOCK = 21  # added to a GPS stamp, gives the IMU's time
-MOUNTING = slice(22, 24)
-AXLE = 24  # how far the base is ahead of the point that does not slide in a turn
-WHEEL_SCALE = 25  # the share by which the wheels read too high
-ARM = slice(26, 29)
+ARM = slice(22, 25)  # how much further the antenna is from the IMU than was said
+MOUNTING = slice(25, 27)
+AXLE = 27  # how far the base is ahead of the point that does not slide in a turn
+WHEEL_SCALE = 28  # the share by which the wheels read too high
 SIZE = 29
 
-SENSOR_ERRORS = slice(ACCEL_BIAS.start, CLOCK + 1)
+CALIBRATION = slice(ACCEL_BIAS.start, SIZE)
 
 
 @dataclass(frozen=True)

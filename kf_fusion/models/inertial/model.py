@@ -1,15 +1,54 @@
-"""The inertial model."""
+"""The inertial model: acceleration and rotation drive it, and GPS and the vehicle correct it."""
 
 import math
 
 import numpy as np
 
-from kf_fusion.filters.kalman import identity, innovate
+from kf_fusion.filters.kalman import Array, identity, innovate
 from kf_fusion.models.inertial import sensors, strapdown
-from kf_fusion.models.inertial.layout import *
-from kf_fusion.models.measurements import *
-from kf_fusion.models.model import Kinematics, Model, State
-from kf_fusion.models.rotations import *
+from kf_fusion.models.inertial.layout import (
+    ARM,
+    ATTITUDE,
+    GYRO_BIAS,
+    MOUNTING,
+    POSITION,
+    SIZE,
+    VELOCITY,
+    Tuning,
+)
+from kf_fusion.models.inertial.sensors import vector
+from kf_fusion.models.measurements import Measurement, PositionFix, Tick, VelocityFix, WheelFix
+from kf_fusion.models.model import Kinematics, Locator, Model, Observation, Stance, State
+from kf_fusion.models.motion import Lately, Motion
+from kf_fusion.models.pattern import Pattern, block
+from kf_fusion.models.rotations import (
+    ZERO,
+    add,
+    cross,
+    from_rotation_vector,
+    inverse,
+    matrix,
+    multiply,
+    rotate,
+    scaled,
+    skew,
+    to_rotation_vector,
+)
+
+_STILL_NIS = 14.0  # passed by 99.7% of true standstills
+_SURE_SPEED_SIGMA = 0.3
+_MOST_STILL_SPEED = 0.3
+_LINEAR_SPEED_SIGMA = 2.0  # with more doubt, the direction of travel means nothing yet
+_RATE_BANDWIDTH_HZ = 100.0
+
+_OUTPUT = Pattern(
+    identity(SIZE)[np.r_[POSITION, VELOCITY, ATTITUDE]],
+    block(POSITION, ATTITUDE),
+    block(POSITION, ARM),
+    block(slice(6, 9), MOUNTING),
+)
+_COASTING = np.zeros((9, 9))
+_COASTING[POSITION, VELOCITY] = identity(3)
 
 
 class Inertial(Model):
@@ -19,114 +58,99 @@ class Inertial(Model):
     def __init__(self, tuning: Tuning) -> None:
         self.tuning = tuning
 
-    def hypotheses(self, seed, recent, heading=None, previous=None, find_mounting=False):
-        t = self.tuning
-        force = rotate(inverse(recent.rotation), scaled(recent.velocity, 1 / recent.dt))
-        level = levelling(force)
-        turning = math.hypot(*to_rotation_vector(recent.rotation)) / recent.dt
-        tilt = min(0.05 + turning, 0.3)
-        n = X["n"]
-        sigma = np.zeros(SIZE)
-        sigma[ATTITUDE] = (tilt, tilt, math.pi / n if heading is None else heading.variance**0.5)
-        sigma[ACCEL_BIAS], sigma[GYRO_BIAS] = t.accel_bias_sigma, t.gyro_bias_sigma
-        sigma[GYRO_SCALE] = X["scale"]
-        sigma[CLOCK] = t.clock_offset_sigma
-        sigma[MOUNTING] = (0.15, 0.45) if find_mounting else X["mount"]
-        sigma[AXLE] = X["axle"]
-        sigma[WHEEL_SCALE] = 0.05
-        sigma[ARM] = X["arm"]
-        x, P = np.zeros(SIZE), np.diag(sigma**2)
-        x[:9], P[:9, :9] = seed.x[:9], seed.P[:9, :9]
-        mountings = [IDENTITY]
-        if find_mounting:
-            mountings = [multiply(from_yaw(k * math.pi / 2), level) for k in range(4)]
-        if previous is not None:
-            x[12:], P[12:, 12:] = previous.x[12:], previous.P[12:, 12:]
-            mountings = [previous.mounting]
-        states = []
-        for mounting in mountings:
-            yaws = [k * math.tau / n for k in range(n)]
-            if heading is not None:
-                yaws = [heading.yaw - yaw_of(multiply(level, inverse(mounting)))]
-            for yaw in yaws:
-                attitude = multiply(from_yaw(yaw), level)
-                arm = rotate(
-                    multiply(attitude, inverse(mounting)),
-                    add(t.antenna_position, t.imu_position, -1.0),
-                )
-                J = identity(SIZE).copy()
-                J[POSITION, CLOCK] = -x[VELOCITY]
-                J[POSITION, ATTITUDE] = skew(arm)
-                J[POSITION, ARM] = -np.array(matrix(attitude))
-                own = x.copy()
-                own[POSITION] -= arm
-                states.append(State(own, J @ P @ J.T, attitude, mounting))
-        return states
-
-    def predict(self, state, motion):
+    def predict(self, state: State, motion: Motion) -> tuple[State, Array]:
         return strapdown.predict(state, motion, self.tuning)
 
-    def observe(self, state, measurement, recent, offset_s):
+    def observe(
+        self, state: State, measurement: Measurement, lately: Lately, offset_s: float
+    ) -> Observation:
         if isinstance(measurement, PositionFix):
-            return sensors.position(state, measurement, recent, offset_s, self.tuning)
+            return sensors.position(state, measurement, lately, offset_s, self.tuning)
         if isinstance(measurement, VelocityFix):
-            return sensors.velocity(state, measurement, recent, offset_s, self.tuning)
+            return sensors.velocity(state, measurement, lately, offset_s, self.tuning)
         if isinstance(measurement, WheelFix):
-            return sensors.wheels(state, measurement, recent, self.tuning)
+            return sensors.wheels(state, measurement, lately, self.tuning)
         return sensors.heading(state, measurement)
 
-    def shifted(self, state, change, P):
-        d = change.tolist()
+    def shifted(self, state: State, change: Array, P: Array) -> State:
+        error = change.tolist()
         x = state.x + change
         x[ATTITUDE] = x[MOUNTING] = 0.0
-        attitude = multiply(from_rotation_vector(d[ATTITUDE]), state.attitude)
-        mounting = multiply(from_rotation_vector((0.0, *d[MOUNTING])), state.mounting)
-        return State(x, P, attitude, mounting, add(state.nudge, d[VELOCITY]), state.still)
+        pitch, yaw = error[MOUNTING]
+        attitude = multiply(from_rotation_vector(vector(error, ATTITUDE)), state.attitude)
+        mounting = multiply(from_rotation_vector((0.0, pitch, yaw)), state.mounting)
+        nudge = add(state.nudge, vector(error, VELOCITY))
+        return State(x, P, attitude, mounting, nudge, state.stance)
 
-    def difference(self, state, other):
-        d = state.x - other.x
-        d[ATTITUDE] = to_rotation_vector(multiply(state.attitude, inverse(other.attitude)))
-        d[MOUNTING] = to_rotation_vector(multiply(state.mounting, inverse(other.mounting)))[1:]
-        return d
+    def difference(self, state: State, other: State) -> Array:
+        error = state.x - other.x
+        error[ATTITUDE] = to_rotation_vector(multiply(state.attitude, inverse(other.attitude)))
+        error[MOUNTING] = to_rotation_vector(multiply(state.mounting, inverse(other.mounting)))[1:]
+        return error
 
-    def constrain(self, state, tick, recent):
-        t = self.tuning
-        gate = t.gate**2
-        speed_variance = state.P.item(3, 3) + state.P.item(4, 4)
-        if tick.quiet:
-            x = state.x.tolist()
-            stopped = innovate(state.P, *sensors.no_speed(state))
-            steady = innovate(state.P, *sensors.no_turn(state, recent, t))
-            sure = speed_variance < 0.3**2
-            if stopped.nis < 12 and steady.nis < gate and (not sure or math.hypot(*x[3:5]) < 0.25):
-                state = self.update(state, steady)
-                if sure:
-                    state = self.update(state, innovate(state.P, *sensors.no_speed(state)))
-                return state._replace(still=True), 0.0
-        if state.still:
-            state = state._replace(still=False)
-        if not t.wheeled or speed_variance > 2.0**2:
+    def constrain(self, state: State, tick: Tick, lately: Lately) -> tuple[State, float]:
+        speed_sigma = math.sqrt(abs(state.P.item(3, 3) + state.P.item(4, 4)))
+        if not tick.quiet:
+            if state.stance is not Stance.MOVING:
+                state = state._replace(stance=Stance.MOVING)
+        else:
+            state = self._while_quiet(state, lately, speed_sigma)
+        is_rolling = self.tuning.wheeled and state.stance is not Stance.STILL
+        if not is_rolling or speed_sigma > _LINEAR_SPEED_SIGMA:
             return state, 0.0
-        slip = innovate(state.P, *sensors.no_slip(state, recent, t))
-        return (self.update(state, slip) if slip.nis < gate else state), slip.nis
+        slip = innovate(state.P, *sensors.no_slip(state, lately, self.tuning))
+        nis = slip.nis
+        return self.update(state, slip) if nis < self.tuning.gate**2 else state, nis
 
-    def locate(self, state, motion):
-        t = self.tuning
-        x = state.x.tolist()
-        position, velocity, attitude, *_ = strapdown.advance(x, state.attitude, motion)
-        orientation = multiply(attitude, inverse(state.mounting))
-        rate = rotate(state.mounting, strapdown.true_rate(x, motion.rate))
-        arm = add(scaled(rotate(orientation, t.imu_position), -1.0), rotate(attitude, x[ARM]))
-        swing = cross(rotate(orientation, rate), arm)
-        J = np.zeros((9, SIZE))
-        J[0:6, 0:6] = identity(6)
-        J[0:3, VELOCITY] = identity(3) * motion.dt
-        J[0:3, ATTITUDE] = skew(scaled(arm, -1.0))
-        J[0:3, ARM] = matrix(attitude)
-        J[6:9, ATTITUDE] = identity(3)
-        covariance = J.dot(state.P).dot(J.T)
-        velocity = add(velocity, swing)
-        if state.still:
-            covariance[3:6, 3:6] += np.outer(velocity, velocity)
-            velocity = ZERO
-        return Kinematics(add(position, arm), velocity, orientation, rate, covariance, 1e-4)
+    def locator(self, state: State) -> Locator:
+        x, tuning = state.x.tolist(), self.tuning
+        unmount = inverse(state.mounting)
+        # The antenna is the point that fixes pin down, so the base is found from there.
+        arm = add(vector(x, ARM), rotate(unmount, tuning.imu_position), -1.0)
+        jacobian = _OUTPUT.filled(
+            *skew(scaled(rotate(state.attitude, arm), -1.0)),
+            *matrix(state.attitude),
+            *[(-y, -z) for _, y, z in matrix(multiply(state.attitude, unmount))],
+        )
+        now = jacobian.dot(state.P).dot(jacobian.T)
+        growth = _COASTING.dot(now)
+        terms = np.array((now, growth + growth.T, growth.dot(_COASTING.T))).reshape(3, 81)
+        is_still = state.stance is Stance.STILL
+        if is_still:
+            unreported = state.x[VELOCITY]
+            terms[0].reshape(9, 9)[VELOCITY, VELOCITY] += unreported[:, None] * unreported
+        rate_variance = tuning.gyro_noise**2 * _RATE_BANDWIDTH_HZ + state.P.item(
+            GYRO_BIAS.stop - 1, GYRO_BIAS.stop - 1
+        )
+
+        def locate(motion: Motion) -> Kinematics:
+            dt = motion.dt
+            position, velocity, attitude, *_ = strapdown.advance(x, state.attitude, motion)
+            rate = strapdown.true_rate(x, motion.rate)
+            return Kinematics(
+                add(position, rotate(attitude, arm)),
+                ZERO if is_still else add(velocity, rotate(attitude, cross(rate, arm))),
+                multiply(attitude, unmount),
+                rotate(state.mounting, rate),
+                np.array((1.0, dt, dt * dt)).dot(terms).reshape(9, 9),
+                rate_variance,
+            )
+
+        return locate
+
+    def _while_quiet(self, state: State, lately: Lately, speed_sigma: float) -> State:
+        """A quiet IMU means steady velocity. Only the estimate can say whether that is zero."""
+        speed = math.hypot(state.x.item(3), state.x.item(4))
+        if state.stance is Stance.CRUISING and speed + speed_sigma > _MOST_STILL_SPEED / 2:
+            return state
+        is_sure = speed_sigma < _SURE_SPEED_SIGMA
+        may_be_zero = innovate(state.P, *sensors.no_speed(state)).nis < _STILL_NIS
+        if not may_be_zero or (is_sure and speed > _MOST_STILL_SPEED):
+            return state._replace(stance=Stance.CRUISING)
+        turning = innovate(state.P, *sensors.no_turn(state, lately, self.tuning))
+        if turning.nis > self.tuning.gate**2:
+            return state._replace(stance=Stance.MOVING)
+        state = self.update(state, turning)
+        if is_sure:
+            state = self.update(state, innovate(state.P, *sensors.no_speed(state)))
+        return state._replace(stance=Stance.STILL)

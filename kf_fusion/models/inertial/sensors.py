@@ -1,105 +1,114 @@
 """What each sensor should read, given the inertial state."""
 
+import math
+
 import numpy as np
 
-from kf_fusion.filters.kalman import identity
-from kf_fusion.models.inertial.layout import *
+from kf_fusion.filters.kalman import Array, identity
+from kf_fusion.models.inertial.layout import (
+    ACCEL_BIAS,
+    ARM,
+    ATTITUDE,
+    AXLE,
+    CLOCK,
+    GYRO_BIAS,
+    MOUNTING,
+    POSITION,
+    SIZE,
+    VELOCITY,
+    WANDER,
+    WHEEL_SCALE,
+    YAW,
+    Tuning,
+)
 from kf_fusion.models.inertial.strapdown import gravity_at, true_rate
 from kf_fusion.models.measurements import HeadingFix, PositionFix, VelocityFix, WheelFix
 from kf_fusion.models.model import Observation, State
-from kf_fusion.models.motion import Motion
-from kf_fusion.models.rotations import *
+from kf_fusion.models.motion import Lately
+from kf_fusion.models.pattern import Pattern, block, diagonal
+from kf_fusion.models.rotations import (
+    Vector,
+    add,
+    cross,
+    inverse,
+    matrix,
+    multiply,
+    rotate,
+    scaled,
+    skew,
+    wrap,
+    yaw_of,
+)
+
+_STILL_SPEED_SIGMA = 0.02
+_STILL_RATE_SIGMA = 0.002
+_TELLING_ACCELERATION = 0.5  # m/s²: any less may be noise, and says nothing of the clock
+
+_STATES, _ROWS = identity(SIZE), slice(0, 3)
+_POSITION = Pattern(
+    _STATES[POSITION],
+    diagonal(_ROWS, VELOCITY),
+    diagonal(_ROWS, WANDER),
+    block(_ROWS, ATTITUDE),
+    block(_ROWS, CLOCK),
+    block(_ROWS, ARM),
+)
+_VELOCITY = Pattern(
+    _STATES[VELOCITY], block(_ROWS, ATTITUDE), block(_ROWS, CLOCK), block(_ROWS, ARM)
+)
+_AXLE_VELOCITY = Pattern(
+    np.zeros((3, SIZE)),
+    block(_ROWS, VELOCITY),
+    block(_ROWS, ATTITUDE),
+    block(_ROWS, MOUNTING),
+    block(_ROWS, AXLE),
+)
 
 
-def base_attitude(state: State) -> Quaternion:
-    return multiply(state.attitude, inverse(state.mounting))
-
-
-def mean_rate(x: list[float], recent: Motion) -> Vector:
-    return true_rate(x, scaled(to_rotation_vector(recent.rotation), 1 / recent.dt))
-
-
-def mean_acceleration(state: State, x: list[float], recent: Motion) -> Vector:
-    """In the map frame, without gravity."""
-    felt = rotate(inverse(recent.rotation), scaled(recent.velocity, 1 / recent.dt))
-    return add(rotate(state.attitude, add(felt, x[ACCEL_BIAS], -1.0)), gravity_at(x[POSITION]))
-
-
-def _antenna(state, x, recent, tuning):
-    """The antenna's offset from the IMU and its velocity about it, in the map frame."""
-    arm = add(
-        rotate(inverse(state.mounting), add(tuning.antenna_position, tuning.imu_position, -1.0)),
-        x[ARM],
-    )
-    return rotate(state.attitude, arm), rotate(state.attitude, cross(mean_rate(x, recent), arm))
+def vector(x: list[float], span: slice) -> Vector:
+    first, second, third = x[span]
+    return first, second, third
 
 
 def position(
-    state: State, fix: PositionFix, recent: Motion, offset_s: float, tuning: Tuning
+    state: State, fix: PositionFix, lately: Lately, offset_s: float, tuning: Tuning
 ) -> Observation:
     x = state.x.tolist()
-    arm, swing = _antenna(state, x, recent, tuning)
-    velocity = add(x[VELOCITY], swing)
+    arm, spin, acceleration = _antenna(state, x, lately, tuning)
+    velocity = add(vector(x, VELOCITY), cross(spin, arm))
     early = x[CLOCK] - offset_s
-    H = np.zeros((3, SIZE))
-    H[:, POSITION] = identity(3)
-    H[:, VELOCITY] = identity(3) * early
-    H[:, WANDER] = np.diag(fix.wander)
-    H[:, ATTITUDE] = skew(scaled(arm, -1.0))
-    H[:, CLOCK] = velocity
-    H[:, ARM] = matrix(state.attitude)
-    expected = add(
-        add(add(x[POSITION], arm), velocity, early),
-        mean_acceleration(state, x, recent),
-        early * early / 2,
+    expected = add(add(vector(x, POSITION), arm), add(velocity, acceleration, early / 2), early)
+    y = [z - h - w * size for z, h, w, size in zip(fix.z, expected, x[WANDER], fix.wander)]  # noqa: B905
+    H = _POSITION.filled(
+        (early, early, early),
+        fix.wander,
+        *skew(scaled(arm, -1.0)),
+        velocity,
+        *matrix(state.attitude),
     )
-    y = np.array(add(fix.z, expected, -1.0)) - state.x[WANDER] * fix.wander
-    return Observation(y, H, fix.R)
+    return Observation(np.array(y), H, fix.R)
 
 
 def velocity(
-    state: State, fix: VelocityFix, recent: Motion, offset_s: float, tuning: Tuning
+    state: State, fix: VelocityFix, lately: Lately, offset_s: float, tuning: Tuning
 ) -> Observation:
     x = state.x.tolist()
-    _, swing = _antenna(state, x, recent, tuning)
-    acceleration = mean_acceleration(state, x, recent)
-    H = np.zeros((3, SIZE))
-    H[:, VELOCITY] = identity(3)
-    H[:, ATTITUDE] = skew(scaled(swing, -1.0))
-    if math.hypot(*acceleration) > 0.5:
-        H[:, CLOCK] = acceleration
-    expected = add(add(x[VELOCITY], swing), acceleration, x[CLOCK] - offset_s)
+    arm, spin, acceleration = _antenna(state, x, lately, tuning)
+    swing = cross(spin, arm)
+    expected = add(add(vector(x, VELOCITY), swing), acceleration, x[CLOCK] - offset_s)
+    rate = true_rate(x, lately.rate)
+    H = _VELOCITY.filled(
+        *skew(scaled(swing, -1.0)),
+        scaled(acceleration, math.hypot(*acceleration) > _TELLING_ACCELERATION),
+        *[cross(row, rate) for row in matrix(state.attitude)],
+    )
     return Observation(np.array(add(fix.z, expected, -1.0)), H, fix.R)
 
 
-def axle_velocity(state, x, recent, tuning):
-    """The velocity of the point that does not slide, in the base's axes, and its Jacobian."""
-    to_base = multiply(state.mounting, inverse(state.attitude))
-    own = u, v, w = rotate(to_base, x[VELOCITY])
-    rate = rotate(state.mounting, mean_rate(x, recent))
-    arm = add(tuning.imu_position, (x[AXLE], 0.0, 0.0))
-    C = np.array(matrix(to_base))
-    H = np.zeros((3, SIZE))
-    H[:, VELOCITY] = C
-    H[:, ATTITUDE] = C.dot(skew(x[VELOCITY]))
-    H[:, MOUNTING] = ((w, -v), (0.0, u), (-u, 0.0))
-    H[:, AXLE] = (0.0, -rate[2], rate[1])
-    return add(own, cross(rate, arm), -1.0), H, rate
-
-
-def no_slip(state, recent, tuning):
-    (u, v, w), H, rate = axle_velocity(state, state.x.tolist(), recent, tuning)
-    variance = tuning.sideslip_noise**2 / recent.dt
-    lat = (X["slip_lat"] * u * rate[2]) ** 2 / recent.dt
-    return Observation(
-        np.array((-v, -w)), H[1:], np.diag((variance + lat, variance * X["ns_v"] ** 2))
-    )
-
-
-def wheels(state, fix: WheelFix, recent, tuning):
-    x = state.x.tolist()
-    (u, v, w), H, _ = axle_velocity(state, x, recent, tuning)
-    gain = 1 + x[WHEEL_SCALE]
+def wheels(state: State, fix: WheelFix, lately: Lately, tuning: Tuning) -> Observation:
+    """Forward speed. Where `no_slip` does not apply, also the wheels' word on the other axes."""
+    (u, v, w), H = _axle_velocity(state, lately, tuning)
+    gain = 1 + state.x.item(WHEEL_SCALE)
     H[0] *= gain
     H[0, WHEEL_SCALE] = u
     y = np.array((fix.forward - gain * u, fix.sideways - v, -w))
@@ -107,21 +116,52 @@ def wheels(state, fix: WheelFix, recent, tuning):
     return Observation(y[:rows], H[:rows], identity(rows) * fix.variance)
 
 
-def heading(state, fix: HeadingFix):
-    H = np.zeros((1, SIZE))
-    H[0, YAW] = 1.0
-    y = wrap(fix.yaw - yaw_of(base_attitude(state)))
-    return Observation(np.array([y]), H, np.array([[fix.variance]]))
+def heading(state: State, fix: HeadingFix) -> Observation:
+    yaw = yaw_of(multiply(state.attitude, inverse(state.mounting)))
+    H = _STATES[[YAW]] - _STATES[[MOUNTING.stop - 1]]
+    return Observation(np.array([wrap(fix.yaw - yaw)]), H, np.array([[fix.variance]]))
 
 
-def no_speed(state):
-    return Observation(-state.x[VELOCITY], identity(SIZE)[VELOCITY], identity(3) * X["zupt"] ** 2)
+def no_slip(state: State, lately: Lately, tuning: Tuning) -> Observation:
+    """A wheeled vehicle moves neither sideways nor off the ground."""
+    (_, v, w), H = _axle_velocity(state, lately, tuning)
+    variance = tuning.sideslip_noise**2 / lately.dt
+    return Observation(np.array((-v, -w)), H[1:], identity(2) * variance)
 
 
-def no_turn(state, recent, tuning):
-    variance = (X["zaru"] ** 2) + tuning.gyro_noise**2 / recent.dt
-    return Observation(
-        np.array(mean_rate(state.x.tolist(), recent)),
-        identity(SIZE)[GYRO_BIAS],
-        identity(3) * variance,
+def no_speed(state: State) -> Observation:
+    return Observation(-state.x[VELOCITY], _STATES[VELOCITY], identity(3) * _STILL_SPEED_SIGMA**2)
+
+
+def no_turn(state: State, lately: Lately, tuning: Tuning) -> Observation:
+    variance = _STILL_RATE_SIGMA**2 + tuning.gyro_noise**2 / lately.dt
+    y = np.array(true_rate(state.x.tolist(), lately.rate))
+    return Observation(y, _STATES[GYRO_BIAS], identity(3) * variance)
+
+
+def _antenna(
+    state: State, x: list[float], lately: Lately, tuning: Tuning
+) -> tuple[Vector, Vector, Vector]:
+    """Its offset from the IMU, the rate of turn and the acceleration, all in the map frame."""
+    stated = add(tuning.antenna_position, tuning.imu_position, -1.0)
+    arm = add(rotate(inverse(state.mounting), stated), vector(x, ARM))
+    force = rotate(state.attitude, add(lately.force, vector(x, ACCEL_BIAS), -1.0))
+    spin = rotate(state.attitude, true_rate(x, lately.rate))
+    return rotate(state.attitude, arm), spin, add(force, gravity_at(x[0], x[1]))
+
+
+def _axle_velocity(state: State, lately: Lately, tuning: Tuning) -> tuple[Vector, Array]:
+    """The velocity of the point that does not slide, in the base's axes, and its Jacobian."""
+    x = state.x.tolist()
+    to_base, velocity = multiply(state.mounting, inverse(state.attitude)), vector(x, VELOCITY)
+    own = u, v, w = rotate(to_base, velocity)
+    rate = rotate(state.mounting, true_rate(x, lately.rate))
+    arm = add(tuning.imu_position, (x[AXLE], 0.0, 0.0))
+    rows = matrix(to_base)
+    H = _AXLE_VELOCITY.filled(
+        *rows,
+        *[cross(row, velocity) for row in rows],
+        (w, -v, 0.0, u, -u, 0.0),
+        (0.0, -rate[2], rate[1]),
     )
+    return add(own, cross(rate, arm), -1.0), H

@@ -1,0 +1,108 @@
+"""The hypotheses that the inertial model starts from."""
+
+import math
+
+import numpy as np
+
+from kf_fusion.filters.kalman import Array, identity
+from kf_fusion.models.inertial import layout
+from kf_fusion.models.inertial.layout import ATTITUDE, CALIBRATION, POSITION, SIZE, Tuning
+from kf_fusion.models.measurements import HeadingFix
+from kf_fusion.models.model import State
+from kf_fusion.models.motion import Lately
+from kf_fusion.models.rotations import (
+    IDENTITY,
+    Quaternion,
+    add,
+    from_yaw,
+    inverse,
+    levelling,
+    matrix,
+    multiply,
+    rotate,
+    skew,
+    yaw_of,
+)
+
+_HEADINGS = 6
+_MOUNTINGS = 4
+
+_TILT_SIGMA, _MOST_TILT_SIGMA = 0.05, 0.3
+_GYRO_SCALE_SIGMA = 0.01
+_ARM_SIGMA = 0.2
+_MOUNTING_SIGMA = 0.05
+_SOUGHT_MOUNTING_SIGMAS = (0.15, 0.45)
+_AXLE_SIGMA = 1.0
+_WHEEL_SCALE_SIGMA = 0.05
+
+
+def hypotheses(
+    seed: State,
+    lately: Lately,
+    tuning: Tuning,
+    heading: HeadingFix | None = None,
+    learnt: State | None = None,
+    seek_mounting: bool = False,
+) -> list[State]:
+    """States that share the antenna's position and velocity in `seed`, and the tilt felt lately.
+
+    They differ in heading, unless one is given, and in which way is forward, if that is sought.
+    The sensors' calibration comes from `learnt`, if there is one.
+    """
+    level = levelling(lately.force)
+    x, P = np.zeros(SIZE), np.diag(_sigmas(lately, tuning, heading, seek_mounting) ** 2)
+    head = slice(layout.WANDER.stop)
+    x[head], P[head, head] = seed.x[head], seed.P[head, head]
+    mountings = [IDENTITY]
+    if learnt:
+        x[CALIBRATION] = learnt.x[CALIBRATION]
+        P[CALIBRATION, CALIBRATION] = learnt.P[CALIBRATION, CALIBRATION]
+        mountings = [learnt.mounting]
+    elif seek_mounting:
+        mountings = [multiply(from_yaw(yaw), level) for yaw in _around(_MOUNTINGS)]
+
+    states = []
+    for mounting in mountings:
+        base_yaw = yaw_of(multiply(level, inverse(mounting)))
+        for yaw in [heading.yaw] if heading else _around(_HEADINGS):
+            attitude = multiply(from_yaw(yaw - base_yaw), level)
+            states.append(_at_imu(x, P, attitude, mounting, tuning))
+    return states
+
+
+def _around(count: int) -> list[float]:
+    return [math.tau * i / count for i in range(count)]
+
+
+def _sigmas(
+    lately: Lately, tuning: Tuning, heading: HeadingFix | None, seek_mounting: bool
+) -> Array:
+    # Levelling mistakes acceleration for tilt, and a turning vehicle is accelerating.
+    tilt = min(_TILT_SIGMA + math.hypot(*lately.rate), _MOST_TILT_SIGMA)
+    sigmas = np.zeros(SIZE)
+    sigmas[ATTITUDE] = (tilt, tilt, math.sqrt(heading.variance) if heading else math.pi / _HEADINGS)
+    sigmas[layout.ACCEL_BIAS] = tuning.accel_bias_sigma
+    sigmas[layout.GYRO_BIAS] = tuning.gyro_bias_sigma
+    sigmas[layout.GYRO_SCALE] = _GYRO_SCALE_SIGMA
+    sigmas[layout.CLOCK] = tuning.clock_offset_sigma
+    sigmas[layout.ARM] = _ARM_SIGMA
+    sigmas[layout.MOUNTING] = _SOUGHT_MOUNTING_SIGMAS if seek_mounting else _MOUNTING_SIGMA
+    sigmas[layout.AXLE] = _AXLE_SIGMA
+    sigmas[layout.WHEEL_SCALE] = _WHEEL_SCALE_SIGMA
+    return sigmas
+
+
+def _at_imu(
+    x: Array, P: Array, attitude: Quaternion, mounting: Quaternion, tuning: Tuning
+) -> State:
+    """From the antenna at GPS time to the IMU at its own, with the doubt that this adds."""
+    to_map = np.array(matrix(attitude))
+    stated = rotate(inverse(mounting), add(tuning.antenna_position, tuning.imu_position, -1.0))
+    east, north, up = to_map @ (stated + x[layout.ARM])
+    jacobian = identity(SIZE).copy()
+    jacobian[POSITION, layout.CLOCK] = -x[layout.VELOCITY]
+    jacobian[POSITION, ATTITUDE] = skew((east, north, up))
+    jacobian[POSITION, layout.ARM] = -to_map
+    own = x.copy()
+    own[POSITION] -= (east, north, up)
+    return State(own, jacobian @ P @ jacobian.T, attitude, mounting)
