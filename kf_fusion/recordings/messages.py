@@ -75,7 +75,8 @@ def velocity_with_covariance(message: Any) -> Velocity:
 
 def wheel_speed(message: Any) -> WheelSpeed:
     twist = message.twist
-    return WheelSpeed(stamp_ns(message), twist.twist.linear.x, float(twist.covariance[0]))
+    linear = twist.twist.linear
+    return WheelSpeed(stamp_ns(message), linear.x, float(twist.covariance[0]), linear.y)
 
 
 def static_transforms(message: Any) -> list[StaticTransform]:

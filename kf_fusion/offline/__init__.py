@@ -1,0 +1,1 @@
+"""What can be done with a whole recording: replay, smoothing, scoring, tuning, reports."""

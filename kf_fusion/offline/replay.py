@@ -1,0 +1,229 @@
+"""One recording through the node's engine, to files and an account of how it went."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kf_fusion.fusion.engine import Engine
+from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.health import Health, Level, Notice
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.readings import SECOND, Fix, Position, Reading, Velocity
+from kf_fusion.fusion.settings import Settings
+from kf_fusion.offline.outages import Outage
+from kf_fusion.offline.trace import Trace
+from kf_fusion.recordings import Recording, RecordingError, Topics, open_recording
+from kf_fusion.recordings.atomic import atomically, check_apart
+from kf_fusion.recordings.recording import Listener
+from kf_fusion.recordings.tracks import open_track
+
+if TYPE_CHECKING:
+    from kf_fusion.offline.scoring import OutageCost, Score
+    from kf_fusion.recordings.reference import Reference
+
+# Wraps a long iteration, given its length and what to call it.
+Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
+
+_BATCH_ROWS = 500
+_MOST_OF_A_KIND = 5
+_CUT_INPUTS = {Fix: "gps", Position: "gps", Velocity: "gps_velocity"}
+
+
+@dataclass(frozen=True)
+class Job:
+    input: Path
+    settings: Settings = field(default_factory=Settings)
+    topics: Topics = field(default_factory=Topics)
+    outputs: tuple[Path, ...] = ()
+    report: Path | None = None
+    smooth: bool = False
+    reference: str | None = None
+    outages: tuple[Outage, ...] = ()
+    keep: tuple[Path, ...] = ()  # other files that must not be written over
+
+
+@dataclass(frozen=True)
+class Outcome:
+    job: Job
+    sources: dict[str, str]
+    rows: int
+    duration_s: float
+    health: Health  # at the end
+    notices: list[Notice]  # all that was said on the way
+    score: "Score | None" = None
+    outage_costs: "tuple[OutageCost, ...]" = ()
+
+    @property
+    def level(self) -> Level:
+        return max((notice.level for notice in self.notices), default=Level.OK)
+
+    @property
+    def has_arrivals(self) -> bool:
+        """Topics have times of arrival; files have only stamps."""
+        return self.sources["gps"].startswith("/")
+
+
+def replay(
+    job: Job, on_notice: Listener | None = None, progress: Progress | None = None
+) -> Outcome:
+    """Raises RecordingError, having written nothing, if there is no track to give."""
+    return _Replay(job, on_notice, progress or (lambda items, _, __: items)).run()
+
+
+class _Replay:
+    def __init__(self, job: Job, on_notice: Listener | None, progress: Progress) -> None:
+        self._job, self._on_notice, self._progress = job, on_notice, progress
+        self._said: list[Notice] = []
+        self._kinds: Counter[str] = Counter()
+        self._notices = Notices(self._say)
+        is_traced = job.report or job.reference or job.outages
+        self._trace = Trace(job.settings) if is_traced else None
+        self._rows = self._cut = 0
+
+    def run(self) -> Outcome:
+        job = self._job
+        with ExitStack() as stack:
+            recording = stack.enter_context(
+                open_recording(job.input, job.topics, self._say, job.settings.clock_offset)
+            )
+            reference = self._reference(recording)
+            targets = [*job.outputs, *filter(None, [job.report])]
+            kept = [*job.keep, *filter(None, [reference and reference.file])]
+            check_apart(targets, recording, kept)
+            writers = [stack.enter_context(open_track(path, job.settings)) for path in job.outputs]
+            page = stack.enter_context(atomically(job.report)) if job.report else None
+            if self._trace:
+                writers.append(self._trace.add_rows)
+
+            engine, estimates = self._estimates(recording)
+            while batch := list(islice(estimates, _BATCH_ROWS)):
+                self._rows += len(batch)
+                for write in writers:
+                    write(batch)
+            outcome = self._conclude(recording, engine, reference)
+            if page and self._trace:
+                from kf_fusion.offline.report import render
+
+                page.write_text(render(outcome, self._trace), "utf-8", errors="replace")
+        return outcome
+
+    def _reference(self, recording: Recording) -> "Reference | None":
+        if self._job.reference is None:
+            return None
+        from kf_fusion.recordings.reference import load_reference
+
+        return load_reference(self._job.reference, recording, self._notices)
+
+    def _estimates(self, recording: Recording) -> tuple[Engine, Iterator[Estimate]]:
+        arguments = (
+            self._job.settings,
+            self._say,
+            self._trace.add_outcome if self._trace else None,
+        )
+        if not self._job.smooth:
+            engine = Engine(*arguments)
+            return engine, self._filtered(engine, recording)
+        from kf_fusion.offline.smoothing import SmoothingEngine
+
+        smoother = SmoothingEngine(*arguments)
+        count = sum(1 for _ in self._filtered(smoother, recording))
+        return smoother, iter(self._progress(smoother.smoothed(), count, "smoothing"))
+
+    def _filtered(self, engine: Engine, recording: Recording) -> Iterator[Estimate]:
+        stream = self._progress(recording, recording.count, "filtering")
+        if self._trace:
+            stream = self._watched(stream, engine, self._trace)
+        feed, first_ns, arrival_ns = engine.feed, None, 0
+        for arrival_ns, reading in stream:
+            if estimate := feed(reading, arrival_ns):
+                first_ns = arrival_ns if first_ns is None else first_ns
+                yield estimate
+        engine.finish()
+        self._duration_s = (arrival_ns - (first_ns or 0)) / SECOND
+        self._health = engine.health()  # now, since smoothing ends the run
+
+    def _watched(
+        self, stream: Iterable[tuple[int, Reading]], engine: Engine, trace: Trace
+    ) -> Iterator[tuple[int, Reading]]:
+        """The stream without the outages, noting what passes in the trace."""
+        due_ns = None
+        for arrival_ns, reading in stream:
+            if due_ns is None:
+                trace.start_ns = due_ns = arrival_ns
+            name, elapsed_s = _CUT_INPUTS.get(type(reading)), trace.seconds(arrival_ns)
+            is_cut = bool(name) and any(outage.covers(elapsed_s) for outage in self._job.outages)
+            trace.add_reading(arrival_ns, reading, is_cut)
+            if name and is_cut:
+                self._cut += 1
+                engine.count_dropped(name, "cut out")
+            else:
+                yield arrival_ns, reading
+            if self._job.report and arrival_ns >= due_ns:
+                trace.add_health(arrival_ns, engine.health())
+                due_ns = arrival_ns + SECOND
+
+    def _conclude(
+        self, recording: Recording, engine: Engine, reference: "Reference | None"
+    ) -> Outcome:
+        job, health = self._job, self._health
+        if not self._rows:
+            raise RecordingError(_why_no_track(recording, health))
+        for problem in health.problems:
+            if not self._kinds[problem.key]:
+                self._say(problem)
+        score, costs = None, []
+        if self._trace and (reference or job.outages):
+            from kf_fusion.offline.scoring import Scorer
+
+            scorer = Scorer(self._trace, job.settings.clock_offset, health.clock_offset_s)
+            score = scorer.score(reference) if reference else scorer.score_cut_fixes()
+            costs = scorer.outage_costs(reference)
+        if job.outages and not self._cut:
+            self._notices.warn(
+                "nothing_cut",
+                f"--drop-gps cut out no fixes: give times within its {self._duration_s:.0f} s",
+            )
+        if (
+            reference
+            and not reference.points.is_geodetic
+            and engine.datum
+            and not job.settings.datum
+        ):
+            self._notices.warn(
+                "reference_origin",
+                f"{reference.name} is in metres, taken as east and north of the first fix: "
+                "set datum to its true origin, or give a reference in degrees",
+            )
+        return Outcome(
+            job,
+            recording.sources,
+            self._rows,
+            self._duration_s,
+            health,
+            self._said,
+            score,
+            tuple(costs),
+        )
+
+    def _say(self, notice: Notice) -> None:
+        self._kinds[notice.key] += 1
+        if self._kinds[notice.key] == _MOST_OF_A_KIND:
+            notice = notice._replace(text=f"{notice.text} (more of these are not shown)")
+        if self._kinds[notice.key] <= _MOST_OF_A_KIND:
+            self._said.append(notice)
+            if self._on_notice:
+                self._on_notice(notice)
+
+
+def _why_no_track(recording: Recording, health: Health) -> str:
+    gps = health.inputs["gps"]
+    dropped = ", ".join(f"{count} {reason}" for reason, count in gps.dropped.items())
+    fault = "too few fixes for a track" if gps.used else "no usable fix"
+    return (
+        f"{recording.path} has {fault} in {recording.sources['gps']}"
+        f"{f' (dropped: {dropped})' if dropped else ''}: give a recording with valid fixes"
+    )

@@ -1,0 +1,65 @@
+"""The outcome of a replay in words and tables, for the terminal and the report alike."""
+
+from typing import TYPE_CHECKING
+
+from kf_fusion.fusion.health import Level
+from kf_fusion.offline.replay import Outcome
+
+if TYPE_CHECKING:
+    from kf_fusion.offline.scoring import Spread
+
+Rows = list[list[str]]  # the first row is the header
+
+
+def verdict(outcome: Outcome) -> str:
+    warnings = sum(notice.level > Level.OK for notice in outcome.notices)
+    model = outcome.health.filter_figures()["model"] + (", smoothed" if outcome.job.smooth else "")
+    count = f"{warnings or 'no'} warning{'' if warnings == 1 else 's'}"
+    return f"{outcome.rows} rows over {outcome.duration_s:.1f} s from {model}; {count}"
+
+
+def inputs_table(outcome: Outcome) -> Rows:
+    rows = [["input", "from", "rate", "latency", "used", "dropped"]]
+    for name, source in outcome.sources.items():
+        if name not in outcome.health.inputs:
+            continue
+        figures, dropped = outcome.health.input_figures(name), outcome.health.inputs[name].dropped
+        latency = figures.get("latency", "-") if outcome.has_arrivals else "-"
+        reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
+        rows.append(
+            [name, source, figures.get("rate", "-"), latency, figures["used"], reasons or "0"]
+        )
+    return rows
+
+
+def score_table(outcome: Outcome) -> Rows:
+    score = outcome.score
+    if score is None:
+        return []
+    rows = [
+        [f"horizontal error against {score.reference}", "RMS", "95%", "worst", "in its 95% region"],
+        ["fused", *_metres(score.fused), f"{score.errors.inside_95:.0%}"],
+    ]
+    return [*rows, ["raw GPS", *_metres(score.raw_gps), "-"]] if score.raw_gps else rows
+
+
+def outage_table(outcome: Outcome, most: int = 20) -> Rows:
+    """If there are more than `most` outages, the worst of them."""
+    costs = sorted(sorted(outcome.outage_costs, key=lambda cost: -cost.fused.worst)[:most])
+    if not costs:
+        return []
+    total = len(outcome.outage_costs)
+    title = "without GPS" + (f" (worst {most} of {total})" if total > most else "")
+    return [[title, "RMS", "worst", "claimed sigma", "worst with last fix held"]] + [
+        [
+            f"{cost.start_s:.1f} to {cost.end_s:.1f} s",
+            *_metres(cost.fused)[::2],
+            f"{cost.worst_sigma_m:.2f} m",
+            _metres(cost.last_fix_held)[2],
+        ]
+        for cost in costs
+    ]
+
+
+def _metres(spread: "Spread | None") -> list[str]:
+    return [f"{value:.{3 if value < 0.1 else 2}f} m" for value in spread] if spread else ["-"] * 3

@@ -1,0 +1,133 @@
+"""The history of a replay, kept only when it is to be scored or plotted."""
+
+import math
+from array import array
+from collections.abc import Sequence
+
+import numpy as np
+
+from kf_fusion.filters.kalman import Array
+from kf_fusion.fusion.estimate import Estimate, FixOutcome
+from kf_fusion.fusion.frames import Frames
+from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.gps_input import flaw_of
+from kf_fusion.fusion.health import Health
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, Reading, StaticTransform
+from kf_fusion.fusion.settings import Settings
+from kf_fusion.models.rotations import Vector, rotate
+
+ROW_STEP_NS = SECOND * 39 // 1000  # rows closer together than this add nothing
+
+
+class Series:
+    """Rows of numbers under named columns, at eight bytes a number. The first column is `t`."""
+
+    def __init__(self, names: str) -> None:
+        self._names = names.split()
+        self._values = array("d")
+
+    def __len__(self) -> int:
+        return len(self._values) // len(self._names)
+
+    def add(self, *values: float) -> None:
+        self._values.extend(values)
+
+    def clear(self) -> None:
+        self._values = array("d")
+
+    def columns(self) -> dict[str, Array]:
+        """In order of time."""
+        rows = np.frombuffer(self._values).reshape(-1, len(self._names))
+        if (np.diff(rows[:, 0]) < 0).any():
+            rows = rows[rows[:, 0].argsort(kind="stable")]
+        return dict(zip(self._names, rows.T, strict=True))
+
+
+class Trace:
+    """Times are seconds from `start_ns`. If the datum moves, the track before that is forgotten."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.start_ns = 0
+        self.datum: Datum | None = None
+        self.rows = Series("t x y vx vy xx xy yy sigma_yaw antenna_x antenna_y")
+        self.judged = Series("t x y used innovation_x innovation_y sigma_x sigma_y")
+        self.figures = Series("t clock_offset clock_sigma ax ay az gx gy gz")
+        self.timing = {name: Series("t step latency") for name in ("imu", "gps")}
+        self.fixes = Series("t a b c cut")  # as received; `cut` numbers the outage, from 1
+        self.fixes_are_geodetic = True
+        self._frames = Frames(settings, Notices(None))
+        self._antenna: Vector | None = None
+        self._last_row_ns = 0
+        self._outages, self._is_cut = 0, False
+        self._heard: dict[str, tuple[int, int, int]] = {}
+
+    def seconds(self, stamp_ns: int) -> float:
+        return (stamp_ns - self.start_ns) / SECOND
+
+    def add_reading(self, arrival_ns: int, reading: Reading, is_cut: bool) -> None:
+        if isinstance(reading, Imu):
+            self._time("imu", reading.stamp_ns, arrival_ns)
+        elif isinstance(reading, StaticTransform):
+            self._frames.add(reading)
+            self._antenna = None
+        elif isinstance(reading, Fix | Position):
+            self._time("gps", reading.stamp_ns, arrival_ns)
+            self._add_fix(reading, arrival_ns, is_cut)
+
+    def add_rows(self, estimates: Sequence[Estimate]) -> None:
+        self._antenna = self._antenna or self._frames.mounting().antenna_position
+        for estimate in estimates:
+            if estimate.datum is not self.datum and estimate.datum != self.datum:
+                self.datum = estimate.datum
+                self.rows.clear()
+            elif len(self.rows) and 0 <= estimate.stamp_ns - self._last_row_ns < ROW_STEP_NS:
+                continue
+            self._last_row_ns, P = estimate.stamp_ns, estimate.covariance
+            self.rows.add(
+                self.seconds(estimate.stamp_ns),
+                *estimate.position[:2],
+                *estimate.velocity[:2],
+                *(P.item(0, 0), P.item(0, 1), P.item(1, 1), math.sqrt(abs(P.item(8, 8)))),
+                *rotate(estimate.orientation, self._antenna)[:2],
+            )
+
+    def add_outcome(self, fix: FixOutcome) -> None:
+        self.judged.add(
+            self.seconds(fix.stamp_ns),
+            *fix.position[:2],
+            fix.used,
+            *(*fix.innovation, math.nan)[:2],
+            *(*fix.innovation_sigma, math.nan)[:2],
+        )
+
+    def add_health(self, arrival_ns: int, health: Health) -> None:
+        unknown = (math.nan,) * 3
+        self.figures.add(
+            self.seconds(arrival_ns),
+            health.clock_offset_s,
+            math.nan if health.clock_offset_sigma_s is None else health.clock_offset_sigma_s,
+            *(health.accel_bias or unknown),
+            *(health.gyro_bias or unknown),
+        )
+
+    def _add_fix(self, fix: Fix | Position, arrival_ns: int, is_cut: bool) -> None:
+        if self._frames.sensor_frames.get("gps") != fix.frame_id:
+            self._frames.sensor_frames["gps"] = fix.frame_id
+            self._antenna = None
+        self._outages += is_cut and not self._is_cut
+        self._is_cut = is_cut
+        if flaw_of(fix) is None:
+            self.fixes_are_geodetic = isinstance(fix, Fix)
+            place = fix[1:4] if isinstance(fix, Fix) else fix.position
+            self.fixes.add(self.seconds(fix.stamp_ns or arrival_ns), *place, self._outages * is_cut)
+
+    def _time(self, name: str, stamp_ns: int, arrival_ns: int) -> None:
+        """Keeps the longest step between stamps in each half second."""
+        since_ns, last_ns, longest_ns = self._heard.get(name, (arrival_ns, stamp_ns, 0))
+        longest_ns = max(longest_ns, stamp_ns - last_ns)
+        if abs(arrival_ns - since_ns) >= SECOND // 2:
+            latency_s = (arrival_ns - stamp_ns) / SECOND
+            self.timing[name].add(self.seconds(arrival_ns), longest_ns / SECOND, latency_s)
+            since_ns, longest_ns = arrival_ns, 0
+        self._heard[name] = (since_ns, stamp_ns, longest_ns)

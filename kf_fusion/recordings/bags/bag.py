@@ -1,0 +1,162 @@
+"""A bag of any format, as topics and their decoded messages."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.recordings import cdr, messages
+from kf_fusion.recordings.bags.files import METADATA, open_storage, storage_files
+from kf_fusion.recordings.bags.storage import ZSTD_MAGIC, Storage, decompressed
+from kf_fusion.recordings.recording import RecordingError
+
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
+
+_TOPICS_SHOWN = 40
+
+
+class Topic(NamedTuple):
+    name: str
+    type: str
+    messages: int
+
+
+class Bag:
+    def __init__(self, path: Path, notices: Notices) -> None:
+        self.path, self._notices = path, notices
+        parts = storage_files(path, notices)
+        self.files = [*parts, parts[0].parent / METADATA]
+        self._scratch = tempfile.TemporaryDirectory(prefix="kf_fusion_")
+        try:
+            self._storages = self._open(parts)
+        except BaseException:
+            self.close()
+            raise
+        counts: Counter[tuple[str, str]] = Counter()
+        for storage in self._storages:
+            for channel, (name, kind) in storage.channels.items():
+                counts[_identity(name, kind)] += storage.counts[channel]
+        self.topics = [Topic(*identity, count) for identity, count in sorted(counts.items())]
+
+    def close(self) -> None:
+        self._scratch.cleanup()
+
+    def named(self, name: str, types: Collection[str]) -> Topic:
+        """The topic that a user asked for, which must be of one of these types."""
+        name = "/" + name.strip("/")
+        suitable = [topic for topic in self.topics if topic.type in types and topic.messages]
+        if found := [topic for topic in suitable if topic.name == name]:
+            return found[0]
+        fault = f"has no topic {name}"
+        for topic in self.topics:
+            if topic.name == name:
+                fault = f"has {topic.type if topic.messages else 'no'} messages on {name}"
+        kinds = " or ".join(kind.rpartition("/")[2] for kind in types)
+        cure = f"give one of {', '.join(topic.name for topic in suitable)}"
+        raise RecordingError(
+            f"{self.path} {fault}: {cure if suitable else f'it has no {kinds} to give instead'}"
+        )
+
+    def listing(self) -> str:
+        shown = [
+            f"{topic.name} ({topic.type}{'' if topic.messages else ', empty'})"
+            for topic in self.topics[:_TOPICS_SHOWN]
+        ]
+        more = len(self.topics) - len(shown)
+        return (", ".join(shown) or "none") + (f" and {more} more" if more else "")
+
+    def read(self, topics: Collection[Topic], whole: bool = False) -> Iterator[tuple[int, Any]]:
+        """(arrival_ns, reading), or with `whole` the message itself. TF gives a list of links."""
+        wanted = {(topic.name, topic.type) for topic in topics}
+        for storage in self._storages:
+            decoders = {
+                channel: _decoder(_identity(*about)[1], storage.is_ros1, whole)
+                for channel, about in storage.channels.items()
+                if _identity(*about) in wanted
+            }
+            if not any(storage.counts[channel] for channel in decoders):
+                continue
+            for arrival_ns, channel, data in storage.messages(decoders):
+                try:
+                    if data[:4] == ZSTD_MAGIC:
+                        data = decompressed(data, "zstd", storage.path) or data
+                    decoded = decoders[channel](data)
+                except (_Undecodable, TypeError):
+                    name = storage.channels[channel][0]
+                    self._notices.warn(
+                        f"undecodable_{name}",
+                        f"messages on {name} that cannot be decoded are left out: "
+                        "the bag is damaged, or their type is not the standard one",
+                    )
+                else:
+                    yield arrival_ns, decoded
+
+    def _open(self, parts: list[Path]) -> list[Storage]:
+        storages, errors = [], []
+        for part in parts:
+            try:
+                scratch = Path(tempfile.mkdtemp(dir=self._scratch.name))
+                storages.append(open_storage(part, scratch, self._notices))
+            except RecordingError as error:
+                errors.append((part, error))
+        if not storages:
+            raise errors[0][1]
+        for part, reason in errors:
+            cause = str(reason).rpartition(": ")[0]
+            self._notices.warn(f"damaged_{part.name}", f"{cause}: reading the other files")
+        return storages
+
+
+class _Undecodable(Exception):
+    pass
+
+
+def _identity(name: str, kind: str) -> tuple[str, str]:
+    """A topic's name and type as ROS 2 spells them now."""
+    if kind.count("/") == 1:
+        kind = kind.replace("/", "/msg/")
+    return "/" + name.strip("/"), TRANSFORMS if kind == "tf/msg/tfMessage" else kind
+
+
+def _decoder(kind: str, is_ros1: bool, whole: bool) -> Callable[[bytes], Any]:
+    converters = {**messages.CONVERTERS, TRANSFORMS: messages.static_transforms}
+
+    def general(data: bytes) -> Any:
+        store = typestore(is_ros1)
+        try:
+            message = (store.deserialize_ros1 if is_ros1 else store.deserialize_cdr)(data, kind)
+        except Exception as error:  # rosbags lets many kinds through
+            raise _Undecodable from error
+        return message if whole else converters[kind](message)
+
+    if is_ros1 or whole:
+        return general
+    quick = _transforms if kind == TRANSFORMS else cdr.DECODERS[kind]
+
+    def decode(data: bytes) -> Any:
+        try:
+            return quick(data)
+        except cdr.UnknownEncoding:
+            return general(data)
+
+    return decode
+
+
+def _transforms(data: bytes) -> Any:
+    return [link for _, link in cdr.decode_transforms(data)]
+
+
+@cache
+def typestore(is_ros1: bool = False) -> Any:
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    # The types that we use are the same on the wire in every distribution.
+    store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
+    if TRANSFORMS not in store.types:
+        store.register(
+            get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TRANSFORMS)
+        )
+    return store

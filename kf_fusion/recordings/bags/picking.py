@@ -1,0 +1,183 @@
+"""Which of a bag's topics are the raw sensors, going by their types, names and first messages."""
+
+import math
+import re
+import statistics
+from collections.abc import Callable, Iterable
+from functools import cache
+from itertools import islice, takewhile
+from typing import Any
+
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.recordings.bags.bag import Bag, Topic
+from kf_fusion.recordings.recording import RecordingError, Topics
+
+FIX, POINT = "sensor_msgs/msg/NavSatFix", "geometry_msgs/msg/PointStamped"
+_TYPES = {
+    "gps": (FIX, POINT),
+    "imu": ("sensor_msgs/msg/Imu",),
+    "gps_velocity": (
+        "geometry_msgs/msg/TwistStamped",
+        "geometry_msgs/msg/TwistWithCovarianceStamped",
+    ),
+    "wheel": ("nav_msgs/msg/Odometry",),
+}
+_LABELS = {"gps": "GPS", "imu": "IMU", "gps_velocity": "GPS velocity", "wheel": "wheel odometry"}
+_NODE_TOPICS = {
+    "gps": "/gps/fix",
+    "imu": "/imu/data",
+    "gps_velocity": "/gps/vel",
+    "wheel": "/wheel/odom",
+}
+
+
+def _words(*words: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])({'|'.join(words)})(?![a-z])", re.IGNORECASE)
+
+
+_DERIVED = _words(
+    "filter(ed)?", "fused", "fusion", "[eu]kf", "(ground)?truth", "gt", "ref(erence)?",
+    "global_position/global",
+)  # fmt: skip
+_OF_GPS = _words("gps", "gnss", "fix", "navsat", "ublox", "rtk")
+_NOT_ENU_MEASURED = _words("cmd", "command", "setpoint", "target", "ned", "ecef", "body", "local")
+_OF_WHEELS = _words(
+    "wheels?", "encoders?", "diff(_?drive|bot)?", "controller", "ackermann", "vesc", "chassis"
+)
+_SAMPLES = 100
+
+
+def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
+    """The topic of each input that has one. Says what it picked, and what it passed over."""
+    picker, picked = _Picker(bag), {}
+    for name, choice in asked._asdict().items():
+        flag = f"--{name.removeprefix('gps_')}-topic"
+        if choice == "none" and name != "gps":
+            continue
+        candidates = [t for t in bag.topics if t.type in _TYPES[name] and t.messages]
+        if name == "gps":
+            candidates = [t for t in candidates if t.type == FIX or _OF_GPS.search(t.name)]
+        if choice:
+            best: Topic | None = bag.named(choice, _TYPES[name])
+            candidates = []
+        else:
+            best = picker.best(name, candidates)
+        if best:
+            picked[name] = best
+        elif name == "gps":
+            raise RecordingError(
+                f"{bag.path} has no sensor_msgs/NavSatFix messages: record the GPS topic too. "
+                f"Its topics: {bag.listing()}"
+            )
+        if name == "gps":
+            picker.gps = best
+        others = [
+            topic.name + (f" ({doubt})" if (doubt := picker.doubt(name, topic, candidates)) else "")
+            for topic in candidates
+            if topic != best
+        ]
+        text = f"{_LABELS[name]}: {best.name if best else 'none'}"
+        if best and not choice and (doubt := picker.doubt(name, best, candidates)):
+            notices.warn(f"doubtful_{name}_topic", f"{best.name} is used though it is {doubt}")
+        if others:
+            text += f", not {', '.join(others)}; {flag} picks another"
+        if best or others:
+            notices.mention(f"{name}_topic", text)
+    return picked
+
+
+class _Picker:
+    def __init__(self, bag: Bag) -> None:
+        self.gps: Topic | None = None
+        self._sample: Callable[[Topic], list[tuple[int, Any]]] = cache(
+            lambda topic: list(islice(bag.read([topic]), _SAMPLES))
+        )
+
+    def best(self, name: str, candidates: list[Topic]) -> Topic | None:
+        def rank(topic: Topic) -> tuple[Any, ...]:
+            return (
+                bool(_DERIVED.search(topic.name)),
+                self.doubt(name, topic, candidates) is not None,
+                topic.type == POINT,
+                -self._kinship(topic),
+                not topic.name.endswith(_NODE_TOPICS[name]),
+                -topic.messages,
+            )
+
+        return min((t for t in candidates if not self._unfit(name, t)), key=rank, default=None)
+
+    def doubt(self, name: str, topic: Topic, candidates: list[Topic]) -> str | None:
+        """What speaks against a topic, if anything."""
+        if reason := self._unfit(name, topic):
+            return reason
+        if _DERIVED.search(topic.name):
+            return "named like an estimate or a reference"
+        if len(candidates) == 1:
+            return None
+        readings = [reading for _, reading in self._sample(topic)]
+        if topic.type == FIX and not any(r.status != -1 and r.latitude for r in readings):
+            # Every receiver may start without a fix; it matters only if another has one.
+            others = (r for t in candidates if t.type == FIX for _, r in self._sample(t))
+            if any(other.status != -1 for other in others):
+                return "without a fix at first"
+        if name == "imu":
+            if not any(reading.angular_rate for reading in readings):
+                return "without a gyro"
+            if statistics.median(_sizes(readings)) < 0.5:
+                return "without gravity"
+        for other in candidates:
+            if other != topic and other.type == topic.type and self._is_copy(topic, other):
+                return f"a restamped copy of {other.name}"
+        return None
+
+    def _unfit(self, name: str, topic: Topic) -> str | None:
+        """Why it would do harm to use a topic unasked, if it would."""
+        if name == "imu" and not any(_sizes(reading for _, reading in self._sample(topic))):
+            return "no acceleration"
+        if name == "gps_velocity" and not self._is_gps_velocity(topic):
+            return "not known to be the receiver's, in ENU"
+        if name == "wheel" and not self._is_of_wheels(topic):
+            return "not known to come from wheels"
+        return None
+
+    def _is_gps_velocity(self, topic: Topic) -> bool:
+        assert self.gps
+        if _DERIVED.search(topic.name) or _NOT_ENU_MEASURED.search(topic.name):
+            return False
+        beside_fix = self.gps.name.rpartition("/")[0] + "/vel"
+        return bool(_OF_GPS.search(topic.name)) or topic.name == beside_fix
+
+    def _is_of_wheels(self, topic: Topic) -> bool:
+        if _DERIVED.search(topic.name) or _OF_GPS.search(topic.name):
+            return False
+        return topic.name == "/odom" or bool(_OF_WHEELS.search(topic.name))
+
+    def _kinship(self, topic: Topic) -> int:
+        """How much namespace it shares with the GPS: a bag may hold several robots."""
+        if self.gps is None:
+            return 0
+        pairs = zip(topic.name.split("/"), self.gps.name.split("/"), strict=False)
+        return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+    def _is_copy(self, topic: Topic, original: Topic) -> bool:
+        """Whether it brings the same values a little later, under other stamps."""
+        ours, theirs = self._first_seen(topic), self._first_seen(original)
+        shared = ours.keys() & theirs.keys()
+        if len(shared) * 2 <= min(len(ours), len(theirs)):
+            return False
+        arrives, stamped = (
+            statistics.median(ours[value][part] - theirs[value][part] for value in shared)
+            for part in (0, 1)
+        )
+        return stamped != 0 and (arrives, stamped) > (0, 0)
+
+    def _first_seen(self, topic: Topic) -> dict[str, tuple[int, int]]:
+        """When each value first arrived, and its stamp."""
+        return {
+            repr(reading[1:3]): (arrival_ns, reading.stamp_ns)
+            for arrival_ns, reading in reversed(self._sample(topic))
+        }
+
+
+def _sizes(samples: Iterable[Any]) -> list[float]:
+    return [math.hypot(*sample.acceleration) for sample in samples if sample.acceleration]

@@ -1,0 +1,39 @@
+"""A bag as one stream of readings."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.readings import Reading
+from kf_fusion.recordings.bags.bag import TRANSFORMS, Bag
+from kf_fusion.recordings.bags.picking import pick_topics
+from kf_fusion.recordings.recording import Recording, Topics
+
+
+class BagRecording(Recording):
+    """A reading arrives when the recorder received it."""
+
+    def __init__(self, path: Path, topics: Topics, notices: Notices) -> None:
+        super().__init__(path)
+        with self._resources as resources:
+            self.bag = Bag(path, notices)
+            resources.callback(self.bag.close)
+            picked = pick_topics(self.bag, topics, notices)
+            self._resources = resources.pop_all()
+        self.files = self.bag.files
+        self.sources = {name: topic.name for name, topic in picked.items()}
+        self._topics = list(picked.values()) + [
+            topic
+            for topic in self.bag.topics
+            if topic.type == TRANSFORMS
+            and topic.name.endswith("/tf_static")
+            and picked["gps"].name.startswith(topic.name.removesuffix("tf_static"))
+        ]
+        self.count = sum(topic.messages for topic in self._topics)
+
+    def __iter__(self) -> Iterator[tuple[int, Reading]]:
+        for item in self.bag.read(self._topics):
+            if type(item[1]) is list:
+                yield from ((item[0], link) for link in item[1])
+            else:
+                yield item

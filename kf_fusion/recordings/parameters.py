@@ -1,0 +1,191 @@
+"""ROS parameter files and NAME:=VALUE arguments, read without ROS."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from kf_fusion.fusion.declaration import Declared, SettingError
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.recordings.recording import Listener
+from kf_fusion.recordings.text import open_text
+
+MAX_CHARACTERS = 1_000_000
+MAX_DEPTH = 50
+
+_Settings = TypeVar("_Settings", bound=Declared)
+_Section = tuple[str, dict[str, Any]]  # the nodes that it is addressed to, and its parameters
+
+_OUR_NODES = ("fusion_node", "sim_node")
+_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_ROS_BOOLEANS = {"yes": True, "y": True, "on": True, "no": False, "n": False, "off": False}
+
+
+def load_parameters(
+    defaults: _Settings,
+    files: Iterable[Path | str] = (),
+    assignments: Iterable[str] = (),
+    node: str | None = None,
+    usual_node: str = "fusion_node",
+    on_notice: Listener | None = None,
+) -> _Settings:
+    """`defaults`, changed by each file in turn and then by each NAME:=VALUE.
+
+    Of a file, this takes what ROS would give to `node`. With no `node`, that is the one called
+    `usual_node` in any namespace, or else the one whose parameters are ours.
+    """
+    values: dict[str, Any] = {}
+    for file in map(Path, files):
+        found = _from_file(file, defaults, node, usual_node, Notices(on_notice))
+        values.update(_checked(defaults, found, f"{file}: "))
+    for assignment in assignments:
+        name, is_assignment, text = assignment.partition("=")
+        if not is_assignment:
+            raise SettingError(f"-p {assignment} has no value: write NAME:=VALUE")
+        name = name.removesuffix(":").strip()
+        is_yaml = text.lstrip().startswith(("[", '"', "'"))
+        value = _value(_compose(f"- {text}", f"-p {name}"))[0] if is_yaml else text
+        values.update(_checked(defaults, {name: value}, ""))
+    return defaults.changed(values)
+
+
+def _checked(defaults: Declared, values: dict[str, Any], where: str) -> dict[str, Any]:
+    specs, checked = defaults.specs(), {}
+    try:
+        for name, value in values.items():
+            if name.startswith(_OWNED_BY_ROS):
+                continue
+            if name not in specs:
+                defaults.changed({name: value})  # raises, with the nearest name
+            if isinstance(specs[name].default, bool):
+                value = _ROS_BOOLEANS.get(str(value).lower(), value)
+            checked[name] = specs[name].check(value)
+    except SettingError as error:
+        raise SettingError(f"{where}{error}") from None
+    return checked
+
+
+def _from_file(
+    path: Path, defaults: Declared, node: str | None, usual_node: str, notices: Notices
+) -> dict[str, Any]:
+    with open_text(path) as file:
+        text = file.read(MAX_CHARACTERS + 1)
+    if len(text) > MAX_CHARACTERS:
+        raise SettingError(f"{path} is over {MAX_CHARACTERS} characters: give a parameter file")
+    root = _compose(text.rstrip("\x1a"), str(path))
+    if root is None:
+        notices.warn("empty_config", f"{path} is empty, so it changes nothing")
+        return {}
+    sections = list(_sections(root, ""))
+    if not sections:
+        return _bare_parameters(path, root, notices)
+    node = node or _our_node(path, sections, defaults, usual_node)
+    ours = [values for pattern, values in sections if _matches(pattern, "/" + node.strip("/"))]
+    if not ours:
+        names = ", ".join(pattern for pattern, _ in sections)
+        raise SettingError(
+            f"nothing in {path} is addressed to {node}, only to {names}: "
+            "put the parameters under '/**:', or pick a node with --node"
+        )
+    return {name: value for values in ours for name, value in values.items()}
+
+
+def _bare_parameters(path: Path, root: Any, notices: Notices) -> dict[str, Any]:
+    layout = "put the parameters under '/**:' and then 'ros__parameters:', with two underscores"
+    values = _value(root)
+    if not isinstance(values, dict) or any(isinstance(value, dict) for value in values.values()):
+        raise SettingError(f"{path} is not a ROS parameter file: {layout}")
+    notices.warn("bare_config", f"{path} works here, but the node would refuse it: {layout}")
+    return values
+
+
+def _our_node(path: Path, sections: list[_Section], defaults: Declared, usual_node: str) -> str:
+    known = defaults.specs().keys()
+    named, renamed, namespaced = {}, {}, {}
+    for pattern, values in sections:
+        namespace, _, name = pattern.replace("/**", "").replace("*", "any").rpartition("/")
+        own = [name for name in values if not name.startswith(_OWNED_BY_ROS)]
+        is_like_ours = len(known & own) * 2 > len(own)
+        if pattern.endswith("*"):
+            place = pattern.rpartition("/")[0].replace("/**", "").replace("*", "any")
+            if place and is_like_ours:
+                namespaced[f"{place}/{usual_node}"] = pattern
+        elif name == usual_node:
+            named[f"{namespace}/{name}"] = pattern
+        elif is_like_ours and name not in _OUR_NODES:
+            renamed[f"{namespace}/{name}"] = pattern
+    candidates = {**(named or renamed), **namespaced}
+    # /**/fusion_node beside /robot/fusion_node is one node, not two.
+    nodes = [
+        node
+        for node, pattern in candidates.items()
+        if not any(other != node and _matches(pattern, other) for other in candidates)
+    ]
+    if len(nodes) > 1:
+        raise SettingError(f"{path} sets up {' and '.join(nodes)}: pick one with --node")
+    return nodes[0] if nodes else usual_node
+
+
+def _matches(pattern: str, node: str) -> bool:
+    """As in ROS, * is one part of a name and ** is any number of parts."""
+    parts = node.split("/")[1:]
+    reached = {0}
+    for word in pattern.split("/")[1:]:
+        if word == "**":
+            reached = set(range(min(reached, default=len(parts) + 1), len(parts) + 1))
+        else:
+            reached = {at + 1 for at in reached if at < len(parts) and word in ("*", parts[at])}
+    return len(parts) in reached
+
+
+def _sections(node: Any, name: str) -> Iterator[_Section]:
+    for key, child in node.value if node.id == "mapping" else ():
+        if key.value == "ros__parameters":
+            values = _value(child) or {}
+            if not isinstance(values, dict):
+                raise SettingError(
+                    f"{child.start_mark.name} line {child.start_mark.line + 1} is not a "
+                    "parameter: write 'name: value', with a space after the colon"
+                )
+            yield name or "/**", values
+        else:
+            yield from _sections(child, f"{name}/{str(key.value).strip('/')}")
+
+
+def _value(node: Any) -> Any:
+    """Scalars stay text: each setting knows its type, and YAML 1.1 would misread 1e-3 and 010."""
+    if node.id == "mapping":
+        return {str(key.value): _value(child) for key, child in node.value}
+    return [_value(child) for child in node.value] if node.id == "sequence" else node.value
+
+
+def _compose(text: str, source: str) -> Any:
+    import yaml
+
+    try:
+        depth = 0
+        for event in yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise SettingError(f"{source} nests deeper than {MAX_DEPTH} levels: flatten it")
+            if isinstance(event, yaml.AliasEvent):
+                raise SettingError(
+                    f"{source} uses the alias *{event.anchor}, which ROS does not allow: "
+                    "write the value out"
+                )
+        stream = io.StringIO(text)
+        stream.name = source  # for the marks of its nodes
+        documents = yaml.compose_all(stream, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        roots = [document for document in documents if document.value]
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f" at line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
+        has_tabs = re.search(r"^ *\t", text, re.MULTILINE)
+        cure = "indent with spaces, not tabs" if has_tabs else "check indentation and brackets"
+        raise SettingError(f"{source} is not valid YAML{where} ({problem}): {cure}") from None
+    if len(roots) > 1:
+        raise SettingError(f"{source} holds several YAML documents: remove the '---' between them")
+    return roots[0] if roots else None

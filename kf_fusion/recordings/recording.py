@@ -1,0 +1,48 @@
+"""What every kind of recording has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from kf_fusion.fusion.health import Notice
+from kf_fusion.fusion.readings import Reading
+
+Listener = Callable[[Notice], None]
+
+
+class RecordingError(ValueError):
+    """A file that cannot be read or written. The message names the cause and the cure."""
+
+
+class Topics(NamedTuple):
+    """A bag's topic for each input. None has it found by type; "none" leaves the input out."""
+
+    gps: str | None = None
+    imu: str | None = None
+    gps_velocity: str | None = None
+    wheel: str | None = None
+
+
+class Recording(ABC):
+    """Iterates (arrival_ns, reading) in order of arrival, as often as asked, in constant memory."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.files: list[Path] = []  # all that it is made of
+        self.sources: dict[str, str] = {}  # the topic or file of each input, named as in Topics
+        self.count = 0  # roughly how many readings there are, to show progress
+        self._resources = ExitStack()
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[tuple[int, Reading]]: ...
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def __enter__(self) -> "Recording":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,118 @@
+"""A track to score against, from a topic or a file."""
+
+import re
+from array import array
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kf_fusion.filters.kalman import Array
+from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.ledger import Notices
+from kf_fusion.models.rotations import Vector
+from kf_fusion.recordings import messages
+from kf_fusion.recordings.bags.bag import Bag
+from kf_fusion.recordings.bags.picking import FIX, POINT
+from kf_fusion.recordings.bags.reader import BagRecording
+from kf_fusion.recordings.recording import Recording, RecordingError
+from kf_fusion.recordings.tables.layout import Schema
+from kf_fusion.recordings.tables.table import Table
+from kf_fusion.recordings.text import open_text
+
+_TYPES = (FIX, "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped", POINT)
+_SCHEMAS = (Schema(("lat", "lon"), (("alt",),)), Schema(("x", "y"), (("z",),)))
+_TUM_HEADER = "t x y z qx qy qz qw"
+
+
+class Points(NamedTuple):
+    """Places in order of time: latitude, longitude and altitude, or else x, y and z."""
+
+    stamps_ns: NDArray[np.int64]
+    places: Array
+    is_geodetic: bool
+
+    def in_map(self, datum: Datum | None) -> Array:
+        """East and north."""
+        if not self.is_geodetic:
+            return self.places[:, :2]
+        if datum is None:
+            raise RecordingError("the reference is in degrees and the fixes in metres: set datum")
+        latitude, longitude, altitude = self.places.T
+        altitude = np.where(abs(altitude - datum.altitude) < 1e4, altitude, datum.altitude)
+        many_to_map: Any = datum.to_map
+        return np.column_stack(many_to_map(latitude, longitude, altitude)[:2])
+
+
+def points(rows: Iterable[tuple[int, Vector]], is_geodetic: bool) -> Points:
+    """Leaves out places that are not finite, or not on Earth."""
+    stamps, values = array("q"), array("d")
+    for stamp_ns, place in rows:
+        stamps.append(stamp_ns)
+        values.extend(place)
+    places = np.array(values).reshape(-1, 3)
+    is_sound = (abs(places[:, :2]) <= ((90, 360) if is_geodetic else 1e8)).all(axis=1)
+    times = np.array(stamps, np.int64)[is_sound]
+    order = times.argsort(kind="stable")
+    return Points(times[order], places[is_sound][order], is_geodetic)
+
+
+class Reference(NamedTuple):
+    name: str
+    points: Points
+    is_own_gps: bool  # the recording's own fixes, so at the antenna and on the GPS clock
+    file: Path | None
+
+
+def load_reference(name: str, recording: Recording, notices: Notices) -> Reference:
+    """`name` is a CSV or TUM file, one in the recording's folder, or a topic of its bag."""
+    path = next(filter(Path.is_file, (Path(name), recording.path / name)), None)
+    if path:
+        found = _from_file(path, notices)
+        own = recording.files[0]
+        is_own_gps = own.is_file() and path.samefile(own)
+    elif isinstance(recording, BagRecording):
+        found = _from_bag(recording.bag, name)
+        is_own_gps = "/" + name.strip("/") == recording.sources["gps"]
+    else:
+        raise RecordingError(f"the reference {name} does not exist: give a CSV or TUM file")
+    if not len(found.stamps_ns):
+        raise RecordingError(f"the reference {name} holds no positions: give another")
+    return Reference(name, found, is_own_gps, path)
+
+
+def _from_file(path: Path, notices: Notices) -> Points:
+    is_tum = _is_tum(path)
+    with closing(Table(path, _SCHEMAS, notices, _TUM_HEADER if is_tum else None)) as table:
+        rows = ((row[0], (*row[1:], np.nan)[:3]) for row in table)
+        return points(rows, is_geodetic="lat" in table.names)
+
+
+def _is_tum(path: Path) -> bool:
+    """Whether it starts as a TUM file does: comments, then eight numbers."""
+    with open_text(path) as file:
+        lines = [line for line in file.read(10_000).splitlines() if line.strip()]
+    first = next((line for line in lines if not line.startswith("#")), "")
+    return re.fullmatch(r"([-+.\deE]+\s+){8}", first.strip() + " ") is not None
+
+
+def _from_bag(bag: Bag, name: str) -> Points:
+    topic = bag.named(name, _TYPES)
+
+    def rows() -> Iterator[tuple[int, Vector]]:
+        for arrival_ns, message in bag.read([topic], whole=True):
+            stamp_ns = messages.stamp_ns(message) or arrival_ns
+            if topic.type == POINT:
+                yield stamp_ns, messages.vector(message.point)
+            elif topic.type != FIX:
+                yield (
+                    stamp_ns,
+                    messages.vector(getattr(message.pose, "pose", message.pose).position),
+                )
+            elif message.status.status != -1:
+                yield stamp_ns, (message.latitude, message.longitude, message.altitude)
+
+    return points(rows(), is_geodetic=topic.type == FIX)

@@ -1,0 +1,1 @@
+"""Tables of numbers, as loggers, scripts and spreadsheets save them."""

@@ -1,0 +1,72 @@
+"""Times as text to integer nanoseconds and back, never by way of a float."""
+
+import re
+from datetime import datetime, timedelta, timezone
+from decimal import Decimal
+
+from kf_fusion.fusion.readings import SECOND
+
+MAX_STAMP_NS = 2**63 - 1
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_DATE = re.compile(
+    r"(\d{4})[-/.]?(\d\d?)[-/.]?(\d\d?)[T _]+(\d\d?):?(\d\d):?(\d\d)(?:[.,](\d+))?"
+    r" ?(Z|UTC|GMT)? ?(?:([-+])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+
+
+def is_date(text: str) -> bool:
+    return _DATE.fullmatch(text) is not None
+
+
+def has_zone(date: str) -> bool:
+    match = _DATE.fullmatch(date)
+    return bool(match and (match[8] or match[9]))
+
+
+def from_date(text: str) -> int:
+    """An ISO 8601 date and time. Without a zone it is UTC."""
+    match = _DATE.fullmatch(text)
+    if not match:
+        raise ValueError(text)
+    year, month, day, hour, minute, second = map(int, match.groups()[:6])
+    when = datetime(year, month, day, hour, minute, tzinfo=timezone.utc)
+    seconds = (when - _EPOCH) // timedelta(seconds=1) + second
+    if match[9]:
+        seconds -= int(match[9] + "1") * (int(match[10]) * 3600 + int(match[11] or 0) * 60)
+    return seconds * SECOND + int((match[7] or "").ljust(9, "0")[:9])
+
+
+def from_seconds(text: str) -> int:
+    """The common case, quickly."""
+    whole, _, fraction = text.partition(".")
+    if len(fraction) <= 9 and fraction.isdigit():
+        return int(whole + fraction.ljust(9, "0"))
+    return from_number(text, SECOND)
+
+
+def from_number(text: str, unit_ns: int) -> int:
+    try:
+        value = Decimal(text) * unit_ns
+        if abs(value) <= MAX_STAMP_NS:
+            return round(value)
+    except ArithmeticError:
+        pass
+    raise ValueError(text)
+
+
+def unit_by_size(value: float) -> int:
+    """Nanoseconds in the unit that makes `value` a Unix time after 1973; else in a second."""
+    sizes = ((1e17, 1), (1e14, 1000), (1e11, 1_000_000))
+    return next((unit for size, unit in sizes if abs(value) >= size), SECOND)
+
+
+def as_seconds(stamp_ns: int) -> str:
+    digits = str(abs(stamp_ns)).zfill(10)
+    return f"{'-' if stamp_ns < 0 else ''}{digits[:-9]}.{digits[-9:]}"
+
+
+def as_date(stamp_ns: int) -> str:
+    when = _EPOCH + timedelta(microseconds=stamp_ns // 1000)
+    return when.isoformat(timespec="microseconds").replace("+00:00", "Z")
