@@ -17,16 +17,17 @@ endif
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 BIN := $(VENV)/bin
+ISOLATED := sh scripts/isolated.sh
 comma := ,
 install = $(BIN)/python -m pip install --quiet --editable ".$(if $(1),[$(1)])" $(KEEP)
 
 .PHONY: demo test lint test-ros test-jazzy bench clean
 
 demo: $(VENV)/.installed
-	$(BIN)/python -m scripts.demo
+	$(ISOLATED) $(BIN)/python -m scripts.demo
 
 test: lint $(INTERFACES)
-	$(BIN)/python -m pytest
+	$(ISOLATED) $(BIN)/python -m pytest
 
 lint: $(VENV)/.dev
 	$(BIN)/python -m ruff check .
@@ -34,13 +35,13 @@ lint: $(VENV)/.dev
 	$(BIN)/python -m mypy
 
 test-ros: $(VENV)/.dev $(INTERFACES)
-	$(BIN)/python -m pytest test/ros test/launch
+	$(ISOLATED) $(BIN)/python -m pytest test/ros test/launch
 
 test-jazzy:
 	$(MAKE) test-ros WHEELS=ros-jazzy
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks
+	$(ISOLATED) $(BIN)/python -m benchmarks
 
 clean:
 	rm -rf .venv .venv-* out

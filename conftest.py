@@ -32,7 +32,7 @@ class _Module(pytest.Module):
 @pytest.hookimpl(hookwrapper=True)
 def pytest_pycollect_makemodule():
     module = (yield).get_result()
-    # The hook's arguments differ between the distributions' versions of pytest; its result does not.
+    # The hook's arguments differ between versions of pytest; its result does not.
     if type(module) is pytest.Module:
         module.__class__ = _Module
 

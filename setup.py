@@ -16,7 +16,13 @@ def message_wheels(prefix: str, version: str) -> list[str]:
 
 def interface_tools(prefix: str) -> list[str]:
     """What builds the tests' interface packages. The ROS extra beside it fixes the versions."""
-    names = ("ament-cmake", "ament-package", "rosidl-core-generators", "rosidl-default-generators")
+    names = (
+        "ament-cmake",
+        "ament-cmake-include-directories",
+        "ament-package",
+        "rosidl-core-generators",
+        "rosidl-default-generators",
+    )
     return ["catkin-pkg", *(f"{prefix}-{name}" for name in names)]
 
 
@@ -34,6 +40,7 @@ setup(
         (f"{SHARE}/hook", ["resource/command_on_path.dsv"]),
         (f"{SHARE}/launch", files("launch", "*.launch.py")),
         (f"{SHARE}/config", files("config", "*.*")),
+        (f"{SHARE}/config/sim", files("config/sim", "*.yaml")),
     ],
     install_requires=[
         "matplotlib>=3.5",
@@ -52,8 +59,8 @@ setup(
             "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
             *message_wheels("ros-jazzy", "5.3.6"),
         ],
-        "ros-tools": interface_tools("ros"),
-        "ros-jazzy-tools": interface_tools("ros-jazzy"),
+        "ros-tools": [*interface_tools("ros"), "ros-ament-cmake-ros-core"],
+        "ros-jazzy-tools": [*interface_tools("ros-jazzy"), "ros-jazzy-ament-cmake-ros"],
         "test": ["pytest"],  # how colcon knows to run pytest
         "dev": [
             "filterpy",

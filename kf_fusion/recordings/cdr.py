@@ -135,6 +135,9 @@ DECODERS: dict[str, Callable[[bytes], Reading]] = {
     "nav_msgs/msg/Odometry": _guarded(_wheel_speed),
 }
 
+# Of any message that starts with a header.
+decode_stamp: Callable[[bytes], int] = _guarded(lambda data: _read_header(data)[0])
+
 # A TFMessage, as each link with its stamp.
 decode_transforms: Callable[[bytes], list[tuple[int, StaticTransform]]] = _guarded(_transforms)
 

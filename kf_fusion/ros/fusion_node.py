@@ -7,7 +7,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 
-from kf_fusion.fusion.checkup import _GPS_ONLY_MODELS
+from kf_fusion.fusion.checkup import GPS_ONLY_MODELS
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Level, Notice
@@ -52,7 +52,7 @@ class FusionNode:
         self._tf = self._start_tf()
         Services(node, engine, self._notices)
         self._inputs = Inputs(node, engine, self._publish, in_order=EventsExecutor is not None)
-        self._silence = Silence(node, self._inputs, settings.model not in _GPS_ONLY_MODELS)
+        self._silence = Silence(node, self._inputs, settings.model not in GPS_ONLY_MODELS)
         if engine.datum:
             self._notices.announce("datum", datum_text(engine.datum))
 

@@ -28,7 +28,7 @@ class Tf:
         )
         self._static = Frames(settings, Notices(None))
         # A frame has one parent, so our link must end at the top of the base's static chain.
-        self._root, self._base_in_root = self._static._in_root(self._base)
+        self._root, self._base_in_root = self._static.in_root(self._base)
         self._theirs, self._own = TheirOdom(), OwnOdom()
         self._odom_in_map: Pose | None = None
         self._started_s = self._paired_s = monotonic()
@@ -105,7 +105,7 @@ class Tf:
         for _, link in wire.decode_transforms(data):
             self._engine.feed(link)
             self._static.add(link)
-        self._root, self._base_in_root = self._static._in_root(self._base)
+        self._root, self._base_in_root = self._static.in_root(self._base)
 
     def _on_moving(self, data: bytes) -> None:
         if self._odom.encode() not in data:

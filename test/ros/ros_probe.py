@@ -1,0 +1,110 @@
+"""The tests' own node: it plays the sensors' drivers, and watches what the filter publishes."""
+
+import math
+import time
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs import msg as sensor_msgs
+
+from kf_fusion import Fix, Imu
+from kf_fusion.fusion.readings import SECOND
+from kf_fusion.recordings import cdr
+from kf_fusion.recordings.messages import stamp_ns
+
+PATIENCE_S = 60
+RELIABLE = QoSProfile(depth=4000)
+BEST_EFFORT = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class Probe:
+    def __init__(self):
+        self.node = rclpy.create_node("probe", start_parameter_services=False)
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+        self._reports = self.listen(DiagnosticArray, "/diagnostics")
+
+    def close(self):
+        self._executor.shutdown()
+        self.node.destroy_node()
+
+    def listen(self, message_type, topic, qos=RELIABLE):
+        """A list that fills with the topic's messages during `wait`."""
+        heard = []
+        self.node.create_subscription(message_type, topic, lambda m: heard.append(m), qos)
+        return heard
+
+    def wait(self, condition, meanwhile=None):
+        deadline, next_s = time.monotonic() + PATIENCE_S, 0.0
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "waited in vain"
+            if meanwhile and time.monotonic() > next_s:
+                meanwhile()
+                next_s = time.monotonic() + 0.05
+            self._executor.spin_once(timeout_sec=0.02)
+        return result
+
+    def call(self, service_type, name, **fields):
+        client = self.node.create_client(service_type, name)
+        self.wait(client.service_is_ready)
+        future = client.call_async(service_type.Request(**fields))
+        self.wait(future.done)
+        return future.result()
+
+    def status(self, part, node="fusion_node"):
+        """The latest diagnostics of one part as a dict, empty until there are some."""
+        for report in reversed(self._reports):
+            for status in report.status:
+                if status.name == f"{node}: {part}":
+                    figures = {pair.key: pair.value for pair in status.values}
+                    return {"level": ord(status.level), "message": status.message, **figures}
+        return {}
+
+    def wait_for_stamp(self, heard, since_ns):
+        self.wait(lambda: heard and stamp_ns(heard[-1]) >= since_ns)
+
+    def count(self, part, label):
+        return int(self.status(part).get(label, 0))
+
+
+class Drivers:
+    """An IMU and a receiver that are known to be heard by fusion_node."""
+
+    def __init__(self, probe, qos=RELIABLE):
+        self._probe = probe
+        self.odometry = probe.listen(Odometry, "odometry/filtered")
+        self.imu = probe.node.create_publisher(sensor_msgs.Imu, "imu/data", qos)
+        self.fix = probe.node.create_publisher(sensor_msgs.NavSatFix, "gps/fix", qos)
+        self._sent = 0
+        self._first_fix_ns = math.inf
+        # A best-effort reader misses what is sent before it has found the writer.
+        probe.wait(
+            lambda: probe.count("imu", "dropped") and probe.count("gps", "dropped"),
+            meanwhile=self._send_useless_readings,
+        )
+
+    def _send_useless_readings(self):
+        self.imu.publish(cdr.encode_imu(Imu(1, (math.nan,) * 3)))
+        self.fix.publish(cdr.encode_fix(Fix(1, math.nan, math.nan, status=-1)))
+
+    def send(self, reading, data=None):
+        """Publish as fast as the filter answers, so that no queue overflows."""
+        if isinstance(reading, Fix):
+            self.fix.publish(data or cdr.encode_fix(reading))
+            self._first_fix_ns = min(self._first_fix_ns, reading.stamp_ns)
+            return
+        self.imu.publish(data or cdr.encode_imu(reading))
+        self._sent += 1
+        if self._sent % 50 == 0 and reading.stamp_ns > self._first_fix_ns + SECOND:
+            self.await_odometry(reading.stamp_ns - SECOND // 5)
+
+    def play(self, arrivals):
+        for _, reading in arrivals:
+            self.send(reading)
+        self.await_odometry(reading.stamp_ns - SECOND // 10)
+
+    def await_odometry(self, since_ns):
+        self._probe.wait_for_stamp(self.odometry, since_ns)

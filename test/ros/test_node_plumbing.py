@@ -1,0 +1,166 @@
+"""Parameters, silence, overload and signals, on the real fusion_node."""
+
+import signal
+import time
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
+from ros_probe import BEST_EFFORT, Drivers
+from sensor_msgs.msg import Imu as ImuMessage
+from sensor_msgs.msg import NavSatFix
+
+from kf_fusion import Imu, Level, Settings
+from kf_fusion.fusion.readings import SECOND
+from kf_fusion.recordings import cdr
+from kf_fusion.recordings.messages import stamp_ns
+from kf_fusion.sim import Scenario, simulate
+
+
+def set_parameter(probe, name, value):
+    parameters = [Parameter(name, value=value).to_parameter_msg()]
+    return probe.call(SetParameters, "fusion_node/set_parameters", parameters=parameters).results[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "words"),
+    [
+        ("fusion_node", ["-p", "gps_sigam:=1.0"], ["gps_sigam", "gps_sigma"]),
+        ("fusion_node", ["-p", "output_rate:=-1"], ["output_rate", "0 to 2000"]),
+        ("fusion_node", ["--params-file", "absent.yaml"], ["absent.yaml", "check the path"]),
+        ("fusion_node", ["-r", "not a rule"], ["not a rule"]),
+        ("sim_node", ["-p", "trajectory:=square"], ["square", "figure_eight"]),
+    ],
+)
+def test_bad_arguments_are_refused_by_name(start, name, arguments, words):
+    node = start(name, *arguments)
+    assert node.child.wait(60) == 2
+    assert all(word in node.log.splitlines()[-1] for word in words)
+
+
+def test_without_ros_the_node_says_how_to_get_it(start):
+    node = start("fusion_node", without=("rclpy",))
+    assert node.child.wait(60) == 2
+    assert "kf_fusion[ros]" in node.log
+
+
+def test_whole_numbers_serve_for_decimals_and_parameters_are_described(start, probe, tmp_path):
+    ours, theirs = tmp_path / "robot.yaml", tmp_path / "other.yaml"
+    ours.write_text(
+        "/**:\n  ros__parameters:\n    output_rate: 30  # 30°\n    imu_position: [0, -0.3, 1]\n"
+        "    imu_rotation: [90, 0, 0]\n    datum: []\n",
+        encoding="cp1252",
+    )
+    theirs.write_text("ekf_node:\n  ros__parameters:\n    gate: 3.0\n")
+    node = start("fusion_node", "--params-file", ours, "--params-file", theirs)
+
+    names = ["output_rate", "imu_position", "imu_rotation"]
+    rate, position, rotation = probe.call(
+        GetParameters, "fusion_node/get_parameters", names=names
+    ).values
+    assert rate.double_value == 30
+    assert list(position.double_array_value) == [0, -0.3, 1]
+    assert list(rotation.double_array_value) == [90, 0, 0]
+    assert f"nothing in {theirs} is addressed to /fusion_node" in node.log
+    assert str(ours) not in node.log
+
+    specs = Settings.specs()
+    described = probe.call(DescribeParameters, "fusion_node/describe_parameters", names=list(specs))
+    for spec, descriptor in zip(specs.values(), described.descriptors, strict=True):
+        assert spec.help in descriptor.description
+        assert descriptor.read_only != spec.live
+        if isinstance(spec.default, float):
+            (span,) = descriptor.floating_point_range
+            assert (span.from_value, span.to_value) == spec.limits
+
+
+def test_live_changes_take_effect_and_bad_ones_are_refused(start, probe):
+    start("fusion_node", model="nav_2d")
+    drivers = Drivers(probe)
+    assert "did you mean 'gps_sigma'" in set_parameter(probe, "gps_sigam", 1.0).reason
+    assert "0 to 2000" in set_parameter(probe, "output_rate", -1).reason
+    assert not set_parameter(probe, "gate", "wide").successful
+    assert not set_parameter(probe, "model", "nav_3d").successful
+    assert set_parameter(probe, "output_rate", 20).successful
+    assert set_parameter(probe, "gps_sigma_scale", 100.0).successful
+
+    drivers.play(simulate(Scenario(duration=5)))
+    first, last = drivers.odometry[-41], drivers.odometry[-1]
+    assert (stamp_ns(last) - stamp_ns(first)) / SECOND == pytest.approx(2, abs=0.03)
+    assert last.pose.covariance[0] > 10**2
+
+
+def test_a_silent_topic_is_named_with_those_that_exist(start, probe):
+    probe.node.create_publisher(NavSatFix, "/ublox/fix", 10)
+    probe.node.create_publisher(ImuMessage, "/xsens/imu", 10)
+    node = start("fusion_node", "-r", "imu/data:=imu/wrong", use_sim_time=True)
+    probe.wait(lambda: "/xsens/imu" in probe.status("imu").get("message", ""))
+    probe.wait(lambda: "/ublox/fix" in probe.status("gps")["message"])
+
+    assert probe.status("gps")["level"] == Level.WARN
+    assert "waiting for a fix" in probe.status("filter")["message"]
+    assert node.log.count("nothing has arrived on /gps/fix") == 1
+    assert "nothing has arrived on /imu/wrong" in node.log
+    assert "/clock is silent" in node.log
+    assert "gps/filtered" not in node.log
+
+
+def test_healthy_sensors_are_reported_ok_with_their_figures(start, probe):
+    start("fusion_node", model="nav_2d")
+    start("sim_node", gps_latency=0.2, wait_for_subscribers=1)
+    probe.wait(lambda: probe.count("gps", "used") >= 10 and probe.status("filter")["level"] == 0)
+    assert {"NIS", "heading", "clock offset", "resets"} <= probe.status("filter").keys()
+    assert {"rate", "latency", "used", "dropped"} <= probe.status("imu").keys()
+
+
+@pytest.mark.parametrize("without", [(), ("rclpy.experimental",)], ids=["events", "default"])
+def test_overload_is_shed_and_reported_and_the_node_keeps_up(start, probe, without):
+    node = start("fusion_node", without=without, model="inertial", output_rate=0)
+    drivers = Drivers(probe, BEST_EFFORT)
+    scenario = Scenario(duration=3, imu_orientation="absent")
+    drivers.play(simulate(scenario))
+    # Keep the node at work on odometry without slowing ourselves with it.
+    probe.node.destroy_subscription(list(probe.node.subscriptions)[-1])
+    latest = probe.listen(type(drivers.odometry[0]), "odometry/filtered", qos_profile_sensor_data)
+    now_ns = scenario.start_ns + 3 * SECOND
+
+    def flood():
+        nonlocal now_ns
+        end_s = time.monotonic() + 0.3
+        while time.monotonic() < end_s:
+            now_ns += 10_000
+            drivers.imu.publish(
+                cdr.encode_imu(Imu(now_ns, (0, 0, 9.8), (0, 0, 0), None, "imu_link"))
+            )
+
+    probe.wait(lambda: probe.count("imu", "dropped, overload"), meanwhile=flood)
+    assert probe.status("imu")["level"] == Level.WARN
+    assert "faster than they can be handled" in probe.status("imu")["message"]
+    # With the flood still on, the output passes what had been sent.
+    goal_ns = now_ns
+    probe.wait(lambda: latest and stamp_ns(latest[-1]) > goal_ns, meanwhile=flood)
+    assert node.log.count("faster than they can be handled") == 1
+    assert node.stop() == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "signals"),
+    [
+        ("fusion_node", [signal.SIGINT] * 200),
+        ("fusion_node", [signal.SIGTERM]),
+        ("sim_node", [signal.SIGINT] * 200),
+        ("sim_node", [signal.SIGTERM]),
+    ],
+    ids=["fusion_ctrl_c", "fusion_term", "sim_ctrl_c", "sim_term"],
+)
+def test_signals_end_it_cleanly(start, probe, name, signals):
+    node = start(name)
+    probe.wait(lambda: "ready" in node.log or "driving" in node.log)
+    for number in signals:  # an impatient user, all the way through the shutdown
+        node.child.send_signal(number)
+        time.sleep(0 if node.has_ended else 0.005)
+    assert node.child.wait(60) == 0

@@ -1,0 +1,172 @@
+"""The real executables over real DDS: what goes in, and the track that comes out."""
+
+import csv
+import math
+import sqlite3
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import PointStamped, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.time import Time
+from ros_probe import BEST_EFFORT, RELIABLE, Drivers
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import NavSatFix
+
+from kf_fusion import Engine, Settings
+from kf_fusion.fusion.readings import SECOND
+from kf_fusion.recordings import cdr
+from kf_fusion.recordings.messages import stamp_ns, vector
+from kf_fusion.ros import wire
+from kf_fusion.sim import Scenario, simulate, truth_at
+from scripts.loopback import executable
+
+CONFIG = Path(__file__).parents[2] / "config"
+ORIGIN = list(Scenario().origin)
+QUICKLY = {"publish_clock": True, "real_time_factor": 10, "wait_for_subscribers": 2}
+
+
+def rms_error(scenario, stamped_positions):
+    misses = [math.dist(p[:2], truth_at(scenario, t).position[:2]) for t, p in stamped_positions]
+    return math.sqrt(np.mean(np.square(misses)))
+
+
+def track(odometry):
+    return [(stamp_ns(message), vector(message.pose.pose.position)) for message in odometry]
+
+
+def fix_track(scenario, fixes):
+    to_map = scenario.datum.to_map
+    return [(stamp_ns(fix), to_map(fix.latitude, fix.longitude, fix.altitude)) for fix in fixes]
+
+
+@pytest.mark.parametrize("preset", ["nav_2d", "ground_vehicle"])
+def test_the_fused_track_beats_gps(start, probe, preset):
+    scenario = Scenario(duration=40, rest_time=2, gps_latency=0.1)
+    odometry, truth = (probe.listen(Odometry, t) for t in ("odometry/filtered", "ground_truth"))
+    fixes, filtered = (probe.listen(NavSatFix, t) for t in ("gps/fix", "gps/filtered"))
+    file = CONFIG / f"{preset}.yaml"
+    node = start("fusion_node", "--params-file", file, use_sim_time=True, datum=ORIGIN)
+    probe.wait(lambda: probe.status("filter"))
+    sim = start("sim_node", duration=40, rest_time=2, gps_latency=0.1, **QUICKLY)
+    for heard in (odometry, filtered, fixes, truth):
+        probe.wait_for_stamp(heard, scenario.start_ns + 39 * SECOND)
+
+    gps_error = rms_error(scenario, fix_track(scenario, fixes))
+    assert rms_error(scenario, track(odometry)) < 0.7 * gps_error
+    assert rms_error(scenario, fix_track(scenario, filtered)) < 0.7 * gps_error
+    assert rms_error(scenario, track(truth)) < 1e-9
+    assert np.diff([stamp_ns(message) for message in odometry]).min() > 0
+    last = odometry[-1]
+    assert (last.header.frame_id, last.child_frame_id) == ("map", "base_link")
+    forward = truth_at(scenario, stamp_ns(last)).body_velocity
+    assert vector(last.twist.twist.linear) == pytest.approx(forward, abs=0.7)
+    assert np.linalg.eigvalsh(last.pose.covariance.reshape(6, 6)).min() > 0
+    assert (sim.child.wait(60), node.stop()) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("qos", "without"),
+    [(RELIABLE, ()), (BEST_EFFORT, ("rclpy.experimental", "tf2_msgs", "robot_localization"))],
+    ids=["reliable", "best_effort_on_a_bare_ros"],
+)
+def test_the_node_publishes_what_the_engine_gives(start, probe, qos, without):
+    arrivals = list(simulate(Scenario(duration=15, rest_time=2, gps_latency=0.205)))
+    node = start("fusion_node", without=without, output_rate=20)
+    drivers = Drivers(probe, qos)
+    drivers.play(arrivals)
+
+    engine = Engine(Settings(output_rate=20))
+    expected = [estimate for _, reading in arrivals if (estimate := engine.feed(reading))]
+    drivers.await_odometry(expected[-1].stamp_ns)
+    stamps, positions = zip(*track(drivers.odometry), strict=True)
+    assert list(stamps) == [estimate.stamp_ns for estimate in expected] or without
+    misses = [
+        math.dist(a, b.position) for a, b in zip(positions[::-1], expected[::-1], strict=False)
+    ]
+    # The default executor cannot keep order across topics, so a fix may count a moment sooner.
+    assert np.median(misses) < 0.05 if without else max(misses) < 1e-9
+    assert node.log.count("tf2_msgs is not installed") == 1 or not without
+
+
+def test_a_real_bag_over_dds_gives_the_track_of_replay(start, probe, shared_data, tmp_path):
+    pytest.importorskip("rosbags")
+    bag, out = shared_data / "bags" / "ros2_erp42_rtk", tmp_path / "replay.csv"
+    subprocess.run([executable("kf_fusion"), "replay", bag, "--out", out], check=True)
+    with out.open() as file:
+        rows = np.array([[float(row[key]) for key in "txyz"] for row in csv.DictReader(file)])
+    with closing(
+        sqlite3.connect(f"{next(bag.glob('*.db3')).as_uri()}?immutable=1", uri=True)
+    ) as db:
+        recorded = db.execute(
+            "SELECT timestamp, type, data FROM messages JOIN topics ON topics.id = topic_id "
+            "WHERE name IN ('/imu/data', '/fix') ORDER BY timestamp"
+        ).fetchall()
+
+    node = start("fusion_node", use_sim_time=True)
+    clock = probe.node.create_publisher(Clock, "/clock", 10)
+    drivers = Drivers(probe)
+    for arrival_ns, type_name, data in recorded:
+        clock.publish(Clock(clock=Time(nanoseconds=arrival_ns).to_msg()))
+        drivers.send(cdr.DECODERS[type_name](data), data)
+    drivers.await_odometry(round((rows[-1, 0] - 1e-3) * SECOND))
+
+    live = np.array([(t / SECOND, *position) for t, position in track(drivers.odometry)])
+    assert live.shape == rows.shape
+    assert np.abs(live - rows).max() < 1e-3
+    assert "orientation" in node.log
+    assert "shed" not in node.log
+
+
+def test_two_namespaced_robots_do_not_cross(start, probe):
+    robots = {"a": Scenario(trajectory="circle"), "b": Scenario(trajectory="straight")}
+    heard = {}
+    for name, scenario in robots.items():
+        heard[name] = probe.listen(Odometry, f"/{name}/odometry/filtered")
+        where = ("-r", f"__ns:=/{name}")
+        renamed = ("-r", "__node:=localiser", "--params-file", CONFIG / "nav_3d.yaml")
+        start("fusion_node", *where, *renamed, datum=ORIGIN, base_frame=f"{name}/base_link")
+        pace = QUICKLY | {"wait_for_subscribers": 1}
+        start("sim_node", *where, trajectory=scenario.trajectory, duration=25, **pace)
+
+    for name, scenario in robots.items():
+        probe.wait_for_stamp(heard[name], scenario.start_ns + 24 * SECOND)
+        assert rms_error(scenario, track(heard[name])) < math.sqrt(2) * scenario.gps_sigma
+        assert heard[name][-1].child_frame_id == f"{name}/base_link"
+        status = probe.wait(lambda name=name: probe.status("filter", f"{name}/localiser"))
+        assert status["model"].startswith("nav_3d")
+
+
+def test_velocity_with_covariance_wheels_and_then_plain_velocity_are_heard(start, probe):
+    start("fusion_node", model="inertial")
+    sim = start("sim_node", gps_velocity=True, wheel_rate=20, rest_time=0, real_time_factor=5)
+    probe.wait(lambda: probe.count("gps_velocity", "used") and probe.count("wheel", "used"))
+    sim.stop()
+
+    publisher = probe.node.create_publisher(TwistStamped, "gps/vel", 10)
+    message = TwistStamped()
+    message.twist.linear.x = math.nan
+    probe.wait(
+        lambda: probe.count("gps_velocity", "dropped, not finite"),
+        meanwhile=lambda: publisher.publish(message),
+    )
+
+
+def test_positions_in_metres_need_no_imu_and_no_stamps(start, probe):
+    node = start("fusion_node", model="constant_velocity")
+    odometry = probe.listen(Odometry, "odometry/filtered")
+    datums = probe.listen(NavSatFix, "gps/datum", wire.LATCHED)
+    publisher = probe.node.create_publisher(PointStamped, "gps/position", 10)
+    message = PointStamped()
+    message.point.x, message.point.y = 3.0, -4.0
+    probe.wait(lambda: len(odometry) > 10, meanwhile=lambda: publisher.publish(message))
+
+    assert vector(odometry[-1].pose.pose.position)[:2] == pytest.approx((3, -4))
+    assert node.log.count("zero stamps") == 1
+    assert not datums
