@@ -13,14 +13,13 @@ import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
-from rclpy import executors
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu as ImuMessage
 from sensor_msgs.msg import NavSatFix
 
 from kf_fusion.fusion.readings import SECOND, Fix, Imu
 from kf_fusion.recordings import cdr
-from kf_fusion.ros.fusion_node import EventsExecutor
+from kf_fusion.ros import executors
 from kf_fusion.sim import Scenario, simulate
 from scripts.loopback import Process, executable, ros_arguments
 
@@ -129,7 +128,7 @@ def rig_for(subject: str) -> Iterator[Rig]:
         command = [sys.executable, "-m", "benchmarks.live_baseline"]
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for both alike
     node = rclpy.create_node("rig", start_parameter_services=False)
-    executor = (EventsExecutor or executors.SingleThreadedExecutor)()
+    executor = executors.Executor()
     is_over = threading.Event()
 
     def listen() -> None:

@@ -35,12 +35,15 @@ def nodes(context):
     if given["use_sim_time"]:
         clock = [{"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)}]
     files = [find_params_file(given["params_file"])] if given["params_file"] else []
+    datum = []
+    if given["datum"]:
+        datum = [{"datum": [float(number) for number in given["datum"].strip("[]").split(",")]}]
     common = {"namespace": given["namespace"] or None, "output": "screen"}
     return [
         Node(
             package="kf_fusion",
             executable="fusion_node",
-            parameters=files + clock,
+            parameters=files + clock + datum,
             remappings=[(topic, given[argument]) for argument, topic in TOPICS.items()],
             on_exit=Shutdown(reason="fusion_node stopped"),
             **common,
@@ -61,6 +64,7 @@ def generate_launch_description():
         ("params_file", "", "A parameter file, or a preset such as ground_vehicle"),
         ("namespace", "", "The namespace of the node and its topics"),
         ("use_sim_time", "", "true follows /clock. Unset: as the parameter file says"),
+        ("datum", "", "The map's origin, as [latitude, longitude, altitude]"),
         ("rviz", "false", "Show the track in RViz"),
         *((argument, topic, f"Where {topic} really is") for argument, topic in TOPICS.items()),
     ]

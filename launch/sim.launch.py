@@ -20,6 +20,7 @@ def generate_launch_description():
             PathJoinSubstitution([SHARE, "config", "sim", "figure_eight.yaml"]),
             "The simulator's parameter file",
         ),
+        ("datum", "[47.4, 8.5, 450.0]", "The scenario's origin, so that map matches ground_truth"),
         ("real_time_factor", "1.0", "Simulated seconds in a real second"),
     ]
     fusion = IncludeLaunchDescription(

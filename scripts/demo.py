@@ -61,6 +61,7 @@ def drive() -> dict[str, Array]:
         arguments = ros_arguments(
             *("-r", f"__node:={model}", "-r", f"odometry/filtered:={model}"),
             model=model,
+            imu_orientation="trust" if model == "nav_2d" else "ignore",
             vehicle="wheeled",
             datum=list(SCENARIO.origin),
             output_rate=20,
@@ -131,7 +132,8 @@ def plot(tracks: dict[str, Array]) -> None:
 def main() -> None:
     print(
         f"Driving a figure of eight for {SCENARIO.duration:g} s at {REAL_TIME_FACTOR} times real "
-        f"time, with {SCENARIO.gps_sigma:g} m GPS and a biased IMU...",
+        f"time, with {SCENARIO.gps_sigma:g} m GPS and a biased IMU.\n"
+        "nav_2d is given the true orientation; inertial finds its own.",
         flush=True,
     )
     confine()

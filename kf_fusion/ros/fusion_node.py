@@ -5,7 +5,6 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
 
 from kf_fusion.fusion.checkup import GPS_ONLY_MODELS
 from kf_fusion.fusion.engine import Engine
@@ -13,7 +12,7 @@ from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Level, Notice
 from kf_fusion.fusion.ledger import Notices
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.ros import parameters, wire
+from kf_fusion.ros import executors, parameters, wire
 from kf_fusion.ros.diagnostics import diagnostics
 from kf_fusion.ros.inputs import Inputs
 from kf_fusion.ros.outputs import Outputs
@@ -21,11 +20,6 @@ from kf_fusion.ros.overload import BEAT_S
 from kf_fusion.ros.services import Services, datum_text
 from kf_fusion.ros.silence import Silence
 from kf_fusion.ros.tf import Tf
-
-try:
-    from rclpy.experimental import EventsExecutor
-except ImportError:
-    EventsExecutor = None
 
 _BEATS_A_REPORT = round(1 / BEAT_S)
 _OVERLOAD = Notice(
@@ -51,14 +45,14 @@ class FusionNode:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._tf = self._start_tf()
         Services(node, engine, self._notices)
-        self._inputs = Inputs(node, engine, self._publish, in_order=EventsExecutor is not None)
+        self._inputs = Inputs(node, engine, self._publish, in_order=executors.KEEPS_ORDER)
         self._silence = Silence(node, self._inputs, settings.model not in GPS_ONLY_MODELS)
         if engine.datum:
             self._notices.announce("datum", datum_text(engine.datum))
 
         self._beats = count(1)
         node.create_timer(BEAT_S, self._beat, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self.executor = (EventsExecutor or SingleThreadedExecutor)()
+        self.executor = executors.Executor()
         self.executor.add_node(node)
         self._notices.announce(
             "ready", f"ready: model {settings.model}, {settings.vehicle} vehicle"
