@@ -4,10 +4,11 @@ A test that needs one of the pip-only packages is skipped when that package is a
 """
 
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
-PIP_ONLY = ("apsw", "evo", "filterpy", "hypothesis", "lz4", "mcap", "pymap3d", "rosbags")
+PIP_ONLY = ("apsw", "evo", "backports", "filterpy", "gpxpy", "hypothesis", "lz4", "mcap", "rosbags")
 
 
 def _absent_package(error):
@@ -29,12 +30,23 @@ class _Module(pytest.Module):
             raise
 
 
-@pytest.hookimpl(hookwrapper=True)
-def pytest_pycollect_makemodule():
-    module = (yield).get_result()
-    # The hook's arguments differ between versions of pytest; its result does not.
-    if type(module) is pytest.Module:
-        module.__class__ = _Module
+def _collector(file, parent, **where):
+    """launch_testing's collector imports each file and cannot skip one, so it gets only its own."""
+    is_ours = file.name != "__init__.py" and file.parent.name != "launch"
+    return _Module.from_parent(parent, **where) if is_ours else None
+
+
+if int(pytest.__version__.split(".")[0]) >= 7:
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pycollect_makemodule(module_path, parent):
+        return _collector(module_path, parent, path=module_path)
+
+else:  # Humble
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pycollect_makemodule(path, parent):
+        return _collector(Path(path), parent, fspath=path)
 
 
 @pytest.hookimpl(hookwrapper=True)

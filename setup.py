@@ -43,6 +43,8 @@ setup(
         (f"{SHARE}/config/sim", files("config/sim", "*.yaml")),
     ],
     install_requires=[
+        "backports.zstd; python_version < '3.14'",
+        "lz4",
         "matplotlib>=3.5",
         "numpy>=1.21",
         "pyproj>=3.3",
@@ -63,8 +65,11 @@ setup(
         "ros-jazzy-tools": [*interface_tools("ros-jazzy"), "ros-jazzy-ament-cmake-ros"],
         "test": ["pytest"],  # how colcon knows to run pytest
         "dev": [
+            "evo",
             "filterpy",
+            "gpxpy",
             "hypothesis",
+            "mcap",
             "mypy~=2.4.1",
             "psutil",
             "pytest",

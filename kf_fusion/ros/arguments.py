@@ -13,9 +13,8 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from kf_fusion.fusion.declaration import SettingError
-
-MAX_FILE_BYTES = 1_000_000
-MAX_DEPTH = 50
+from kf_fusion.recordings.parameters import MAX_CHARACTERS, MAX_DEPTH
+from kf_fusion.recordings.text import open_text
 
 _WHOLE = re.compile(r"[-+]?\d+")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -49,19 +48,11 @@ def words_in_files(arguments: Sequence[str]) -> dict[str, set[str]]:
 
 
 def _read(path: str) -> str:
-    try:
-        with Path(path).open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise SettingError(f"cannot read {path} ({error.strerror}): check the path") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise SettingError(f"{path} is over {MAX_FILE_BYTES} bytes: give a ROS parameter file")
-    try:
-        return content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    with open_text(Path(path)) as file:
+        text = file.read(MAX_CHARACTERS + 1)
+    if len(text) > MAX_CHARACTERS:
+        raise SettingError(f"{path} is over {MAX_CHARACTERS} characters: give a parameter file")
+    return text
 
 
 def _events(text: str, source: str) -> Iterator[yaml.Event]:

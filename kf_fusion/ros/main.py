@@ -40,10 +40,9 @@ def _fuse(node: Any, stop: _Stop) -> None:
     from kf_fusion.ros.fusion_node import FusionNode
 
     executor = FusionNode(node).executor
-    never = Future()
     while not stop.asked:
-        executor.spin_until_future_complete(never, timeout_sec=_STOP_WITHIN_S)
-        never = Future()  # Humble's executor leaves a callback behind on each
+        # The one way to spin for a time, and not for one message, that every executor has.
+        executor.spin_until_future_complete(Future(), timeout_sec=_STOP_WITHIN_S)
     executor.shutdown()
 
 
@@ -64,6 +63,7 @@ def _run(name: str, work: Callable[[Any, _Stop], None]) -> int:
     from rclpy.signals import SignalHandlerOptions
 
     from kf_fusion.fusion.declaration import SettingError
+    from kf_fusion.recordings import RecordingError
     from kf_fusion.ros.arguments import tolerant_arguments
 
     try:
@@ -75,7 +75,7 @@ def _run(name: str, work: Callable[[Any, _Stop], None]) -> int:
                 return _refuse(name, "ROS did not start: " + " ".join(str(error).split()))
         work(node, stop)
         node.destroy_node()
-    except SettingError as error:
+    except (SettingError, RecordingError) as error:
         return _refuse(name, str(error))
     finally:
         # As it exits, Python puts back the default handlers, which a second Ctrl-C would find.
