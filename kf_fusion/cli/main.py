@@ -1,6 +1,7 @@
 """Choosing the subcommand, and ending in one line rather than a traceback."""
 
 import argparse
+import gc
 import io
 import os
 import signal
@@ -45,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _prepare_process() -> None:
     # The matrices are tiny: threads for them only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Readings come and go in millions, and make no cycles worth looking for so often.
+    gc.set_threshold(50_000)
     # So that unfinished outputs are cleared away.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

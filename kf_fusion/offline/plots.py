@@ -86,12 +86,15 @@ class _Plotter:
                 which = which[_spaced(count, _MARKERS)]
                 axes.plot(
                     *(judged["x"][which], judged["y"][which], style),
-                    ms=5, color=colour, zorder=4 - 2 * is_used,
-                    scalex=False, scaley=False, label=f"{label} ({count})",
+                    ms=5,
+                    color=colour,
+                    zorder=4 - 2 * is_used,
+                    scalex=False,
+                    scaley=False,
+                    label=f"{label} ({count})",
                 )
         for number, at in enumerate(_peaks(rows["xx"] + rows["yy"], _ELLIPSES)):
-            label = "95% region" if number == 0 else None
-            axes.add_artist(_ellipse(rows, at, label))
+            axes.add_artist(_ellipse(rows, at, "95% region" if number == 0 else None))
         _frame(axes, rows["x"], rows["y"], margin=3 * np.median(rows["xx"] + rows["yy"]) ** 0.5)
         axes.set(xlabel="east, m", ylabel="north, m")
         _legend(axes)
@@ -166,7 +169,7 @@ class _Plotter:
         axes.fill_between(t, offset - 3 * sigma, offset + 3 * sigma, **_BAND)
         axes.plot(t, np.where(np.isnan(sigma), np.nan, offset), color=_FUSED, label="estimate")
         _legend(axes)
-        caption = "Added to GPS stamps to put them on the IMU's clock. It takes changes of speed."
+        caption = "Added to GPS stamps to put them on the IMU's clock. It shows only in manoeuvres."
         return Plot("Clock offset", caption, _svg(figure))
 
     def _timing(self) -> Plot:
@@ -196,7 +199,7 @@ class _Plotter:
         spans = [(cost.start_s, cost.end_s - cost.start_s) for cost in self._outcome.outage_costs]
         for axes, label in zip(panels, labels, strict=True):
             axes.set_ylabel(label)
-            axes.margins(x=0.005)
+            axes.set_xlim(min(self._rows["t"][0], 0.0), max(self._rows["t"][-1], 1.0))
             if 0 < len(spans) <= _BUCKETS // 4:
                 shade = {"color": "#f0e442", "alpha": 0.25, "lw": 0, "label": "GPS cut out"}
                 for start_s, length_s in spans:

@@ -30,6 +30,7 @@ Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
 
 _BATCH_ROWS = 500
 _MOST_OF_A_KIND = 5
+_RAGGED_END_S = 10.0  # sensors seldom stop together, so a silence this short is no fault
 _CUT_INPUTS = {Fix: "gps", Position: "gps", Velocity: "gps_velocity"}
 
 
@@ -82,7 +83,7 @@ class _Replay:
         self._notices = Notices(self._say)
         is_traced = job.report or job.reference or job.outages
         self._trace = Trace(job.settings) if is_traced else None
-        self._rows = self._cut = 0
+        self._rows = self._cut = self._lag_ns = 0
 
     def run(self) -> Outcome:
         job = self._job
@@ -141,6 +142,7 @@ class _Replay:
         for arrival_ns, reading in stream:
             if estimate := feed(reading, arrival_ns):
                 first_ns = arrival_ns if first_ns is None else first_ns
+                self._lag_ns = arrival_ns - estimate.stamp_ns
                 yield estimate
         engine.finish()
         self._duration_s = (arrival_ns - (first_ns or 0)) / SECOND
@@ -162,7 +164,7 @@ class _Replay:
                 engine.count_dropped(name, "cut out")
             else:
                 yield arrival_ns, reading
-            if self._job.report and arrival_ns >= due_ns:
+            if arrival_ns >= due_ns:
                 trace.add_health(arrival_ns, engine.health())
                 due_ns = arrival_ns + SECOND
 
@@ -173,8 +175,11 @@ class _Replay:
         if not self._rows:
             raise RecordingError(_why_no_track(recording, health))
         for problem in health.problems:
-            if not self._kinds[problem.key]:
+            is_ending = problem.key == "gps_silent" and (health.since_fix_s or 0) < _RAGGED_END_S
+            if not self._kinds[problem.key] and not is_ending:
                 self._say(problem)
+        if self._trace:
+            self._trace.allow_for_lag(self._lag_ns)
         score, costs = None, []
         if self._trace and (reference or job.outages):
             from kf_fusion.offline.scoring import Scorer

@@ -15,7 +15,7 @@ from kf_fusion.offline.trace import Trace
 _HEADLINES = {
     Level.OK: "No problems found",
     Level.WARN: "There is a track, with warnings",
-    Level.ERROR: "Do not rely on this track",
+    Level.ERROR: "There is a track, with serious problems",
 }
 _PAGE = """<!DOCTYPE html>
 <html lang="en">

@@ -62,6 +62,7 @@ class Scorer:
 
     def __init__(self, trace: Trace, set_offset_s: float, found_offset_s: float) -> None:
         self._trace, self._found_offset_s = trace, found_offset_s
+        self._figures = trace.figures.columns()
         self._rows, fixes = trace.rows.columns(), trace.fixes.columns()
         # Raw GPS keeps its own stamps, unless they are on another clock altogether.
         is_other_clock = abs(found_offset_s - set_offset_s) > 1
@@ -88,14 +89,14 @@ class Scorer:
 
     def score_cut_fixes(self) -> Score | None:
         is_cut = self._cut > 0
-        t, track = self._fix_times[is_cut] + self._found_offset_s, self._fixes[is_cut]
+        t, track = self._on_imu_clock(self._fix_times[is_cut]), self._fixes[is_cut]
         errors = self._errors(t, track, at_antenna=True)
         if not len(errors.t):
             return None
         return Score("the fixes that were cut out", track, errors, Spread.of(errors.error), None)
 
     def outage_costs(self, reference: Reference | None) -> list[OutageCost]:
-        fix_times = self._fix_times + self._found_offset_s
+        fix_times = self._on_imu_clock(self._fix_times)
         t, track = self._placed(reference) if reference else (fix_times, self._fixes)
         numbers, firsts, counts = np.unique(self._cut, return_index=True, return_counts=True)
         costs = []
@@ -112,7 +113,14 @@ class Scorer:
     def _placed(self, reference: Reference) -> tuple[Array, Array]:
         t = (reference.points.stamps_ns - self._trace.start_ns) / SECOND
         track = reference.points.in_map(self._trace.datum)
-        return t + self._found_offset_s * reference.is_own_gps, track
+        return self._on_imu_clock(t) if reference.is_own_gps else t, track
+
+    def _on_imu_clock(self, t: Array) -> Array:
+        """By the offset as it was known at the time, since clocks drift."""
+        final_s, offsets = self._found_offset_s, self._figures["clock_offset"]
+        offsets = np.where(abs(offsets - final_s) < 1, offsets, final_s)
+        moved: Array = t + np.interp(t + final_s, self._figures["t"], offsets)
+        return moved
 
     def _errors(self, t: Array, track: Array, at_antenna: bool, oldest_s: float = np.inf) -> Errors:
         """From the newest row at each time, as someone using the output would have it."""

@@ -36,6 +36,9 @@ class Series:
     def clear(self) -> None:
         self._values = array("d")
 
+    def shift(self, seconds: float) -> None:
+        np.frombuffer(self._values)[:: len(self._names)] += seconds
+
     def columns(self) -> dict[str, Array]:
         """In order of time."""
         rows = np.frombuffer(self._values).reshape(-1, len(self._names))
@@ -64,6 +67,13 @@ class Trace:
 
     def seconds(self, stamp_ns: int) -> float:
         return (stamp_ns - self.start_ns) / SECOND
+
+    def allow_for_lag(self, lag_ns: int) -> None:
+        """Line stamps up with arrivals, where they were on another clock, as a simulator's is."""
+        if abs(lag_ns) > 2 * SECOND:
+            self.start_ns -= lag_ns
+            for series in (self.rows, self.judged, self.fixes):
+                series.shift(lag_ns / SECOND)
 
     def add_reading(self, arrival_ns: int, reading: Reading, is_cut: bool) -> None:
         if isinstance(reading, Imu):

@@ -1,10 +1,8 @@
 """gps.csv and imu.csv as one stream of readings."""
 
-import heapq
 import math
 import reprlib
 from collections.abc import Iterator
-from operator import itemgetter
 from pathlib import Path
 
 from kf_fusion.fusion.ledger import Notices
@@ -52,9 +50,21 @@ class CsvFolder(Recording):
             self.count += self._gps.count
 
     def __iter__(self) -> Iterator[tuple[int, Reading]]:
-        if self._imu is None:
-            return self._fixes()
-        return heapq.merge(self._fixes(), _samples(self._imu), key=itemgetter(0))
+        fixes = self._fixes()
+        fix = next(fixes, None)
+        if self._imu:
+            has_rate, has_orientation = "gx" in self._imu.names, "qx" in self._imu.names
+            for row in self._imu:
+                stamp_ns = row[0]
+                while fix and fix[0] <= stamp_ns:
+                    yield fix
+                    fix = next(fixes, None)
+                # Empty cells are a quaternion that the IMU did not give, not a sample to drop.
+                orientation = row[-4:] if has_orientation and not math.isnan(row[-1]) else None
+                yield stamp_ns, Imu(stamp_ns, row[1:4], row[4:7] if has_rate else None, orientation)
+        if fix:
+            yield fix
+            yield from fixes
 
     def _table(self, path: Path, schema: Schema, notices: Notices) -> Table:
         table = Table(path, [schema], notices)
@@ -93,12 +103,3 @@ class CsvFolder(Recording):
                 "they cannot be fused: if they began together, set clock_offset: "
                 f"{(imu.first_ns - gps.first_ns) / SECOND:.3f}",
             )
-
-
-def _samples(table: Table) -> Iterator[tuple[int, Reading]]:
-    has_rate, has_orientation = "gx" in table.names, "qx" in table.names
-    for row in table:
-        stamp_ns = row[0]
-        # Empty cells are a quaternion that the IMU did not give, not a sample to drop.
-        orientation = row[-4:] if has_orientation and not math.isnan(row[-1]) else None
-        yield stamp_ns, Imu(stamp_ns, row[1:4], row[4:7] if has_rate else None, orientation)

@@ -2,7 +2,9 @@
 
 import io
 import re
+import reprlib
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,7 +20,7 @@ _Settings = TypeVar("_Settings", bound=Declared)
 _Section = tuple[str, dict[str, Any]]  # the nodes that it is addressed to, and its parameters
 
 _OUR_NODES = ("fusion_node", "sim_node")
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _ROS_BOOLEANS = {"yes": True, "y": True, "on": True, "no": False, "n": False, "off": False}
 
 
@@ -50,11 +52,39 @@ def load_parameters(
     return defaults.changed(values)
 
 
+def read_parameter_file(path: Path) -> str:
+    with open_text(path) as file:
+        text = file.read(MAX_CHARACTERS + 1)
+    if len(text) > MAX_CHARACTERS:
+        raise SettingError(f"{path} is over {MAX_CHARACTERS} characters: give a parameter file")
+    # Text that was copied from a web page has no-break spaces in it.
+    return text.rstrip("\x1a").replace("\xa0", " ")
+
+
+def yaml_events(text: str, source: str) -> Iterator[Any]:
+    """PyYAML's events, of text that is valid, not too deep, and free of aliases."""
+    import yaml
+
+    depth = 0
+    with _explained(text, source):
+        for event in yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise SettingError(f"{source} nests deeper than {MAX_DEPTH} levels: flatten it")
+            if isinstance(event, yaml.AliasEvent):
+                raise SettingError(
+                    f"{source} uses the alias *{event.anchor}, which ROS does not allow: "
+                    "write the value out"
+                )
+            yield event
+
+
 def _checked(defaults: Declared, values: dict[str, Any], where: str) -> dict[str, Any]:
     specs, checked = defaults.specs(), {}
     try:
         for name, value in values.items():
-            if name.startswith(_OWNED_BY_ROS):
+            if name.startswith(OWNED_BY_ROS):
                 continue
             if name not in specs:
                 defaults.changed({name: value})  # raises, with the nearest name
@@ -69,11 +99,7 @@ def _checked(defaults: Declared, values: dict[str, Any], where: str) -> dict[str
 def _from_file(
     path: Path, defaults: Declared, node: str | None, usual_node: str, notices: Notices
 ) -> dict[str, Any]:
-    with open_text(path) as file:
-        text = file.read(MAX_CHARACTERS + 1)
-    if len(text) > MAX_CHARACTERS:
-        raise SettingError(f"{path} is over {MAX_CHARACTERS} characters: give a parameter file")
-    root = _compose(text.rstrip("\x1a"), str(path))
+    root = _compose(read_parameter_file(path), str(path))
     if root is None:
         notices.warn("empty_config", f"{path} is empty, so it changes nothing")
         return {}
@@ -105,7 +131,7 @@ def _our_node(path: Path, sections: list[_Section], defaults: Declared, usual_no
     named, renamed, namespaced = {}, {}, {}
     for pattern, values in sections:
         namespace, _, name = pattern.replace("/**", "").replace("*", "any").rpartition("/")
-        own = [name for name in values if not name.startswith(_OWNED_BY_ROS)]
+        own = [name for name in values if not name.startswith(OWNED_BY_ROS)]
         is_like_ours = len(known & own) * 2 > len(own)
         if pattern.endswith("*"):
             place = pattern.rpartition("/")[0].replace("/**", "").replace("*", "any")
@@ -163,29 +189,29 @@ def _value(node: Any) -> Any:
 def _compose(text: str, source: str) -> Any:
     import yaml
 
-    try:
-        depth = 0
-        for event in yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH:
-                raise SettingError(f"{source} nests deeper than {MAX_DEPTH} levels: flatten it")
-            if isinstance(event, yaml.AliasEvent):
-                raise SettingError(
-                    f"{source} uses the alias *{event.anchor}, which ROS does not allow: "
-                    "write the value out"
-                )
-        stream = io.StringIO(text)
-        stream.name = source  # for the marks of its nodes
+    for _ in yaml_events(text, source):
+        pass
+    stream = io.StringIO(text)
+    stream.name = source  # for the marks of its nodes
+    with _explained(text, source):
         documents = yaml.compose_all(stream, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         roots = [document for document in documents if document.value]
+    if len(roots) > 1:
+        raise SettingError(f"{source} holds several YAML documents: remove the '---' between them")
+    return roots[0] if roots else None
+
+
+@contextmanager
+def _explained(text: str, source: str) -> Iterator[None]:
+    import yaml
+
+    try:
+        yield
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        where = f" at line {mark.line + 1}" if mark else ""
+        line = "".join(text.splitlines()[mark.line : mark.line + 1]).strip() if mark else ""
+        where = f" at line {mark.line + 1}, {reprlib.repr(line)}" if mark else ""
         problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
         has_tabs = re.search(r"^ *\t", text, re.MULTILINE)
         cure = "indent with spaces, not tabs" if has_tabs else "check indentation and brackets"
         raise SettingError(f"{source} is not valid YAML{where} ({problem}): {cure}") from None
-    if len(roots) > 1:
-        raise SettingError(f"{source} holds several YAML documents: remove the '---' between them")
-    return roots[0] if roots else None

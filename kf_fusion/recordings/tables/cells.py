@@ -7,6 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 
+import numpy as np
+
 from kf_fusion.fusion.ledger import Notices
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.recordings.recording import RecordingError
@@ -26,13 +28,13 @@ class Cells:
         self._layout, self._source = layout, source
         self.names = [name for name in layout.schema.names if name in layout.columns]
         self._columns = [layout.columns[name] for name in self.names]
-        self.positions = [column.position for column in self._columns]
-        self.time_position = layout.columns["t"].position
-        self.width = len(layout.headings)
+        self._positions = [column.position for column in self._columns]
+        self._time_position = layout.columns["t"].position
+        self._width = len(layout.headings)
         self._needed = max(column.position for column in layout.columns.values()) + 1
         sample = [row for row in sample if len(row) >= self._needed]
         mark = numbers.decimal_mark(
-            row[position] for row in sample for position in (self.time_position, *self.positions)
+            row[position] for row in sample for position in (self._time_position, *self._positions)
         )
         if mark is None:
             raise RecordingError(
@@ -43,14 +45,31 @@ class Cells:
         self._unit_ns: int | None = None
         self._read_stamp = self._stamp_reader(sample, notices)
         self._check_steps(sample)
-        is_scaled = any(column.scale not in (None, 1.0) for column in self._columns)
-        self.are_plain = mark == "." and not is_scaled  # so float() will do
-        self.is_in_seconds = self._unit_ns == SECOND and "nanosec" not in layout.columns
+
+    def packed(self, lines: list[str]) -> bytes | None:
+        """Many rows at once, as an int64 and doubles each; None unless all are perfectly plain."""
+        separator, time, text = self._layout.separator, self._time_position, "".join(lines)
+        is_plain = self._mark == "." and separator != " " and '"' not in text
+        if not is_plain or text.count(separator) != (self._width - 1) * len(lines):
+            return None
+        is_in_seconds = self._unit_ns == SECOND and "nanosec" not in self._layout.columns
+        rows = np.empty((len(lines), 1 + len(self.names)))
+        try:
+            rows.view(np.int64)[:, 0] = (
+                [stamps.from_seconds(line.split(separator, time + 1)[time]) for line in lines]
+                if is_in_seconds
+                else [self.stamp(line.split(separator)) for line in lines]
+            )
+            values = np.loadtxt(lines, comments=None, delimiter=separator, usecols=self._positions)
+        except (ValueError, IndexError, OverflowError):
+            return None
+        rows[:, 1:] = values * [column.scale or 1.0 for column in self._columns]
+        return rows.tobytes()
 
     def stamp(self, row: list[str]) -> int:
-        if len(row) < self._needed or any(map(str.strip, row[self.width :])):
-            hint = ", as when decimal commas are not quoted" if len(row) > self.width else ""
-            raise ValueError(f"it has {len(row)} cells under {self.width} headings{hint}")
+        if len(row) < self._needed or any(map(str.strip, row[self._width :])):
+            hint = ", as when decimal commas are not quoted" if len(row) > self._width else ""
+            raise ValueError(f"it has {len(row)} cells under {self._width} headings{hint}")
         try:
             stamp_ns = self._read_stamp(row)
             if abs(stamp_ns) <= stamps.MAX_STAMP_NS:
@@ -58,7 +77,7 @@ class Cells:
         except ValueError:
             pass
         raise ValueError(
-            f"{reprlib.repr(row[self.time_position])} is not a time in seconds, "
+            f"{reprlib.repr(row[self._time_position])} is not a time in seconds, "
             "or a date like 2025-01-31T12:00:00.25Z"
         )
 
@@ -74,7 +93,7 @@ class Cells:
     def _stamp_reader(
         self, sample: list[list[str]], notices: Notices
     ) -> Callable[[list[str]], int]:
-        columns, time, mark = self._layout.columns, self.time_position, self._mark
+        columns, time, mark = self._layout.columns, self._time_position, self._mark
         for parts in ((time,), (columns.get("date", columns["t"]).position, time)):
 
             def date(row: list[str], parts: tuple[int, ...] = parts) -> str:

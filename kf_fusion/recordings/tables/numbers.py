@@ -2,10 +2,11 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "nan", "-nan(ind)"}
-_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TIDY = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _SHAPES = {
     mark: re.compile(
         rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other} ']\d{{2,3}})*[{other} ']\d{{3}})"
@@ -31,7 +32,14 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def tidied(cell: str) -> str:
     """Without the padding, and the quoting by which spreadsheets keep a number as text."""
-    return cell.translate(_TIDY).strip().lstrip("='").strip("\"'").strip()
+    return (
+        unicodedata.normalize("NFKC", cell)
+        .translate(_TIDY)
+        .strip()
+        .lstrip("='")
+        .strip("\"'")
+        .strip()
+    )
 
 
 def plain(cell: str, mark: str) -> str:

@@ -5,7 +5,6 @@ import struct
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -21,7 +20,7 @@ from kf_fusion.recordings.tables.layout import (
     find_layout,
     split,
 )
-from kf_fusion.recordings.tables.stamps import MAX_STAMP_NS, from_seconds
+from kf_fusion.recordings.tables.stamps import MAX_STAMP_NS
 from kf_fusion.recordings.text import open_text
 
 MAX_LINE_CHARACTERS = 65_536
@@ -77,7 +76,8 @@ class Table:
                     "give a CSV file with one reading a line"
                 )
             yield from lines
-        yield rest
+        if rest:
+            yield rest
 
     def _load(self, lines: Iterator[str], schemas: Sequence[Schema], header: str | None) -> None:
         source = str(self._path)
@@ -88,10 +88,11 @@ class Table:
         cells = Cells(layout, sample, source, self._notices)
         self.names = cells.names
         self._row = struct.Struct(f"=q{len(self.names)}d")
-        rows = split(chain(start[skipped:], lines), layout.separator)
-        packed = self._packed(enumerate(rows, skipped + 1), cells, layout)
-        while block := b"".join(islice(packed, _BLOCK_ROWS)):
-            self._keep(block)
+        lines, number = chain(start[skipped:], lines), skipped + 1
+        while block := list(islice(lines, _BLOCK_ROWS)):
+            rows = enumerate(split(block, layout.separator), number)
+            self._keep(cells.packed(block) or b"".join(self._packed(rows, cells, layout)))
+            number += len(block)
         self._judge_bad_rows()
         self.unused = layout.unused()
         if not self._is_sorted:
@@ -100,22 +101,12 @@ class Table:
     def _packed(
         self, rows: Iterable[tuple[int, list[str]]], cells: Cells, layout: Layout
     ) -> Iterator[bytes]:
-        pack, pick, time = self._row.pack, itemgetter(*cells.positions), cells.time_position
-        quick_width = cells.width if cells.are_plain else -1
-        is_in_seconds = cells.is_in_seconds
         for number, row in rows:
-            if len(row) == quick_width:
-                try:
-                    stamp_ns = from_seconds(row[time]) if is_in_seconds else cells.stamp(row)
-                    yield pack(stamp_ns, *map(float, pick(row)))
-                    continue
-                except (ValueError, struct.error):
-                    pass
             text = "".join(row).strip()
             if not text or text.startswith("#") or row == layout.headings:
                 continue
             try:
-                yield pack(cells.stamp(row), *cells.values(row))
+                yield self._row.pack(cells.stamp(row), *cells.values(row))
             except ValueError as error:
                 self._bad_rows += 1
                 self._first_bad = self._first_bad or f"line {number}: {error}"
@@ -123,6 +114,8 @@ class Table:
                     raise self._refusal() from None
 
     def _keep(self, block: bytes) -> None:
+        if not block:
+            return
         times = np.frombuffer(block, np.int64)[:: len(self.names) + 1]
         self._is_sorted &= bool(times[0] >= self.last_ns and (times[1:] >= times[:-1]).all())
         self.first_ns = min(self.first_ns, int(times.min()))
