@@ -57,7 +57,10 @@ setup(
             *message_wheels("ros-jazzy", "5.3.6"),
         ],
         "ros-tools": interface_tools("ros", "ros-core"),
-        "ros-jazzy-tools": interface_tools("ros-jazzy", "ros", "gmock", "gtest", "pytest"),
+        "ros-jazzy-tools": [
+            *interface_tools("ros-jazzy", "ros", "gmock", "gtest", "pytest"),
+            "ros-jazzy-python-cmake-module",
+        ],
         "test": ["pytest"],  # how colcon knows to run pytest
         "dev": [
             "evo",
