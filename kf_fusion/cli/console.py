@@ -36,6 +36,7 @@ def print_refusal(error: BaseException | str) -> None:
 def refusal_text(error: BaseException) -> str:
     if isinstance(error, ModuleNotFoundError):
         package = (error.name or "").partition(".")[0]
+        package = {"backports": "backports.zstd", "yaml": "PyYAML"}.get(package, package)
         return f"this needs the Python package {package}: pip install {package}"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename or 'the system'}: {error.strerror}: check the path and the disk"

@@ -94,7 +94,8 @@ class Cells:
         self, sample: list[list[str]], notices: Notices
     ) -> Callable[[list[str]], int]:
         columns, time, mark = self._layout.columns, self._time_position, self._mark
-        for parts in ((time,), (columns.get("date", columns["t"]).position, time)):
+        day = columns.get("date", columns["t"]).position
+        for parts in [(time,)] if day == time else [(time,), (day, time)]:
 
             def date(row: list[str], parts: tuple[int, ...] = parts) -> str:
                 return " ".join(numbers.tidied(row[part]) for part in parts)

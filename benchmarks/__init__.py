@@ -1,0 +1,1 @@
+"""Measurements beside the alternatives. Run them with `python -m benchmarks`."""
