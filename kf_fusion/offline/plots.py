@@ -95,7 +95,9 @@ class _Plotter:
                 )
         for number, at in enumerate(_peaks(rows["xx"] + rows["yy"], _ELLIPSES)):
             axes.add_artist(_ellipse(rows, at, "95% region" if number == 0 else None))
-        _frame(axes, rows["x"], rows["y"], margin=3 * np.median(rows["xx"] + rows["yy"]) ** 0.5)
+        used = judged["used"] == 1
+        x, y = (np.concatenate((rows[n], judged[n][used].clip(*_near(rows[n])))) for n in "xy")
+        _frame(axes, x, y, margin=3 * np.median(rows["xx"] + rows["yy"]) ** 0.5)
         axes.set(xlabel="east, m", ylabel="north, m")
         _legend(axes)
         caption = (
@@ -112,7 +114,7 @@ class _Plotter:
         ):
             _band(axes, t, 3 * sigma)
             axes.plot(*_outline(t, error), color=_FUSED, label="error")
-            _limit(axes, 3 * sigma, error)
+            _limit(axes, 3 * sigma, abs(error).max(keepdims=True))
         _legend(panels[0])
         caption = "The error should stay inside the band, and fill a fair part of it."
         return Plot("Error against the reference", caption, _svg(figure))
@@ -127,6 +129,7 @@ class _Plotter:
             axes.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
             axes.yaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_minor_formatter("")
+        heading.set_ylim(min(heading.get_ylim()[0], 1), 200)
         caption = "What the filter claims. Heading stays near 100° until the vehicle manoeuvres."
         return Plot("Uncertainty", caption, _svg(figure))
 
@@ -153,10 +156,10 @@ class _Plotter:
         return Plot("Innovations", caption, _svg(figure))
 
     def _biases(self) -> Plot:
-        figure, panels = self._panels("accelerometer, m/s²", "gyro, rad/s")
-        for axes, sensor in zip(panels, "ag", strict=True):
+        figure, panels = self._panels("accelerometer, m/s²", "gyro, mrad/s")
+        for axes, sensor, scale in zip(panels, "ag", (1, 1000), strict=True):
             for axis, colour in zip("xyz", _AXES, strict=True):
-                line = _outline(self._figures["t"], self._figures[sensor + axis])
+                line = _outline(self._figures["t"], self._figures[sensor + axis] * scale)
                 axes.plot(*line, color=colour, label=axis)
         _legend(panels[0])
         caption = "They should settle. One that keeps moving is making up for something else."
@@ -244,6 +247,10 @@ def _limit(axes: Any, band: Array, values: Array) -> float:
     reach = 1.3 * max(np.nanpercentile(band, 95), np.nanpercentile(abs(values), 95), 1e-3)
     axes.set_ylim(-reach, reach)
     return float(reach)
+
+
+def _near(values: Array) -> tuple[float, float]:
+    return values.min() - 20, values.max() + 20
 
 
 def _frame(axes: Any, x: Array, y: Array, margin: float) -> None:

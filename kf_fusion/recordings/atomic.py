@@ -23,12 +23,15 @@ def atomically(target: Path, is_folder: bool = False) -> Iterator[Path]:
         place = target.resolve()
         _check_replaceable(target, is_folder)
         place.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".kf_fusion_", dir=place.parent) as scratch:
+        # An empty folder is filled, not replaced: it may be a mount, or where the shell is.
+        home = place if place.is_dir() else place.parent
+        with tempfile.TemporaryDirectory(prefix=".kf_fusion_", dir=home) as scratch:
             draft = Path(scratch, place.name)
             yield draft
             if place.is_file():
                 shutil.copymode(place, draft)
-            draft.replace(place)
+            for part in list(draft.iterdir()) if home == place else [draft]:
+                part.replace(home / part.name)
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -187,6 +187,13 @@ def test_a_folder_with_anything_in_it_is_never_replaced(tmp_path):
         write_recording(tmp_path, STREAM)
 
 
+def test_an_empty_folder_is_filled_where_it_stands(tmp_path):
+    inode = tmp_path.stat().st_ino
+    write_recording(tmp_path, STREAM)
+    assert read(tmp_path) == (STREAM, "")
+    assert (tmp_path.stat().st_ino, len(list(tmp_path.iterdir()))) == (inode, 2)
+
+
 def test_a_real_ros1_bag_reads_as_rosbags_reads_it(shared_data):
     path = shared_data / "bags/ros1_husky/test1.bag"
     with AnyReader([path]) as reader:
