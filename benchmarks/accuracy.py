@@ -87,7 +87,7 @@ def with_kf_fusion(recording: Any, options: list[str], trial: Any) -> Any:
 
 
 def run(quick: bool) -> None:
-    has_pyins = find_spec("pyins") is not None
+    has_pyins = not quick and find_spec("pyins") is not None
     print("Accuracy: horizontal RMS in metres against RTK, seed 0")
     print(
         f"{'':<13}{'last fix':>9}{'FilterPy':>9}{'pyins':>9}{'kf_fusion':>11}{'target':>8}"
@@ -101,7 +101,8 @@ def run(quick: bool) -> None:
             min(score(partial(with_filterpy, recording, noise))[0] for noise in _MOTION_NOISES),
             score(partial(with_pyins, recording))[0] if has_pyins else np.nan,
         )
-        line = f"{name:<13}" + "".join(f"{rms:>9.2f}" for rms in rivals) + "  "
+        line = f"{name:<13}" + "".join(f"{rms:>9.2f}" for rms in rivals).replace("nan", "  -")
+        line += "  "
         for options, target in zip(([], ["--smooth"]), targets, strict=True):
             rms, inside, ratio = score(partial(with_kf_fusion, recording, options))
             is_honest = inside >= cases().MIN_COVERAGE and ratio >= cases().MIN_ERROR_OVER_SIGMA
@@ -111,4 +112,4 @@ def run(quick: bool) -> None:
     print("A target is met only if the claimed covariance is honest too. Each was handed:")
     print(_HANDED)
     if not has_pyins:
-        print("pyins is skipped: python-ins is not installed")
+        print("pyins is skipped:", "--quick" if quick else "python-ins is not installed")
