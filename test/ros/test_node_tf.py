@@ -63,7 +63,7 @@ def test_alone_it_publishes_map_to_base_with_the_mounting_from_tf(start, probe, 
 
 
 def test_it_defers_to_another_odom_through_base_footprint(start, probe, tf2):
-    """Their odom is perfect but set down elsewhere, so our link must be that constant offset."""
+    """Their odom is perfect but set down elsewhere: through our link it must give our pose."""
     odom_in_map = ((30.0, -20.0, 0.0), from_yaw(1.0))
     base_in_footprint = ((0.2, 0.0, 0.3), IDENTITY)
     static = probe.node.create_publisher(tf2.TFMessage, "/tf_static", wire.LATCHED)
@@ -90,12 +90,14 @@ def test_it_defers_to_another_odom_through_base_footprint(start, probe, tf2):
 
     assert not links(heard, "map", "base_link")
     assert not links(heard, "map", "base_footprint")
-    misses = []
-    for stamp, correction in list(links(heard, "map", "odom").items())[-100:]:
+    drivers.await_odometry(late_ns)
+    misses, in_map = [], poses(drivers.odometry)
+    corrections = links(heard, "map", "odom")
+    for stamp in sorted(corrections.keys() & in_map.keys())[-100:]:
         position = truth_at(DRIVE, stamp).position
-        through_tf, _ = compose(correction, compose(invert(odom_in_map), (position, IDENTITY)))
-        misses.append(math.dist(through_tf, position))
-    assert np.mean(misses) < 0.12  # pairing with the latest odom as it stands would give 0.25
+        in_odom = compose(invert(odom_in_map), (position, IDENTITY))
+        misses.append(math.dist(compose(corrections[stamp], in_odom)[0], in_map[stamp][0]))
+    assert np.mean(misses) < 0.03  # pairing with the latest odom as it stands would give 0.25
 
 
 def test_our_own_odom_does_not_jump_when_the_map_does(start, probe, tf2):

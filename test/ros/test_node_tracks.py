@@ -49,19 +49,20 @@ def fix_track(scenario, fixes):
 @pytest.mark.parametrize("preset", ["nav_2d", "ground_vehicle"])
 def test_the_fused_track_beats_gps(start, probe, preset):
     scenario = Scenario(duration=40, rest_time=2, gps_latency=0.1)
-    odometry, truth = (probe.listen(Odometry, t) for t in ("odometry/filtered", "ground_truth"))
+    odometry = probe.listen(Odometry, "odometry/filtered")
     fixes, filtered = (probe.listen(NavSatFix, t) for t in ("gps/fix", "gps/filtered"))
     file = CONFIG / f"{preset}.yaml"
-    node = start("fusion_node", "--params-file", file, use_sim_time=True, datum=ORIGIN)
+    node = start(
+        "fusion_node", "--params-file", file, use_sim_time=True, datum=ORIGIN, output_rate=20
+    )
     probe.wait(lambda: probe.status("filter"))
     sim = start("sim_node", duration=40, rest_time=2, gps_latency=0.1, **QUICKLY)
-    for heard in (odometry, filtered, fixes, truth):
+    for heard in (odometry, filtered, fixes):
         probe.wait_for_stamp(heard, scenario.start_ns + 39 * SECOND)
 
     gps_error = rms_error(scenario, fix_track(scenario, fixes))
     assert rms_error(scenario, track(odometry)) < 0.7 * gps_error
     assert rms_error(scenario, fix_track(scenario, filtered)) < 0.7 * gps_error
-    assert rms_error(scenario, track(truth)) < 1e-9
     assert np.diff([stamp_ns(message) for message in odometry]).min() > 0
     last = odometry[-1]
     assert (last.header.frame_id, last.child_frame_id) == ("map", "base_link")
@@ -122,6 +123,15 @@ def test_a_real_bag_over_dds_gives_the_track_of_replay(start, probe, shared_data
     assert np.abs(live - rows).max() < 1e-3
     assert "orientation" in node.log
     assert "shed" not in node.log
+
+
+def test_the_simulator_drives_the_clock_and_publishes_the_truth(start, probe):
+    scenario = Scenario(rest_time=0)
+    clock, truth = probe.listen(Clock, "/clock"), probe.listen(Odometry, "ground_truth")
+    start("sim_node", rest_time=0, publish_clock=True)
+    probe.wait(lambda: len(truth) > 20 and clock)
+    assert rms_error(scenario, track(truth)) < 1e-9
+    assert 0 <= clock[-1].clock.sec - scenario.start_time <= scenario.duration
 
 
 def test_two_namespaced_robots_do_not_cross(start, probe):
