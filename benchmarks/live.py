@@ -13,6 +13,7 @@ import numpy as np
 import rclpy
 
 from benchmarks.live_rig import BASELINE, packets, rig_for
+from benchmarks.measuring import heading, row
 from kf_fusion.sim import Scenario
 from scripts.loopback import confine
 
@@ -75,13 +76,6 @@ def memory(messages: int) -> tuple[int, int]:
         return early, rig.usage.memory_info().rss
 
 
-def _row(
-    what: str, ours: str, beside: str, ratio: float, reach: str = "", met: bool = True
-) -> None:
-    verdict = reach and f"{reach}: {'met' if met else 'MISSED'}"
-    print(f"{what:<42}{ours:>11}{beside:>11}{ratio:>7.2f}  {verdict}", flush=True)
-
-
 def _show_costs(quick: bool) -> None:
     seconds = 10 if quick else 30
     plain = cost(BASELINE, seconds)
@@ -93,13 +87,13 @@ def _show_costs(quick: bool) -> None:
         ours = cost(model, seconds, drive)
         cpu, median, worst = np.divide(ours, plain)
         target = f"at most {reach}" if reach else ""
-        _row(
+        row(
             f"CPU, {label}", f"{ours.cpu:.1%}", f"{plain.cpu:.1%}", cpu, target, cpu <= (reach or 0)
         )
         if reach:
             a, b = ([f"{delay * 1e3:.2f} ms" for delay in each[1:]] for each in (ours, plain))
-            _row(f"Median delay, {label}", a[0], b[0], median, "under 1", median < 1)
-            _row(f"99th percentile delay, {label}", a[1], b[1], worst, "at most 2", worst <= 2)
+            row(f"Median delay, {label}", a[0], b[0], median, "under 1", median < 1)
+            row(f"99th percentile delay, {label}", a[1], b[1], worst, "at most 2", worst <= 2)
 
 
 def _show_rates(quick: bool) -> None:
@@ -107,16 +101,14 @@ def _show_rates(quick: bool) -> None:
     ours, plain = highest_rate("inertial", seconds), highest_rate(BASELINE, seconds)
     ratio = ours / plain if plain else math.nan
     what = f"Highest IMU rate for {seconds} s, inertial"
-    _row(what, f"{ours:.0f} Hz", f"{plain:.0f} Hz", ratio, "at least 2", ratio >= 2)
+    row(what, f"{ours:.0f} Hz", f"{plain:.0f} Hz", ratio, "at least 2", ratio >= 2)
 
 
 def _show_memory(quick: bool) -> None:
     messages = 100_000 if quick else 1_000_000
     early, late = memory(messages)
     what, ratio = f"Memory at {messages:,} messages / 1 min", late / early
-    _row(
-        what, f"{late / 1e6:.1f} MB", f"{early / 1e6:.1f} MB", ratio, "at most 1.05", ratio <= 1.05
-    )
+    row(what, f"{late / 1e6:.1f} MB", f"{early / 1e6:.1f} MB", ratio, "at most 1.05", ratio <= 1.05)
 
 
 _PARTS: dict[str, Callable[[bool], None]] = {
@@ -133,8 +125,7 @@ def main(argv: list[str]) -> int:
     arguments = parser.parse_args(argv)
     confine()
     rclpy.init(args=[])
-    print("Live: IMU 200 Hz, GPS 10 Hz and 200 ms late, odometry 50 Hz")
-    print(f"{'':<42}{'kf_fusion':>11}{'beside':>11}{'ratio':>7}")
+    heading("Live: IMU 200 Hz, GPS 10 Hz and 200 ms late, odometry 50 Hz")
     try:
         for name, show in _PARTS.items():
             if arguments.only in (None, name):

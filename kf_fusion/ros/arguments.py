@@ -12,9 +12,7 @@ from tempfile import TemporaryDirectory
 
 import yaml
 
-from kf_fusion.fusion.declaration import SettingError
-from kf_fusion.recordings.parameters import MAX_CHARACTERS, MAX_DEPTH
-from kf_fusion.recordings.text import open_text
+from kf_fusion.recordings.parameters import read_parameter_file, yaml_events
 
 _WHOLE = re.compile(r"[-+]?\d+")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -30,7 +28,7 @@ def tolerant_arguments(arguments: Sequence[str]) -> Iterator[list[str]]:
                 name, text = value.split(":=", 1)
                 mended[index] = f"{name}:={_with_uniform_lists(text, name)}"
             elif flag == "--params-file":
-                content = _with_uniform_lists(_read(value), value).encode()
+                content = _with_uniform_lists(read_parameter_file(Path(value)), value).encode()
                 if content != Path(value).read_bytes():
                     copy = Path(folder, f"{index}_{Path(value).name}")
                     copy.write_bytes(content)
@@ -41,38 +39,20 @@ def tolerant_arguments(arguments: Sequence[str]) -> Iterator[list[str]]:
 def words_in_files(arguments: Sequence[str]) -> dict[str, set[str]]:
     """Every key and value in each parameter file, whichever node it is meant for."""
     return {
-        path: {e.value for e in _events(_read(path), path) if isinstance(e, yaml.ScalarEvent)}
+        path: {
+            e.value
+            for e in yaml_events(read_parameter_file(Path(path)), path)
+            if isinstance(e, yaml.ScalarEvent)
+        }
         for flag, path in pairwise(arguments)
         if flag == "--params-file"
     }
 
 
-def _read(path: str) -> str:
-    with open_text(Path(path)) as file:
-        text = file.read(MAX_CHARACTERS + 1)
-    if len(text) > MAX_CHARACTERS:
-        raise SettingError(f"{path} is over {MAX_CHARACTERS} characters: give a parameter file")
-    return text
-
-
-def _events(text: str, source: str) -> Iterator[yaml.Event]:
-    depth = 0
-    try:
-        for event in yaml.parse(text, yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH:
-                raise SettingError(f"{source} nests deeper than {MAX_DEPTH} levels: flatten it")
-            yield event
-    except yaml.YAMLError as error:
-        reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-        raise SettingError(f"{source} is not valid YAML: {reason}") from None
-
-
 def _with_uniform_lists(text: str, source: str) -> str:
     ends: list[int] = []  # of the whole numbers that need a decimal point
     items: list[yaml.ScalarEvent] = []
-    for event in _events(text, source):
+    for event in yaml_events(text, source):
         if isinstance(event, yaml.SequenceStartEvent):
             items = []
         elif isinstance(event, yaml.ScalarEvent):

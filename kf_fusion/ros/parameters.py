@@ -12,11 +12,10 @@ from rcl_interfaces.msg import (
 )
 
 from kf_fusion.fusion.declaration import Declared, SettingError, Spec
+from kf_fusion.recordings.parameters import OWNED_BY_ROS
 from kf_fusion.ros.arguments import words_in_files
 
 _Settings = TypeVar("_Settings", bound=Declared)
-
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 def declare(node: Any, defaults: _Settings) -> _Settings:
@@ -56,7 +55,7 @@ def follow(node: Any, settings: _Settings, apply: Callable[[_Settings], None]) -
 
 
 def _ours(parameters: Any) -> dict[str, Any]:
-    return {p.name: p.value for p in parameters if not p.name.startswith(_OWNED_BY_ROS)}
+    return {p.name: p.value for p in parameters if not p.name.startswith(OWNED_BY_ROS)}
 
 
 def _descriptor(spec: Spec) -> Any:
