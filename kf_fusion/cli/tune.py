@@ -1,0 +1,50 @@
+"""kf_fusion tune: noise settings from a recording, with no ground truth."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from kf_fusion.cli import options
+from kf_fusion.cli.console import print_notice, print_table, printable, progress
+from kf_fusion.fusion.settings import Settings
+from kf_fusion.offline.parameter_file import parameter_file
+from kf_fusion.recordings import open_recording
+from kf_fusion.recordings.atomic import atomically, check_apart
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "tune",
+        help="fit the noise settings to a recording",
+        description="Fit noises by maximum likelihood, and validate them on fixes held back.",
+    )
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or a folder with gps.csv")
+    parser.add_argument(
+        "--out", required=True, type=Path, metavar="FILE.yaml", help="a parameter file for the node"
+    )
+    options.add_parameter_options(parser)
+    options.add_topic_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from kf_fusion.offline.tuning import excerpt, tune
+
+    start, topics = options.parameters_from(args, Settings()), options.topics_from(args)
+    with open_recording(args.input, topics, print_notice, start.clock_offset) as recording:
+        check_apart([args.out], recording, args.config)
+        readings = excerpt(recording, print_notice)
+    with atomically(args.out) as draft:
+        result = tune(readings, start, print_notice, progress)
+        values = {name: getattr(result.settings, name) for name in Settings.specs()}
+        unusual = {name: v for name, v in values.items() if v != getattr(Settings(), name)}
+        # ROS refuses a file with no parameters in it.
+        draft.write_text(parameter_file({"model": start.model} | unusual), encoding="utf-8")
+    rows = [
+        [name, f"{getattr(start, name):.3g}", f"{values[name]:.3g}", verdict]
+        for name, verdict in result.verdicts.items()
+    ]
+    print_table([["setting", "was", "now", ""], *rows])
+    before, after = result.validation
+    print(f"\nlog-likelihood per held-back fix: {before:.3f} before, {after:.3f} after")
+    print(printable(f"wrote {args.out}"))
+    return 0
