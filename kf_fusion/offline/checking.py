@@ -25,6 +25,7 @@ _JUDGED_HERE = ("gps_silent", "gps_scatter", "clock_offset")
 _LATE_S, _OTHER_CLOCK_S = 0.1, 60.0
 _LEAST_OFFSET_S = 0.04
 _LEAST_ARM_M = 0.2
+_FASTEST_GPS_HZ = 200
 
 
 class Finding(NamedTuple):
@@ -85,7 +86,21 @@ def _timing(seen: Observation) -> Iterator[Finding]:
         if count:
             text = f"{count} gaps in {name}, the longest {longest:.1f} s: check its driver and link"
             yield Finding(f"{name}_gaps", text)
-        if abs(timing.latency_s) > _OTHER_CLOCK_S:
+        stamped_s = sum(step * times for step, times in timing.steps_ms.items()) / 1000
+        slack_s = 1.0 + timing.count / 1000  # steps are rounded down to a millisecond
+        if abs(stamped_s - timing.span_s) > slack_s + 0.2 * timing.span_s:
+            yield Finding(
+                f"{name}_stamps",
+                f"{name} stamps span {stamped_s:.1f} s of a {timing.span_s:.1f} s recording: "
+                "have the driver stamp each reading with its time of measurement",
+            )
+        elif name == "gps" and timing.count - 1 > max(_FASTEST_GPS_HZ * stamped_s, 3):
+            yield Finding(
+                "gps_stamps",
+                f"{timing.count} fixes are stamped within {stamped_s:.2f} s, faster than a receiver "
+                "measures: have the driver stamp each with its time of measurement",
+            )
+        elif abs(timing.latency_s) > _OTHER_CLOCK_S:
             yield Finding(
                 f"{name}_stamps",
                 f"{name} stamps are {abs(timing.latency_s):.0f} s from the time of recording: "
@@ -187,7 +202,8 @@ def _antenna(seen: Observation) -> Iterator[Finding]:
     causes = np.column_stack((yaw_rate, forward))
     (arm, slant), *_ = np.linalg.lstsq(causes, sideways, rcond=None)
     unexplained = (sideways - causes @ (arm, slant)).std()
-    if abs(arm) > _LEAST_ARM_M and abs(slant) < 0.3 and abs(arm) * yaw_rate.std() > unexplained:
+    rolls_on_wheels = abs(slant) < 0.3 and unexplained < 0.1 * np.abs(forward).mean()
+    if rolls_on_wheels and abs(arm) > _LEAST_ARM_M and abs(arm) * yaw_rate.std() > unexplained:
         yield Finding(
             "antenna_position",
             f"the track swings sideways in turns, as if the antenna were {abs(arm):.1f} m "

@@ -89,10 +89,13 @@ class Observation:
         self.seconds = Rows()  # mean acceleration and rate of each second, and the rate's spread
         self.motion = Rows()  # forward speed, leftward speed and yaw rate, once heading is known
         self._second: list[Imu] = []
+        offset_ns = round(settings.clock_offset * SECOND)
         engine = Engine(settings.changed({"output_rate": 5}), self._note, self._note_fix)
         for arrival_ns, reading in readings:
             if not isinstance(reading, StaticTransform):
-                self.timings[_INPUTS[type(reading)]].add(reading.stamp_ns, arrival_ns)
+                name = _INPUTS[type(reading)]
+                shift_ns = offset_ns if name.startswith("gps") else 0
+                self.timings[name].add(reading.stamp_ns + shift_ns, arrival_ns)
             if isinstance(reading, Imu):
                 self._note_imu(reading)
             elif isinstance(reading, Fix | Position) and reading.covariance is not None:

@@ -153,7 +153,8 @@ def _search(score: Scorer, start: Settings, names: list[str]) -> Settings:
     steps = np.eye(len(names)) * _STEP
 
     def cost_and_slope(logs: Array) -> tuple[float, Array]:
-        if len(tried) == _MOST_STEPS:
+        has_settled = len(tried) > 2 and np.ptp([cost for cost, _ in tried[-2:]]) < _TELLING / 4
+        if has_settled or len(tried) == _MOST_STEPS:
             raise StopIteration
         points = np.exp(np.vstack((logs, logs + steps, logs - steps)))
         candidates = [_scaled(start, dict(zip(names, row, strict=True))) for row in points]
