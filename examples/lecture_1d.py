@@ -4,6 +4,7 @@ import numpy as np
 from plotting import new_figure, save
 
 from kf_fusion.filters import KalmanFilter, dead_reckon, discretise, velocity_noise
+from kf_fusion.filters.kalman import Array
 
 DT, GPS_SIGMA, ACCEL_SIGMA = 0.1, 2.0, 0.1
 F, B, _ = discretise([[0, 1], [0, 0]], DT, B=[0, 1], method="first_order")
@@ -17,7 +18,7 @@ gps = truth[:, 0] + random.normal(0, GPS_SIGMA, len(time))
 accelerometer = acceleration + random.normal(0, ACCEL_SIGMA, len(time))
 
 
-def run_filter(Q, R):
+def run_filter(Q: Array, R: float) -> tuple[Array, Array]:
     """The state and its sigma at each step, from a first guess that is 10 m out."""
     kf = KalmanFilter(x=[10, 2], P=np.eye(2), F=F, B=B, Q=Q, H=[1, 0], R=R)
     states, sigmas = [], []
@@ -29,9 +30,9 @@ def run_filter(Q, R):
     return np.array(states), np.array(sigmas)
 
 
-def rms_error(positions):
+def rms_error(positions: Array) -> float:
     """Over the last 80 s, when the first guess no longer matters."""
-    return np.sqrt(np.mean((positions - truth[:, 0])[200:] ** 2))
+    return float(np.sqrt(np.mean((positions - truth[:, 0])[200:] ** 2)))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ gauge_sigma = 0.3
 # 7. The three covariances.
 P, Q, R = correlated_noise([1.0, 2.0]), correlated_noise(step_sigmas), gauge_sigma**2
 # 8. Steps 2 and 5 as matrices.
-F, B, H = [[1, -DT], [0, 1]], [-DT, 0], [1, 0]
+F, B, H = np.array([[1, -DT], [0, 1]]), [-DT, 0], [1, 0]
 # 9. The sizes must fit. The filter checks them, and names a matrix that does not.
 kf = KalmanFilter(x=x, P=P, F=F, B=B, Q=Q, H=H, R=R)
 

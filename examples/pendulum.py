@@ -4,29 +4,30 @@ import numpy as np
 from plotting import new_figure, save
 
 from kf_fusion.filters import ExtendedKalmanFilter, identity_noise
+from kf_fusion.filters.kalman import Array
 
 MASS, LENGTH, FRICTION, GRAVITY, DT = 1.0, 0.5, 0.5, 9.81, 0.01
 Q, R, START = identity_noise(2, 1e-4), 0.25, (1.6, 0.0)
 
 
-def swing(x):
+def swing(x: Array) -> Array:
     angle, rate = x
     return x + DT * np.array([rate, -GRAVITY / LENGTH * np.sin(angle) - FRICTION / MASS * rate])
 
 
-def swing_jacobian(x):
+def swing_jacobian(x: Array) -> Array:
     return np.eye(2) + DT * np.array([[0, 1], [-GRAVITY / LENGTH * np.cos(x[0]), -FRICTION / MASS]])
 
 
-def displacement(x):
-    return LENGTH * np.sin(x[0])
+def displacement(x: Array) -> float:
+    return float(LENGTH * np.sin(x[0]))
 
 
-def displacement_jacobian(x):
+def displacement_jacobian(x: Array) -> list[float]:
     return [LENGTH * np.cos(x[0]), 0]
 
 
-def main():
+def main() -> None:
     random = np.random.default_rng(0)
     P = identity_noise(2, 0.01)
     ekf = ExtendedKalmanFilter(
@@ -47,7 +48,7 @@ def main():
     figure = new_figure()
     seen, found = figure.subplots(2, sharex=True)
     seen.plot(time, measured, ".", color="silver", label="measured")
-    seen.plot(time, displacement([angle]), "k", label="truth")
+    seen.plot(time, LENGTH * np.sin(angle), "k", label="truth")
     seen.set(ylabel="displacement (m)", title="A damped pendulum")
     seen.legend(ncol=2)
     found.fill_between(time, estimate - 3 * sigma, estimate + 3 * sigma, alpha=0.2, label="3σ")

@@ -34,10 +34,9 @@ for column, (name, Q) in zip(panels.T, FORMS.items(), strict=True):
         errors.append(kf.x - state)
         sigmas.append(kf.sigma)
         nees.append(kf.nees(state))
-    errors, sigmas = np.transpose(errors), np.transpose(sigmas)
-    print(f"{name}, position error: {np.sqrt(np.mean(errors[0] ** 2)):.2f} m")
+    print(f"{name}, position error: {np.sqrt(np.mean(np.square(errors)[:, 0])):.2f} m")
     print(f"{name}, NEES: {np.mean(nees):.2f} (2 is honest)")
-    for panel, error, sigma in zip(column, errors, sigmas, strict=True):
+    for panel, error, sigma in zip(column, np.transpose(errors), np.transpose(sigmas), strict=True):
         panel.fill_between(time, -3 * sigma, 3 * sigma, alpha=0.2, label="3σ")
         panel.plot(time, error, linewidth=0.7, label="error")
     column[0].set(title=name)

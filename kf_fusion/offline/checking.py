@@ -97,7 +97,7 @@ def _timing(seen: Observation) -> Iterator[Finding]:
         elif name == "gps" and timing.count - 1 > max(_FASTEST_GPS_HZ * stamped_s, 3):
             yield Finding(
                 "gps_stamps",
-                f"{timing.count} fixes are stamped within {stamped_s:.2f} s, faster than a receiver "
+                f"{timing.count} fixes are stamped within {stamped_s:.2f} s, faster than GPS "
                 "measures: have the driver stamp each with its time of measurement",
             )
         elif abs(timing.latency_s) > _OTHER_CLOCK_S:

@@ -26,8 +26,9 @@ Readings = Sequence[tuple[int, Reading]]
 Scorer = Callable[[list[Settings]], Array]
 
 _MOST_SECONDS, _MOST_READINGS, _FEWEST_FIXES = 600, 100_000, 60
-_MOST_STEPS, _MOST_WORKERS = 12, 4
+_MOST_STEPS, _MOST_WORKERS = 5, 4
 _STEP, _REACH = 0.15, 5.0  # in the logarithm: for the gradient, and the furthest from the start
+_POLISH = (0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.8)
 _OUTLIER_NIS = 10.0  # a fix costs no more than this, so that spikes do not set the noise
 _TELLING, _DECISIVE = 1.0, 5.0  # differences of log-likelihood
 _NOISES = {
@@ -86,7 +87,7 @@ def tune(
     }
     workers = min(os.cpu_count() or 1, _MOST_WORKERS)
     with multiprocessing.get_context("spawn").Pool(workers, _keep, (readings[:split],)) as pool:
-        rounds = progress(range(_MOST_STEPS + 2), _MOST_STEPS + 2, "tuning")
+        rounds = progress(range(_MOST_STEPS + 5), _MOST_STEPS + 5, "tuning")
 
         def score(candidates: list[Settings]) -> Array:
             next(rounds, None)
@@ -131,6 +132,10 @@ def _fit(score: Scorer, start: Settings, names: list[str]) -> tuple[Settings, di
     if not free:
         return start, verdicts
     best = _search(score, start, free)
+    # Gates and heading hypotheses roughen the likelihood, and a gradient search stalls on that.
+    for name in free:
+        nearby = [_scaled(best, {name: factor}) for factor in _POLISH]
+        best = nearby[int(score(nearby).argmax())]
     trials = [best]
     for name in free:
         undone = best.changed({name: getattr(start, name)})
