@@ -29,6 +29,7 @@ _MOST_SECONDS, _MOST_READINGS, _FEWEST_FIXES = 600, 100_000, 60
 _MOST_STEPS, _MOST_WORKERS = 5, 4
 _STEP, _REACH = 0.15, 5.0  # in the logarithm: for the gradient, and the furthest from the start
 _POLISH = (0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.8)
+_HOPELESS_NOISE = 30.0
 _OUTLIER_NIS = 10.0  # a fix costs no more than this, so that spikes do not set the noise
 _TELLING, _DECISIVE = 1.0, 5.0  # differences of log-likelihood
 _NOISES = {
@@ -93,8 +94,18 @@ def tune(
             next(rounds, None)
             return np.array(pool.map(_fit_score, candidates, 1)) * fixes
 
-        tuned, fitted = _fit(score, start.changed(measured), _noises(seen))
-    verdicts |= fitted
+        def score_unrivalled(candidates: list[Settings]) -> Array:
+            # A fall-back to GPS alone would be scored in place of the IMU's own predictions.
+            return score([c.changed({"motion_noise": _HOPELESS_NOISE}) for c in candidates])
+
+        tuned, names = start.changed(measured), _noises(seen)
+        for scorer, group in (
+            (score_unrivalled, [name for name in names if name != "motion_noise"]),
+            (score, [name for name in names if name == "motion_noise"]),
+        ):
+            if group:
+                tuned, fitted = _fit(scorer, tuned, group)
+                verdicts |= fitted
 
     before = float(np.mean(held_back))
     after = float(np.mean(_log_likelihoods(readings, tuned, split) or [-np.inf]))
