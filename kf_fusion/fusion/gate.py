@@ -7,6 +7,7 @@ from typing import NamedTuple
 from kf_fusion.fusion.readings import SECOND
 
 _JUMP_GATES = 2.5  # a first miss of this many gates is a jump; a drift would have shown sooner
+_HITS_TO_BE_SURE = 5  # a filter that has only just been set right cannot blame the fixes
 _MISSES_BEFORE_RESET = 3
 
 
@@ -31,7 +32,7 @@ class Gate:
 
     def __init__(self) -> None:
         self.jumped = False
-        self._misses = 0
+        self._hits = self._misses = 0
         self._first_ns = 0
         self._first: Sequence[float] = ()
         self._last: Sequence[float] = ()
@@ -49,8 +50,10 @@ class Gate:
         is_inside = sigmas_off <= gate
         if not self._misses:
             if is_inside:
+                self._hits += 1
                 return _USE
-            self.jumped = sigmas_off > _JUMP_GATES * gate if smooth is None else not smooth
+            is_sudden = sigmas_off > _JUMP_GATES * gate if smooth is None else not smooth
+            self.jumped = is_sudden and self._hits >= _HITS_TO_BE_SURE
             self._misses, self._first_ns = 1, stamp_ns
             self._first = self._last = residual
             return _REJECT
@@ -72,5 +75,5 @@ class Gate:
         speed = math.dist(residual, self._first) / elapsed
         if is_drift:
             speed = max(speed, size / 2) if speed < size else size
-        self._misses, self.jumped = 0, False
-        return Verdict(True, size**2 * (1 if is_drift else 100), speed**2, not is_drift)
+        self._hits, self._misses, self.jumped = 0, 0, False
+        return Verdict(True, size**2 * (1 if is_drift else 10), speed**2, not is_drift)

@@ -66,17 +66,18 @@ class GpsInput:
 
     def position(self, reading: Fix | Position, stamp_ns: int) -> PositionFix | None:
         """None for a fix that is a long way from the last, unless it is there to stay."""
-        (x, y, z), has_height = self._in_map(reading)
+        (x, y, z), rise = self._in_map(reading)
         is_far = self._last is not None and math.dist((x, y, z), self._last) > _FAR_M
         self._far_fixes = self._far_fixes + 1 if is_far else 0
         self.relocated = self._far_fixes >= _FAR_FIXES_TO_BELIEVE
         if self.relocated:
             self._altitude, self._far_fixes, self.scatter = None, 0, Scatter()
             self.datum = self.datum if self.datum_is_chosen else None
-            (x, y, z), has_height = self._in_map(reading)
+            (x, y, z), rise = self._in_map(reading)
         elif is_far:
             return None
         self._last = (x, y, z)
+        z = self.height if rise is None else z + rise
 
         xx, xy, yy, zz = self._claimed(reading)
         self.sigma = (math.sqrt(xx), math.sqrt(yy), math.sqrt(zz))
@@ -85,7 +86,7 @@ class GpsInput:
         floor = self.settings.gps_min_sigma**2
         drift = math.sqrt(wander)
         white_z, wander_z = max(zz * white, floor), self.sigma[2] * drift
-        if not has_height:
+        if rise is None:
             white_z, wander_z = _UNKNOWN_HEIGHT_SIGMAS[0] ** 2, _UNKNOWN_HEIGHT_SIGMAS[1]
         R = _matrix(max(xx * white, floor), xy * white, max(yy * white, floor), white_z)
         return PositionFix((x, y, z), R, (self.sigma[0] * drift, self.sigma[1] * drift, wander_z))
@@ -93,7 +94,7 @@ class GpsInput:
     def believe_height(self, reading: Fix | Position, fix: PositionFix) -> None:
         self.height = fix.z[2]
         if isinstance(reading, Fix) and abs(reading.altitude) <= MAX_ALTITUDE_M:
-            self._altitude = reading.altitude
+            self._altitude, self._last = reading.altitude, fix.z
 
     def velocity(self, reading: Velocity) -> tuple[VelocityFix, int]:
         """The measurement, and how many of its components were measured."""
@@ -106,12 +107,14 @@ class GpsInput:
         R = _matrix(max(xx, floor), xy, max(yy, floor), max(zz, floor))
         return VelocityFix((east, north, up if has_up else 0.0), R), 3 if has_up else 2
 
-    def _in_map(self, reading: Fix | Position) -> tuple[Vector, bool]:
-        """The position, and whether its height was measured."""
+    def _in_map(self, reading: Fix | Position) -> tuple[Vector, float | None]:
+        """The position at a believable height, and how far above that the fix claims to be.
+
+        Away from the datum, up is not z, so a wild altitude would leak into east and north.
+        """
         if isinstance(reading, Position):
             x, y, z = reading.position
-            has_height = abs(z) <= MAX_ALTITUDE_M
-            return (x, y, z if has_height else self.height), has_height
+            return (x, y, 0.0), z if abs(z) <= MAX_ALTITUDE_M else None
         if reading.status == _STATUS_UNKNOWN:
             self._notices.warn(
                 "gps_status",
@@ -126,10 +129,10 @@ class GpsInput:
         if usual is None:
             usual = altitude if has_height else self.datum.altitude
         if abs(altitude - usual) < _WILD_ALTITUDE_M:
-            return self.datum.to_map(latitude, longitude, altitude), has_height
-        # Away from the datum, up is not z: a wild altitude would leak into east and north.
-        x, y, z = self.datum.to_map(latitude, longitude, usual)
-        return (x, y, z + altitude - usual if has_height else z), has_height
+            usual = altitude
+        return self.datum.to_map(
+            latitude, longitude, usual
+        ), altitude - usual if has_height else None
 
     def _adopt_datum(self, datum: Datum) -> None:
         self.datum = datum

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kf_fusion.fusion.clock import IMU_GAP_NS
 from kf_fusion.fusion.context import Context
 from kf_fusion.fusion.readings import SECOND, Imu
-from kf_fusion.fusion.referee import Referee
+from kf_fusion.fusion.referee import Referee, advantage
 from kf_fusion.fusion.timeline import Event
 from kf_fusion.fusion.tracker import Judgement, Tracker
 from kf_fusion.fusion.view import ImuAttitude
@@ -150,10 +150,12 @@ class ImuRunner(ABC):
         smooth = alone.used if alone else None
         judgement = self.tracker.offer_position(event, self._context.settings, smooth)
         if judgement and alone and alone.used and not (judgement.moved or self.tracker.gate.jumped):
-            self._compare(judgement.log_likelihood - alone.log_likelihood, event)
+            assert isinstance(event.content, PositionFix)
+            flat, slack = self.model.horizontal_dimensions, event.content.wander[0]
+            self._compare(advantage(judgement.innovation, alone.innovation, flat, slack))
         return judgement
 
-    def _compare(self, log_likelihood_ratio: float, event: Event) -> None:
+    def _compare(self, log_likelihood_ratio: float) -> None:
         notices = self._context.notices
         if self.referee.has_just_failed(log_likelihood_ratio):
             self.stop()

@@ -2,18 +2,20 @@
 
 import math
 from enum import Enum
+from functools import reduce
 from statistics import median
 
 from kf_fusion.fusion.ledger import Notices
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.models.rotations import GRAVITY, ZERO, Vector, rotate
+from kf_fusion.models.rotations import GRAVITY, ZERO, Vector, add, rotate
 
 _FIRST_LOOK_NS = SECOND // 5
 _LOOK_NS = SECOND
 _LOOKS_TO_CHANGE = 3
 _LEAST_RATE_HZ = 9.0
-_IMPOSSIBLE_RATE = 12.0  # rad/s, held for a second: two turns of a robot
+_IMPOSSIBLE_RATE = 10.0  # rad/s, held for a second: past any robot, but a gentle turn in degrees
+_LOOKS_TO_FORGET_RATE = 60
 _TILT_TO_DISBELIEVE = math.radians(35)
 
 
@@ -39,6 +41,8 @@ class ImuSurvey:
         self._dissent = 0
         self._tilt_misses = 0
         self._slow_looks = 0
+        self._gyro_is_filled = False
+        self._looks_to_distrust_gyro = 0
 
     def add(self, sample: Imu, received: int) -> bool:
         """`received` counts all samples, surveyed or not. True if a look has just ended."""
@@ -51,7 +55,7 @@ class ImuSurvey:
         samples, self._samples = self._samples, []
         forces = [sample.acceleration or ZERO for sample in samples]
         size = median([math.hypot(*force) for force in forces])
-        self.up = forces[len(forces) // 2]
+        self.up = reduce(add, forces)
         self._judge_gyro(samples, forces)
         self._judge_acceleration(size, sample)
         self._judge_tilt(samples)
@@ -61,10 +65,13 @@ class ImuSurvey:
     def _judge_gyro(self, samples: list[Imu], forces: list[Vector]) -> None:
         rates = [math.hypot(*s.angular_rate) for s in samples if s.angular_rate is not None]
         # Exact zeros beside a noisy accelerometer are a field that the driver never filled.
-        self.has_gyro |= bool(rates) and (any(rates) or len(set(forces)) == 1)
+        self._gyro_is_filled |= bool(rates) and (any(rates) or len(set(forces)) == 1)
         self.typical_rate = median(rates) if rates else 0.0
-        if self.typical_rate > _IMPOSSIBLE_RATE:
+        self._looks_to_distrust_gyro -= 1
+        if self.typical_rate > _IMPOSSIBLE_RATE and self._settings.gyro_unit == "rad/s":
+            self._looks_to_distrust_gyro = _LOOKS_TO_FORGET_RATE
             self.blame_degrees()
+        self.has_gyro = self._gyro_is_filled and self._looks_to_distrust_gyro <= 0
 
     def blame_degrees(self) -> None:
         if self._settings.gyro_unit == "rad/s":

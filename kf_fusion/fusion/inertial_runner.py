@@ -8,20 +8,21 @@ from kf_fusion.fusion.context import MAX_CLOCK_OFFSET_S, Context
 from kf_fusion.fusion.imu_runner import ImuRunner, Request
 from kf_fusion.fusion.imu_survey import ImuSurvey
 from kf_fusion.fusion.readings import SECOND, Imu
-from kf_fusion.fusion.stillness import Stillness
+from kf_fusion.fusion.stillness import Creep, Quiet
 from kf_fusion.fusion.timeline import Event
 from kf_fusion.fusion.tracker import Judgement
 from kf_fusion.fusion.view import HEADING_KNOWN_SIGMA
 from kf_fusion.models.inertial.layout import CLOCK, MOUNTING, YAW
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.inertial.start import hypotheses
-from kf_fusion.models.measurements import HeadingFix, Tick, WheelFix
-from kf_fusion.models.model import State
+from kf_fusion.models.inertial.start import MountingDoubt, hypotheses
+from kf_fusion.models.measurements import HeadingFix, PositionFix, Tick, WheelFix
+from kf_fusion.models.model import Stance, State
 from kf_fusion.models.motion import Lately
 from kf_fusion.models.rotations import (
     IDENTITY,
     Vector,
     inverse,
+    levelling,
     multiply,
     rotate,
     to_rotation_vector,
@@ -29,6 +30,7 @@ from kf_fusion.models.rotations import (
     yaw_of,
 )
 
+_START_UNNOTICED_NS = SECOND * 3 // 2  # how long before it is felt a gentle start may have begun
 _RECENT_NS = SECOND // 10
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
@@ -46,7 +48,8 @@ class InertialRunner(ImuRunner):
         super().__init__(model, context)
         self._survey = survey
         self._compass = Compass(context.settings.imu_orientation == "trust", context.notices)
-        self._stillness = Stillness()
+        self._quiet, self._creep = Quiet(), Creep()
+        self._speed_known_until_ns = -math.inf
         self._rate: Vector = (0.0, 0.0, 0.0)
         self._imu_yaw: float | None = None
         self._given_heading: HeadingFix | None = None
@@ -54,7 +57,7 @@ class InertialRunner(ImuRunner):
         self._ticked_ns = self._reviewed_ns = 0
         self._has_wheels = False
         self._wheels_turn_until_ns = -math.inf
-        self._mounting_in_doubt = self._seeks_mounting = False
+        self._mounting_in_doubt = False
         self._strain = 0.0
 
     @property
@@ -81,12 +84,7 @@ class InertialRunner(ImuRunner):
             back = inverse(self._context.mounting.imu_rotation or IDENTITY)
             self._imu_yaw = yaw_of(multiply(sample.orientation, back))
         if since_ns < stamp_ns:
-            lately = self._integral.between(since_ns, stamp_ns).means()
-            quiet = self._stillness.is_quiet(lately) and stamp_ns > self._wheels_turn_until_ns
-            if self.tracker:
-                self.tracker.timeline.append(Event(stamp_ns, Tick(quiet), lately))
-                if strain := self.tracker.timeline.steps[-1].strain:
-                    self._note_strain(strain > self._context.settings.gate**2)
+            self._step(stamp_ns, self._integral.between(since_ns, stamp_ns).means())
         if self.tracker and stamp_ns - self._reviewed_ns >= SECOND:
             self._reviewed_ns = stamp_ns
             self._review(stamp_ns)
@@ -99,7 +97,8 @@ class InertialRunner(ImuRunner):
                 self._wheels_turn_until_ns = request.stamp_ns + SECOND
             if not self._has_wheels:
                 self._has_wheels = True
-                if self._should_seek_mounting() and not self._seeks_mounting:
+                if not self.model.tuning.wheeled:  # the mounting has only now begun to matter
+                    self._learnt = None
                     self.stop()
         super().submit(request)
 
@@ -112,6 +111,26 @@ class InertialRunner(ImuRunner):
         self._remember()
         super().interrupt()
 
+    def _step(self, stamp_ns: int, lately: Lately) -> None:
+        """Apply what the vehicle cannot do: slide, or move while it stands."""
+        quiet = self._quiet.holds(lately) and stamp_ns > self._wheels_turn_until_ns
+        if not quiet or stamp_ns < self._speed_known_until_ns:
+            self._creep.forget()
+        if self.tracker is None:
+            return
+        timeline, creep = self.tracker.timeline, self._creep
+        event = Event(
+            stamp_ns, Tick(quiet and not creep.distance, creep.fixes_stay(stamp_ns)), lately
+        )
+        if self.tracker.state.stance is Stance.STILL:
+            if creep.distance:
+                event = event._replace(widening=(creep.distance**2,) * 3 + (creep.speed**2,) * 3)
+            elif not quiet:
+                timeline.revise(stamp_ns - _START_UNNOTICED_NS, _not_quiet)
+        timeline.append(event)
+        if strain := timeline.steps[-1].strain:
+            self._note_strain(strain > self._context.settings.gate**2)
+
     def _remember(self) -> None:
         if self.tracker and len(self.tracker.bank) == 1:
             self._learnt = self.tracker.state
@@ -120,6 +139,11 @@ class InertialRunner(ImuRunner):
         result = super()._apply(request, due_ns, offset_s)
         if isinstance(request.measurement, WheelFix) and result is not None:
             self._note_strain(not result)
+        if isinstance(request.measurement, PositionFix):
+            if request.rival and (request.rival.judgement is None or request.rival.judgement.used):
+                self._creep.add(due_ns, request.measurement, self._context.settings.gps_wander_time)
+        elif result:
+            self._speed_known_until_ns = due_ns + 2 * SECOND
         return result
 
     def _note_strain(self, failed: bool) -> None:
@@ -150,18 +174,21 @@ class InertialRunner(ImuRunner):
     def _report_mounting(self, state: State) -> None:
         is_sure = state.P.diagonal()[MOUNTING].max() < (_MOUNTING_WORTH_SAYING / 5) ** 2
         if is_sure and math.hypot(*to_rotation_vector(state.mounting)) > _MOUNTING_WORTH_SAYING:
-            whole = multiply(state.mounting, self._context.mounting.imu_rotation or IDENTITY)
+            given = self._context.mounting.imu_rotation or IDENTITY
+            roll, pitch, _ = to_rpy(levelling(self._survey.up))
+            whole = (roll, pitch, yaw_of(multiply(state.mounting, given)))
             self._context.notices.warn(
                 "imu_mounting_found",
                 "the vehicle's motion shows how the IMU is mounted: publish that in TF, or set "
-                f"imu_rotation: {[round(math.degrees(angle), 1) for angle in to_rpy(whole)]}",
+                f"imu_rotation: {[round(math.degrees(angle)) for angle in whole]}",
             )
 
-    def _should_seek_mounting(self) -> bool:
+    def _mounting_doubt(self) -> MountingDoubt:
         if not (self.model.tuning.wheeled or self._has_wheels):
-            return False
+            return MountingDoubt.NONE
         up = rotate(self._context.mounting.imu_rotation or IDENTITY, self._survey.up)
-        return self._mounting_in_doubt or not is_upright(up)
+        is_unknown = self._mounting_in_doubt or not is_upright(up)
+        return MountingDoubt.ANY if is_unknown else MountingDoubt.SLIGHT
 
     def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
         assert self._integral
@@ -171,10 +198,9 @@ class InertialRunner(ImuRunner):
             return []
         heading = self._given_heading or self._compass.heading(self._imu_yaw)
         self._given_heading, self._strain = None, 0.0
-        self._seeks_mounting = self._should_seek_mounting()
         lately = self._integral.between(since_ns, stamp_ns).means()
         return hypotheses(
-            seed, lately, self.model.tuning, heading, self._learnt, self._seeks_mounting
+            seed, lately, self.model.tuning, heading, self._learnt, self._mounting_doubt()
         )
 
     def _lately(self, stamp_ns: int) -> Lately:
@@ -190,6 +216,10 @@ class InertialRunner(ImuRunner):
         if self._compass.is_trusted and self._imu_yaw is not None:
             self._compass.refute("conflicts with")
         return "check gyro_unit, imu_rotation, vehicle and clock_offset, or run kf_fusion check"
+
+
+def _not_quiet(event: Event) -> Event:
+    return event._replace(content=Tick(quiet=False)) if isinstance(event.content, Tick) else event
 
 
 def is_upright(up: Vector) -> bool:

@@ -62,12 +62,12 @@ class NavigationRunner(ImuRunner):
             rate = rate and rotate(imu_rotation, rate)
         return ImuAttitude(orientation, rate, antenna_position)
 
-    def _compare(self, log_likelihood_ratio: float, event: Event) -> None:
+    def _compare(self, log_likelihood_ratio: float) -> None:
         if self._is_in_body and self.tracker and self._evidence < _EVIDENCE_TO_CONFIRM:
             lately = self.tracker.timeline.steps[-1].motion
             if math.hypot(*lately.velocity[:2]) > _TELLING_ACCELERATION * lately.dt:
                 self._evidence += min(log_likelihood_ratio, 1.0)
-        super()._compare(log_likelihood_ratio, event)
+        super()._compare(log_likelihood_ratio)
 
     def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
         return [seed]

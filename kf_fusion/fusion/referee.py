@@ -1,11 +1,30 @@
 """Deciding whether the IMU helps, by which of two filters predicts the fixes better."""
 
+import math
+
+from kf_fusion.filters.kalman import Innovation
+
 _MOST_PER_FIX = 3.0  # so that no single fix decides
+_BENEFIT_OF_DOUBT = 0.05  # a fix: in a tie, the IMU still bridges outages
 _MOST_CREDIT = 10.0
 _FAIL_MARGIN = 8.0
 _CREDIT_TO_RETURN = 3.0
 _FIRST_DEBT, _MOST_DEBT = 10.0, 160.0
 _FIXES_TO_FORGIVE = 600
+
+
+def advantage(with_imu: Innovation, alone: Innovation, axes: int, slack_m: float) -> float:
+    """The log-likelihood ratio of a fix, over the horizontal axes.
+
+    Misses within `slack_m`, the receiver's wander, count for little: a filter that follows that
+    wander predicts the fixes better, but not the robot.
+    """
+    ratio = 0.0
+    for sign, innovation in ((1, with_imu), (-1, alone)):
+        for axis in range(axes):
+            variance = innovation.S.item(axis, axis) + slack_m**2
+            ratio -= sign * (innovation.y.item(axis) ** 2 / variance + math.log(variance)) / 2
+    return ratio
 
 
 class Referee:
@@ -26,7 +45,7 @@ class Referee:
     def has_just_failed(self, log_likelihood_ratio: float) -> bool:
         """Take in one fix."""
         ratio = max(-_MOST_PER_FIX, min(log_likelihood_ratio, _MOST_PER_FIX))
-        self._score = min(self._score + ratio, _MOST_CREDIT)
+        self._score = min(self._score + ratio + _BENEFIT_OF_DOUBT, _MOST_CREDIT)
         if self._score < self._fail_below:
             self.favours_imu, self._good_fixes = False, 0
             self.failures += 1

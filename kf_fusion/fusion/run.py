@@ -172,7 +172,7 @@ class Run:
         context, survey = self._context, self._survey
         in_body = context.settings.accel_frame == "body"
         feels_gravity = in_body and survey.acceleration is Acceleration.WITH_GRAVITY
-        lack = "gravity, in m/s^2 and its own axes" if not feels_gravity else "a gyro"
+        lack = "gravity, in m/s^2 and its own axes" if not feels_gravity else "a gyro in rad/s"
         is_raw = feels_gravity and survey.has_gyro
         if context.settings.model == "auto":
             if is_raw:

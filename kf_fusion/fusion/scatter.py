@@ -16,7 +16,8 @@ _MEDIAN_SPREAD = 5.5  # three standard errors of the log of that median, times â
 _FEWEST, _RECENT, _MOST = 8, 30, 240
 _REVIEW_EVERY = 4
 _JERK = 1.0  # m/sÂ³ that slow fixes cannot tell from noise
-_LEAST_WHITE = 0.02
+# Receivers smooth their output, and their errors then move faster than the wander allows for.
+_LEAST_WHITE = 0.15
 
 
 class Scatter:
@@ -63,7 +64,7 @@ class Scatter:
         self.sigma_m = math.sqrt(max(seen, 0.0) * claimed_variance)
         if seen - from_jerk > doubt:
             self.white, self.wander = seen - from_jerk, 0.0
-        elif max(seen, _LEAST_WHITE) * doubt < 1:
+        elif seen * doubt < 1:
             self.white, self.wander = max(seen, _LEAST_WHITE), 1 - max(seen, 0.0)
         else:
             self.white, self.wander = 1.0, 0.0

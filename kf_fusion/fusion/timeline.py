@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kf_fusion.filters.kalman import Array, Innovation, innovate
 from kf_fusion.fusion.bank import Bank, Hypothesis, reweighed
 from kf_fusion.models.measurements import Measurement, Tick
-from kf_fusion.models.model import Model, State
+from kf_fusion.models.model import Model, Stance, State
 from kf_fusion.models.motion import Lately, Motion
 
 # Constraints are rules of thumb whose errors last, so each says less than a fix does.
@@ -86,6 +86,14 @@ class Timeline:
         elif trial := self._weigh(event, len(self.steps) - 1):
             self.steps.append(self._applied(trial))
 
+    def revise(self, since_ns: int, revised: Callable[[Event], Event]) -> None:
+        """Work out the steps after an instant again, with second thoughts about their events."""
+        first = max(self.index_at(since_ns), 0) + 1
+        later = self.steps[first:]
+        del self.steps[first:]
+        for step in later:
+            self.append(revised(step.event))
+
     def settle(self, stamp_ns: int) -> list[Step]:
         """Give up the steps that no reading from the stamp onwards can need."""
         count = max(self.index_at(stamp_ns), 0)
@@ -121,6 +129,8 @@ class Timeline:
         ]
         horizontal = [innovation.leading(2) for innovation in innovations]
         evidence = [i.log_likelihood + (i.nis - _surprise(i.nis)) / 2 for i in horizontal]
+        if priors[0].stance is Stance.STILL:
+            evidence = [0.0] * len(bank)  # whatever the fixes do at rest, it is not about heading
         return Step(event, motion, reweighed(bank, states, evidence))
 
     def _ticked(self, event: Event, tick: Tick) -> Step:

@@ -40,6 +40,7 @@ class Tick(NamedTuple):
     """The regular step at which what is known of the vehicle is applied."""
 
     quiet: bool  # the IMU has felt no change for a while
+    fixes_stay: bool | None = None  # whether they have long gone nowhere; None if there are none
 
 
 Measurement = PositionFix | VelocityFix | WheelFix | HeadingFix

@@ -19,6 +19,8 @@ from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
 UNKNOWN_VARIANCE = 1e6
 
+_MOST_WANDER = 3.5  # sigmas
+
 
 class Stance(Enum):
     MOVING = auto()
@@ -84,6 +86,15 @@ class Model(ABC):
 
     def update(self, state: State, innovation: Innovation) -> State:
         change, P, _ = correct(state.P, innovation)
+        wander = slice(2 * self.dimensions, 2 * self.dimensions + 3)
+        drift = state.x[wander] + change[wander]
+        if max(map(abs, drift.tolist())) > _MOST_WANDER:
+            # No receiver wanders that far: the rest of the gap is ours.
+            excess = drift - drift.clip(-_MOST_WANDER, _MOST_WANDER)
+            moved = innovation.H[:, wander].dot(excess)
+            if moved.any():
+                change[wander] -= excess
+                change[: len(moved)] += moved
         return self.shifted(state, change, P)
 
     def shifted(self, state: State, change: Array, P: Array) -> State:

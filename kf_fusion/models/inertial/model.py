@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
-from kf_fusion.filters.kalman import Array, identity, innovate
+from kf_fusion.filters.kalman import Array, Innovation, identity, innovate
 from kf_fusion.models.inertial import sensors, strapdown
 from kf_fusion.models.inertial.layout import (
     ARM,
     ATTITUDE,
+    CLOCK,
     GYRO_BIAS,
     MOUNTING,
     POSITION,
     SIZE,
     VELOCITY,
+    YAW,
     Tuning,
 )
 from kf_fusion.models.inertial.sensors import vector
@@ -36,11 +38,14 @@ from kf_fusion.models.rotations import (
 )
 
 _STILL_NIS = 14.0  # passed by 99.7% of true standstills
-_SURE_SPEED_SIGMA = 0.3
+_SURE_SPEED_SIGMA = 0.1
 _MOST_STILL_SPEED = 0.3
 _LINEAR_SPEED_SIGMA = 2.0  # with more doubt, the direction of travel means nothing yet
+_PLAIN_YAW_SIGMA = 0.15
+_BACKWARDS_NIS = 1.5
 _RATE_BANDWIDTH_HZ = 100.0
 
+_SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]
 _OUTPUT = Pattern(
     identity(SIZE)[np.r_[POSITION, VELOCITY, ATTITUDE]],
     block(POSITION, ATTITUDE),
@@ -72,6 +77,17 @@ class Inertial(Model):
             return sensors.wheels(state, measurement, lately, self.tuning)
         return sensors.heading(state, measurement)
 
+    def update(self, state: State, innovation: Innovation) -> State:
+        """States that only motion can show get no gain without it, or noise would mislead them.
+
+        Joseph's form keeps the covariance true for any gain.
+        """
+        if state.stance is Stance.STILL:
+            innovation.PHt[_SHOWN_BY_MOTION] = 0.0
+        elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2:
+            innovation.PHt[CLOCK] = 0.0
+        return super().update(state, innovation)
+
     def shifted(self, state: State, change: Array, P: Array) -> State:
         error = change.tolist()
         x = state.x + change
@@ -94,12 +110,12 @@ class Inertial(Model):
             if state.stance is not Stance.MOVING:
                 state = state._replace(stance=Stance.MOVING)
         else:
-            state = self._while_quiet(state, lately, speed_sigma)
+            state = self._while_quiet(state, tick, lately, speed_sigma)
         is_rolling = self.tuning.wheeled and state.stance is not Stance.STILL
         if not is_rolling or speed_sigma > _LINEAR_SPEED_SIGMA:
             return state, 0.0
         slip = innovate(state.P, *sensors.no_slip(state, lately, self.tuning))
-        nis = slip.nis
+        nis = slip.nis + _BACKWARDS_NIS * _is_backwards_by_guess(state)
         return self.update(state, slip) if nis < self.tuning.gate**2 else state, nis
 
     def locator(self, state: State) -> Locator:
@@ -138,12 +154,17 @@ class Inertial(Model):
 
         return locate
 
-    def _while_quiet(self, state: State, lately: Lately, speed_sigma: float) -> State:
-        """A quiet IMU means steady velocity. Only the estimate can say whether that is zero."""
+    def _while_quiet(self, state: State, tick: Tick, lately: Lately, speed_sigma: float) -> State:
+        """A quiet IMU means steady velocity. Only the estimate can say whether that is zero.
+
+        While it only may be, the speed is reported as zero but not held there.
+        """
         speed = math.hypot(state.x.item(3), state.x.item(4))
-        if state.stance is Stance.CRUISING and speed + speed_sigma > _MOST_STILL_SPEED / 2:
+        is_plainly_still = tick.fixes_stay or speed + speed_sigma < _SURE_SPEED_SIGMA
+        if state.stance is Stance.CRUISING and not is_plainly_still:
             return state
-        is_sure = speed_sigma < _SURE_SPEED_SIGMA
+        can_wait_for_fixes = tick.fixes_stay is False
+        is_sure = speed_sigma < (_SURE_SPEED_SIGMA if can_wait_for_fixes else _MOST_STILL_SPEED)
         may_be_zero = innovate(state.P, *sensors.no_speed(state)).nis < _STILL_NIS
         if not may_be_zero or (is_sure and speed > _MOST_STILL_SPEED):
             return state._replace(stance=Stance.CRUISING)
@@ -154,3 +175,11 @@ class Inertial(Model):
         if is_sure:
             state = self.update(state, innovate(state.P, *sensors.no_speed(state)))
         return state._replace(stance=Stance.STILL)
+
+
+def _is_backwards_by_guess(state: State) -> bool:
+    """Motion shows the line of travel, not its front. A guess that means reversing is the worse."""
+    if abs(state.mounting[3]) > 0.99:
+        return False
+    to_base = multiply(state.mounting, inverse(state.attitude))
+    return rotate(to_base, vector(state.x.tolist(), VELOCITY))[0] < -_MOST_STILL_SPEED

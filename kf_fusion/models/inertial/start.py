@@ -1,6 +1,7 @@
 """The hypotheses that the inertial model starts from."""
 
 import math
+from enum import Enum
 
 import numpy as np
 
@@ -29,11 +30,17 @@ _MOUNTINGS = 4
 
 _TILT_SIGMA, _MOST_TILT_SIGMA = 0.05, 0.3
 _GYRO_SCALE_SIGMA = 0.01
-_ARM_SIGMA = 0.2
-_MOUNTING_SIGMA = 0.05
-_SOUGHT_MOUNTING_SIGMAS = (0.15, 0.45)
+_STATED_ARM_SIGMA, _UNSTATED_ARM_SIGMA = 0.01, 0.2
 _AXLE_SIGMA = 1.0
 _WHEEL_SCALE_SIGMA = 0.05
+
+
+class MountingDoubt(Enum):
+    """Sigmas of the mounting's pitch and yaw."""
+
+    NONE = (0.0, 0.0)  # with no wheels, the base's axes are whatever was said
+    SLIGHT = (0.05, 0.05)
+    ANY = (0.15, 0.45)  # for each of several hypotheses
 
 
 def hypotheses(
@@ -42,7 +49,7 @@ def hypotheses(
     tuning: Tuning,
     heading: HeadingFix | None = None,
     learnt: State | None = None,
-    seek_mounting: bool = False,
+    doubt: MountingDoubt = MountingDoubt.NONE,
 ) -> list[State]:
     """States that share the antenna's position and velocity in `seed`, and the tilt felt lately.
 
@@ -50,7 +57,7 @@ def hypotheses(
     The sensors' calibration comes from `learnt`, if there is one.
     """
     level = levelling(lately.force)
-    x, P = np.zeros(SIZE), np.diag(_sigmas(lately, tuning, heading, seek_mounting) ** 2)
+    x, P = np.zeros(SIZE), np.diag(_sigmas(lately, tuning, heading, doubt) ** 2)
     head = slice(layout.WANDER.stop)
     x[head], P[head, head] = seed.x[head], seed.P[head, head]
     mountings = [IDENTITY]
@@ -58,7 +65,7 @@ def hypotheses(
         x[CALIBRATION] = learnt.x[CALIBRATION]
         P[CALIBRATION, CALIBRATION] = learnt.P[CALIBRATION, CALIBRATION]
         mountings = [learnt.mounting]
-    elif seek_mounting:
+    elif doubt is MountingDoubt.ANY:
         mountings = [multiply(from_yaw(yaw), level) for yaw in _around(_MOUNTINGS)]
 
     states = []
@@ -75,7 +82,7 @@ def _around(count: int) -> list[float]:
 
 
 def _sigmas(
-    lately: Lately, tuning: Tuning, heading: HeadingFix | None, seek_mounting: bool
+    lately: Lately, tuning: Tuning, heading: HeadingFix | None, doubt: MountingDoubt
 ) -> Array:
     # Levelling mistakes acceleration for tilt, and a turning vehicle is accelerating.
     tilt = min(_TILT_SIGMA + math.hypot(*lately.rate), _MOST_TILT_SIGMA)
@@ -85,8 +92,9 @@ def _sigmas(
     sigmas[layout.GYRO_BIAS] = tuning.gyro_bias_sigma
     sigmas[layout.GYRO_SCALE] = _GYRO_SCALE_SIGMA
     sigmas[layout.CLOCK] = tuning.clock_offset_sigma
-    sigmas[layout.ARM] = _ARM_SIGMA
-    sigmas[layout.MOUNTING] = _SOUGHT_MOUNTING_SIGMAS if seek_mounting else _MOUNTING_SIGMA
+    arm_is_stated = tuning.antenna_position != tuning.imu_position
+    sigmas[layout.ARM] = _STATED_ARM_SIGMA if arm_is_stated else _UNSTATED_ARM_SIGMA
+    sigmas[layout.MOUNTING] = doubt.value
     sigmas[layout.AXLE] = _AXLE_SIGMA
     sigmas[layout.WHEEL_SCALE] = _WHEEL_SCALE_SIGMA
     return sigmas

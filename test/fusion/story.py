@@ -1,0 +1,128 @@
+"""Drives a simulated robot through the engine, so that tests read as stories.
+
+Times are seconds since the drive began. A fault is a function that alters the stream.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from kf_fusion import Engine, Fix, Imu, Settings
+from kf_fusion.models.rotations import wrap
+from kf_fusion.sim import Scenario, simulate, truth_at
+
+SECOND = 1_000_000_000
+START_NS = Scenario().start_ns
+
+
+class Story:
+    def __init__(self, *faults, settings=None, engine=Engine, **scenario):
+        self.scenario = Scenario(**{"duration": 60.0, **scenario})
+        settings = {"datum": self.scenario.origin, "output_rate": 10, **(settings or {})}
+        self.notices, self.fixes = [], []
+        self.engine = engine(Settings(**settings), self.notices.append, self.fixes.append)
+        stream = simulate(self.scenario)
+        for fault in faults:
+            stream = fault(stream)
+        self.stream = list(stream)
+        fed = (self.engine.feed(reading, arrival) for arrival, reading in self.stream)
+        self.rows = [row for row in fed if row]
+        self.engine.finish()
+        self.health = self.engine.health()
+
+    @cached_property
+    def times(self):
+        return np.array([seconds(row.stamp_ns) for row in self.rows])
+
+    @cached_property
+    def truths(self):
+        return [truth_at(self.scenario, row.stamp_ns) for row in self.rows]
+
+    @cached_property
+    def errors(self):
+        """Position error in the truth's frame, whichever datum the engine chose."""
+        datum = self.scenario.datum
+        found = [r.position if r.datum == datum else datum.to_map(*r.geodetic()) for r in self.rows]
+        return np.array(found) - [truth.position for truth in self.truths]
+
+    def during(self, start=0.0, end=math.inf):
+        chosen = np.flatnonzero((self.times >= start) & (self.times < end))
+        assert len(chosen), f"no output between {start} s and {end} s"
+        return chosen
+
+    def row_at(self, time):
+        return self.rows[self.during(time)[0]]
+
+    def rms(self, start=5.0, end=math.inf):
+        return np.sqrt((self.errors[self.during(start, end), :2] ** 2).sum(axis=1).mean())
+
+    def worst(self, start=5.0, end=math.inf):
+        return np.hypot(*self.errors[self.during(start, end), :2].T).max()
+
+    def yaw_errors(self, start, end=math.inf):
+        chosen = self.during(start, end)
+        return np.array([wrap(self.rows[i].yaw - self.truths[i].yaw) for i in chosen])
+
+    def worst_yaw_degrees(self, start, end=math.inf):
+        return np.degrees(np.abs(self.yaw_errors(start, end)).max())
+
+    def nees(self, start=5.0, end=math.inf):
+        """Mean horizontal NEES per degree of freedom: 1 if the covariance is honest."""
+        chosen = self.during(start, end)
+        return np.mean([nees(self.errors[i, :2], self.rows[i].covariance[:2, :2]) for i in chosen])
+
+    def said(self, key):
+        return [notice.text for notice in self.notices if notice.key == key]
+
+    @property
+    def warnings(self):
+        return [notice.key for notice in self.notices if notice.level]
+
+    def dropped(self, name):
+        return self.health.inputs[name].dropped
+
+    def stamps_rise(self):
+        return bool((np.diff(self.times) > 0).all())
+
+
+def nees(error, covariance):
+    return error @ np.linalg.solve(covariance, error) / len(error)
+
+
+def seconds(stamp_ns):
+    return (stamp_ns - START_NS) / SECOND
+
+
+def change(kind, how, start=-math.inf, end=math.inf):
+    """Pass readings of a kind that arrive in the spell through `how`. None removes one."""
+
+    def fault(stream):
+        for arrival, reading in stream:
+            if isinstance(reading, kind) and start <= seconds(arrival) < end:
+                reading = how(reading)
+            if reading is not None:
+                yield arrival, reading
+
+    return fault
+
+
+def imu_has(start=-math.inf, end=math.inf, **fields):
+    return change(Imu, lambda sample: sample._replace(**fields), start, end)
+
+
+def fixes_have(start=-math.inf, end=math.inf, **fields):
+    return change(Fix, lambda fix: fix._replace(**fields), start, end)
+
+
+def silent(kind, start=-math.inf, end=math.inf):
+    return change(kind, lambda _: None, start, end)
+
+
+def restamped(kind, by, start=-math.inf, end=math.inf):
+    shift = round(by * SECOND)
+    return change(kind, lambda r: r._replace(stamp_ns=r.stamp_ns + shift), start, end)
+
+
+def fixes_moved_north(metres, start, end=math.inf):
+    return change(Fix, lambda f: f._replace(latitude=f.latitude + metres / 111_180), start, end)
