@@ -13,7 +13,15 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.models.inertial.layout import YAW
 from kf_fusion.models.model import Kinematics, Locator, Model, Stance, State
 from kf_fusion.models.motion import Motion
-from kf_fusion.models.rotations import inverse, multiply, to_rotation_vector
+from kf_fusion.models.rotations import (
+    ZERO,
+    Quaternion,
+    Vector,
+    inverse,
+    multiply,
+    rotate,
+    to_rotation_vector,
+)
 
 _PRUNE_BELOW = math.log(1e-6)
 _MERGE_WITHIN_RAD = 0.15
@@ -56,7 +64,7 @@ def locator(model: Model, bank: Bank) -> Locator:
     best = model.locator(bank[0].state)
     if len(bank) == 1:
         return best
-    (dx, dy, dz, du, dv, dw), widening = spread(bank)
+    (dx, dy, dz, du, dv, dw), widening = spread(bank, model.antenna_position)
     if bank[0].state.stance is Stance.STILL:
         du = dv = dw = 0.0
 
@@ -70,26 +78,29 @@ def locator(model: Model, bank: Bank) -> Locator:
     return locate
 
 
-def spread(bank: Bank) -> tuple[list[float], Array]:
+def spread(bank: Bank, antenna: Vector = ZERO) -> tuple[list[float], Array]:
     """How the others move the best one's position and velocity, and widen its 9×9 covariance.
 
     The orientation stays the best one's: the mean of opposite headings is neither.
     """
     best = bank[0].state
+    orientations = [_orientation(hypothesis.state) for hypothesis in bank]
+    back = inverse(orientations[0])
     weights = np.exp([hypothesis.log_weight for hypothesis in bank])
     weights /= weights.sum()
     offsets = np.zeros((len(bank), 9))
     offsets[:, :6] = [hypothesis.state.x[:6] for hypothesis in bank] - best.x[:6]
-    offsets[:, 8] = [_base_yaw_between(hypothesis.state, best) for hypothesis in bank]
+    if antenna != ZERO:
+        arms = np.array([rotate(q, antenna) for q in orientations])
+        offsets[:, :3] -= arms - arms[0]
+    offsets[:, 8] = [to_rotation_vector(multiply(q, back))[2] for q in orientations]
     shift = weights.dot(offsets[:, :6])
     offsets[:, :6] -= shift
     return shift.tolist(), (offsets.T * weights).dot(offsets)
 
 
-def _base_yaw_between(state: State, other: State) -> float:
-    remounted = multiply(inverse(state.mounting), other.mounting)
-    turn = multiply(multiply(state.attitude, remounted), inverse(other.attitude))
-    return to_rotation_vector(turn)[2]
+def _orientation(state: State) -> Quaternion:
+    return multiply(state.attitude, inverse(state.mounting))
 
 
 def _agree(state: State, other: State) -> bool:

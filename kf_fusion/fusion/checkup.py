@@ -1,6 +1,7 @@
 """Taking the engine's health."""
 
 import math
+from typing import Any
 
 from kf_fusion.fusion.clock import Clock
 from kf_fusion.fusion.context import Context
@@ -10,6 +11,7 @@ from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.run import Run
 from kf_fusion.fusion.view import View
 from kf_fusion.models.inertial import layout
+from kf_fusion.models.rotations import ZERO
 
 _SILENT_AFTER_S = 3.0
 _LOST_AFTER_S = 30.0
@@ -29,29 +31,27 @@ _CURES = {
 }
 
 
-def health(
-    context: Context, run: Run, clock: Clock, now_ns: int | None, first_asked_ns: int | None
-) -> Health:
+def health(context: Context, run: Run, clock: Clock, now_ns: int | None) -> Health:
     tallies = context.tallies
     heard = [tally.last_heard_ns for tally in tallies.values() if tally.last_heard_ns is not None]
-    latest_ns = max(heard, default=first_asked_ns)
+    latest_ns = max(heard, default=None)
     now_ns = latest_ns if now_ns is None else now_ns
     idle_s = max((now_ns or 0) - (latest_ns or now_ns or 0), 0) / SECOND
     since_fix_s = None
-    if run.last_fix_ns is not None and clock.now_ns is not None:
-        since_fix_s = max((clock.now_ns - run.last_fix_ns) / SECOND, 0.0) + idle_s
+    if run.outcomes.last_fix_ns is not None and clock.now_ns is not None:
+        since_fix_s = max((clock.now_ns - run.outcomes.last_fix_ns) / SECOND, 0.0) + idle_s
 
     imu = run.imu if clock.imu_leads and run.imu and run.imu.is_in_charge else None
     heading = "unknown"
     if imu and imu.tracker:
         tracker, stamp_ns = imu.tracker, imu.tracker.stamp_ns
-        view = View(stamp_ns, stamp_ns, None, None, imu.attitude())
+        view = View(stamp_ns, stamp_ns, None, None, imu.attitude(), ZERO)
         heading = "known" if view.estimate(tracker.locate(stamp_ns)).heading_known else "searching"
 
     problems = [
         *context.notices.problems.values(),
         *_gps_problems(context, run, since_fix_s),
-        *_imu_problems(context, run, now_ns, first_asked_ns),
+        *_imu_problems(context, run, now_ns),
         *_dropping(context),
     ]
     figures = _inertial_figures(context, imu) if isinstance(imu, InertialRunner) else {}
@@ -65,7 +65,7 @@ def health(
         },
         problems=tuple(sorted(problems, key=lambda problem: -problem.level)),
         heading=heading,
-        nis=run.nis,
+        nis=run.outcomes.nis,
         since_fix_s=since_fix_s,
         resets=context.resets,
         clock_offset_s=clock.gps_offset_ns / SECOND + run.clock_offset_s,
@@ -74,7 +74,7 @@ def health(
     )
 
 
-def _inertial_figures(context: Context, imu: InertialRunner) -> dict:
+def _inertial_figures(context: Context, imu: InertialRunner) -> dict[str, Any]:
     assert imu.tracker
     x, P = imu.tracker.state.x.tolist(), imu.tracker.state.P
     return {
@@ -100,21 +100,20 @@ def _gps_problems(context: Context, run: Run, since_fix_s: float | None) -> list
                 "check the receiver and its view of the sky",
             )
         )
-    if run.nis is not None and run.nis > _HIGH_NIS:
+    nis = run.outcomes.nis
+    if nis is not None and nis > _HIGH_NIS:
         problems.append(
             Notice(
                 Level.WARN,
                 "high_nis",
-                f"fixes land {math.sqrt(run.nis):.1f} times further from the prediction than "
+                f"fixes land {math.sqrt(nis):.1f} times further from the prediction than "
                 "expected, so the covariance is too small: run kf_fusion tune on a recording",
             )
         )
     return problems
 
 
-def _imu_problems(
-    context: Context, run: Run, now_ns: int | None, first_asked_ns: int | None
-) -> list[Notice]:
+def _imu_problems(context: Context, run: Run, now_ns: int | None) -> list[Notice]:
     if run.model_name in GPS_ONLY_MODELS:
         return []
     heard_ns = context.tallies["imu"].last_heard_ns

@@ -57,14 +57,16 @@ class Clock:
     def gps_offset_ns(self) -> int:
         return self._streams["gps"].offset_ns
 
+    def follow_imu(self, stamp_ns: int, arrival_ns: int | None) -> Refusal | None:
+        """Move on to a sample's time, or say why not."""
+        refusal = self._lead(self._imu, stamp_ns, arrival_ns)
+        if refusal is None:
+            self.imu_leads, self._first_fix_since_imu_ns = True, None
+        return refusal
+
     def place(self, name: str, stamp_ns: int, arrival_ns: int | None) -> int | Refusal:
-        """The reading's time on the IMU's clock, or why it has none."""
+        """Another input's time on the IMU's clock, or why it has none."""
         stream = self._streams[name]
-        if stream is self._imu:
-            placed = self._lead(stream, stamp_ns, arrival_ns)
-            if placed == stamp_ns:
-                self.imu_leads, self._first_fix_since_imu_ns = True, None
-            return placed
         stamp_ns += stream.offset_ns
         if name == "gps":
             if self._first_fix_since_imu_ns is None:
@@ -72,10 +74,10 @@ class Clock:
             elif abs(stamp_ns - self._first_fix_since_imu_ns) >= IMU_GAP_NS:
                 self.imu_leads = False
             if not self.imu_leads:
-                return self._lead(stream, stamp_ns, arrival_ns)
+                return self._lead(stream, stamp_ns, arrival_ns) or stamp_ns
         return self._follow(name, stream, stamp_ns, arrival_ns)
 
-    def _lead(self, stream: _Stream, stamp_ns: int, arrival_ns: int | None) -> int | Refusal:
+    def _lead(self, stream: _Stream, stamp_ns: int, arrival_ns: int | None) -> Refusal | None:
         if stream.last_ns is None:
             if self.now_ns is not None and stamp_ns < self.now_ns - self._max_delay_ns:
                 return Refusal.TIME_RESTARTED
@@ -91,7 +93,7 @@ class Clock:
             stream.odd.clear()
         self.now_ns = stream.last_ns = stamp_ns
         stream.last_arrival_ns = arrival_ns
-        return stamp_ns
+        return None
 
     def _judge_jump(
         self, stream: _Stream, step: int, stamp_ns: int, arrival_ns: int | None

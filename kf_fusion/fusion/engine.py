@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kf_fusion.fusion import checkup
+from kf_fusion.fusion.cadence import Cadence
 from kf_fusion.fusion.clock import Clock, Refusal
 from kf_fusion.fusion.context import Context
 from kf_fusion.fusion.declaration import SettingError
@@ -18,6 +19,7 @@ from kf_fusion.fusion.health import Health, Level, Notice
 from kf_fusion.fusion.imu_input import ImuInput
 from kf_fusion.fusion.ledger import Notices
 from kf_fusion.fusion.readings import (
+    INPUT_OF,
     SECOND,
     Fix,
     Imu,
@@ -34,12 +36,11 @@ from kf_fusion.fusion.view import View
 from kf_fusion.models.measurements import HeadingFix, PositionFix
 from kf_fusion.models.rotations import ZERO, Quaternion, Vector, add, normalised, rotate, yaw_of
 
-_Sensed = Imu | Fix | Position | Velocity | WheelSpeed
+_Other = Fix | Position | Velocity | WheelSpeed
+_Sensed = Imu | _Other
 
-_INPUT_OF = {Imu: "imu", Fix: "gps", Position: "gps", Velocity: "gps_velocity", WheelSpeed: "wheel"}
 _MOST_HELD = 200
-_CLOCKS_AGREE_NS = 2 * SECOND
-_FRAMES_DUE_NS = 3 * SECOND
+_FIXES_TO_AWAIT_TF = 15
 
 
 class Engine:
@@ -61,8 +62,6 @@ class Engine:
         self._imu_input = ImuInput(settings)
         self._datum_is_chosen = bool(settings.datum)
         self._held: list[tuple[_Sensed, int | None, Refusal]] = []
-        self._zero_stamps = 0
-        self._first_asked_ns: int | None = None
         self._restart_time(Datum(*settings.datum) if settings.datum else None)
 
     @property
@@ -83,31 +82,35 @@ class Engine:
             self._frames.add(reading)
             self._remount()
             return None
-        name = _INPUT_OF[type(reading)]
-        if reading.stamp_ns == 0 and arrival_ns is not None:
+        name = INPUT_OF[type(reading)]
+        if not reading.stamp_ns and arrival_ns is not None:
             reading = self._restamped(name, reading, arrival_ns)
         tally = self._context.tallies[name]
         tally.hear(reading.stamp_ns, arrival_ns)
-        sound = (
-            self._imu_input.cleaned(reading)
-            if isinstance(reading, Imu)
-            else flaw_of(reading) or reading
-        )
-        if isinstance(sound, str):
-            tally.dropped[sound] += 1
-            return None
-        return self._admit(name, sound, arrival_ns)
+        try:
+            if isinstance(reading, Imu):
+                sample = self._imu_input.cleaned(reading)
+                if isinstance(sample, Imu):
+                    return self._take_imu(sample, arrival_ns)
+                tally.dropped[sample] += 1
+            elif flaw := flaw_of(reading):
+                tally.dropped[flaw] += 1
+            else:
+                return self._take_other(reading, arrival_ns)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            self._context.count_reset("the readings drove the filter out of numerical range")
+            self._restart_run(self.datum)
+        return None
 
     def health(self, now_ns: int | None = None) -> Health:
         """How things stand. Given the time on the clock of arrivals, it notices silence too."""
-        if self._first_asked_ns is None or (now_ns or 0) < self._first_asked_ns:
-            self._first_asked_ns = now_ns or None
-        return checkup.health(self._context, self._run, self._clock, now_ns, self._first_asked_ns)
+        return checkup.health(self._context, self._run, self._clock, now_ns)
 
     def finish(self) -> None:
         """The recording has ended: account for the readings that were still waiting."""
         self._drop_held()
         self._run.finish()
+        self._run.stop_awaiting_imu()
         self._frames.state_assumptions()
 
     def reset(self) -> None:
@@ -147,67 +150,63 @@ class Engine:
             if not spec.live and getattr(settings, name) != getattr(self.settings, name):
                 raise SettingError(f"{name} cannot change while running: set it and restart")
         self._context.settings = settings
-        self._next_due_ns = -math.inf
+        self._cadence.hurry()
         self._run.retune()
 
     def count_dropped(self, input_name: str, reason: str, count: int = 1) -> None:
         """Account for readings that a front end could not pass on."""
         self._context.tallies[input_name].dropped[reason] += count
 
-    def _admit(self, name: str, reading: _Sensed, arrival_ns: int | None) -> Estimate | None:
-        clock = self._clock
+    def _take_imu(self, sample: Imu, arrival_ns: int | None) -> Estimate | None:
+        stamp_ns = sample.stamp_ns
+        if refusal := self._clock.follow_imu(stamp_ns, arrival_ns):
+            return self._hold(sample, arrival_ns, refusal)
+        if self._held:
+            self._drop_held()
+        if sample.frame_id != self._frames.sensor_frames.get("imu"):
+            self._remount(imu=sample.frame_id)
+        self._context.tallies["imu"].used += 1
+        self._run.add_imu(sample)
+        return self._estimate(stamp_ns) if stamp_ns >= self._cadence.due_ns else None
+
+    def _take_other(self, reading: _Other, arrival_ns: int | None) -> Estimate | None:
+        clock, run = self._clock, self._run
         offset_before = clock.gps_offset_ns
-        stamp_ns = clock.place(name, reading.stamp_ns, arrival_ns)
+        stamp_ns = clock.place(INPUT_OF[type(reading)], reading.stamp_ns, arrival_ns)
         if isinstance(stamp_ns, Refusal):
             return self._hold(reading, arrival_ns, stamp_ns)
-        leads = name == "imu" or (name == "gps" and not clock.imu_leads)
-        if leads and self._held:
-            self._drop_held()
-        if clock.gps_offset_ns != offset_before and not (self._run.imu and self._run.imu.tracker):
-            self._run.gps.stop()
-        try:
-            self._fuse(name, reading, stamp_ns)
-            return self._estimate_if_due(stamp_ns, arrival_ns) if leads else None
-        except (ArithmeticError, np.linalg.LinAlgError):
-            self._context.count_reset("the readings drove the filter out of numerical range")
-            self._restart_run(self.datum)
-            return None
-
-    def _fuse(self, name: str, reading: _Sensed, stamp_ns: int) -> None:
-        if isinstance(
-            reading, Imu | Fix | Position
-        ) and reading.frame_id != self._frames.sensor_frames.get(name):
-            self._frames.sensor_frames[name] = reading.frame_id
-            self._remount()
-        if isinstance(reading, Imu):
-            self._context.tallies["imu"].used += 1
-            self._run.add_imu(reading)
-        elif isinstance(reading, Velocity):
-            self._run.add_velocity(reading, stamp_ns)
+        if clock.gps_offset_ns != offset_before and not (run.imu and run.imu.tracker):
+            run.gps.stop()
+        if isinstance(reading, Velocity):
+            run.add_velocity(reading, stamp_ns)
         elif isinstance(reading, WheelSpeed):
-            self._run.add_wheel(reading._replace(stamp_ns=stamp_ns))
+            run.add_wheel(reading._replace(stamp_ns=stamp_ns))
         else:
-            self._run.add_fix(reading, stamp_ns)
-            if self._context.tallies["gps"].used == 15:
-                self._frames.state_assumptions()
+            return self._take_fix(reading, stamp_ns, arrival_ns)
+        return None
 
-    def _estimate_if_due(self, stamp_ns: int, arrival_ns: int | None) -> Estimate | None:
-        imu_leads = self._clock.imu_leads
-        if not imu_leads:
-            if self._may_be_on_wrong_clock(stamp_ns, arrival_ns):
-                return None
-            stamp_ns += round(self._run.clock_offset_s * SECOND)
-        if stamp_ns < self._next_due_ns or stamp_ns <= self._published_ns:
+    def _take_fix(
+        self, fix: Fix | Position, stamp_ns: int, arrival_ns: int | None
+    ) -> Estimate | None:
+        if fix.frame_id != self._frames.sensor_frames.get("gps"):
+            self._remount(gps=fix.frame_id)
+        self._run.add_fix(fix, stamp_ns)
+        if self._context.tallies["gps"].used == _FIXES_TO_AWAIT_TF:
+            self._frames.state_assumptions()
+        if self._clock.imu_leads:
             return None
-        source = self._run.view(stamp_ns, imu_leads)
+        self._drop_held()
+        if self._cadence.awaits_imu(stamp_ns, arrival_ns):
+            return None
+        stamp_ns += round(self._run.clock_offset_s * SECOND)
+        return self._estimate(stamp_ns) if stamp_ns >= self._cadence.due_ns else None
+
+    def _estimate(self, stamp_ns: int) -> Estimate | None:
+        source = self._run.view(stamp_ns, self._clock.imu_leads)
         if source is None:
             return None
         estimate = self._publish(*source)
-        self._published_ns = stamp_ns
-        if rate := self._context.settings.output_rate:
-            # Keeping to a grid holds the mean rate; a little slack lets jittery samples through.
-            period_ns = round(min(1 / rate, 1e6) * SECOND)
-            self._next_due_ns = max(self._next_due_ns + period_ns, stamp_ns + period_ns * 2 // 3)
+        self._cadence.published(stamp_ns, self._context.settings.output_rate)
         return estimate
 
     def _publish(self, tracker: Tracker, view: View) -> Estimate:
@@ -216,13 +215,6 @@ class Engine:
             raise FloatingPointError
         return view.estimate(kinematics)
 
-    def _may_be_on_wrong_clock(self, stamp_ns: int, arrival_ns: int | None) -> bool:
-        """Give the IMU a second to show its clock, rather than publish stamps it would undo."""
-        if self._first_lead_ns is None:
-            self._first_lead_ns = stamp_ns
-        is_odd = arrival_ns is not None and abs(stamp_ns - arrival_ns) > _CLOCKS_AGREE_NS
-        return is_odd and stamp_ns - self._first_lead_ns < SECOND
-
     def _hold(self, reading: _Sensed, arrival_ns: int | None, why: Refusal) -> Estimate | None:
         """Keep a reading with an odd stamp: it may be the start of a bag's next loop."""
         self._held.append((reading, arrival_ns, why))
@@ -230,19 +222,22 @@ class Engine:
             if len(self._held) > _MOST_HELD:
                 self._drop_held()
             return None
-        if self._published_ns > -math.inf:
+        if self._cadence.published_ns is not None:
             self._context.count_reset("time went back, as when a bag loops")
         held, self._held = self._held, []
         self._close_run()
         self._restart_time(self.datum)
         estimate = None
         for reading, arrival_ns, _ in held:
-            estimate = self._admit(_INPUT_OF[type(reading)], reading, arrival_ns) or estimate
+            if isinstance(reading, Imu):
+                estimate = self._take_imu(reading, arrival_ns) or estimate
+            else:
+                estimate = self._take_other(reading, arrival_ns) or estimate
         return estimate
 
     def _drop_held(self) -> None:
         for reading, _, why in self._held:
-            self.count_dropped(_INPUT_OF[type(reading)], why.value)
+            self.count_dropped(INPUT_OF[type(reading)], why.value)
         self._held.clear()
 
     def _restamped(self, name: str, reading: _Sensed, arrival_ns: int) -> _Sensed:
@@ -255,7 +250,8 @@ class Engine:
             )
         return reading._replace(stamp_ns=arrival_ns)
 
-    def _remount(self) -> None:
+    def _remount(self, **sensor_frames: str) -> None:
+        self._frames.sensor_frames.update(sensor_frames)
         mounting = self._frames.mounting()
         if mounting != self._context.mounting:
             self._context.mounting = mounting
@@ -279,6 +275,4 @@ class Engine:
         settings = self.settings
         self._clock = Clock(settings.clock_offset, settings.max_delay, self._context.notices)
         self._run = self._new_run(datum)
-        self._published_ns: float = -math.inf
-        self._next_due_ns: float = -math.inf
-        self._first_lead_ns: int | None = None
+        self._cadence = Cadence()

@@ -75,11 +75,14 @@ class Frames:
             ("gps", settings.antenna_position, "at its origin", "antenna_position"),
         ):
             if sensor in self.sensor_frames and not is_set and self._in_base(sensor) is None:
+                frame = self.sensor_frames[sensor]
+                seen = f"the {sensor} readings name no frame to link"
+                if frame:
+                    seen = f"no static transform links the {sensor} frame {frame!r}"
                 self._notices.mention(
                     f"unknown_frame_{sensor}",
-                    f"no static transform links the {sensor} frame {self.sensor_frames[sensor]!r} "
-                    f"to {settings.base_frame!r}, so the sensor is taken to be {assumption}. "
-                    f"If it is not, publish the transform or set {cure}",
+                    f"{seen} to {settings.base_frame!r}, so the sensor is taken to be "
+                    f"{assumption}. If it is not, publish the transform or set {cure}",
                     Level.OK,
                 )
 

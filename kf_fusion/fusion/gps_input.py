@@ -35,8 +35,9 @@ def flaw_of(reading: Fix | Position | Velocity | WheelSpeed) -> str | None:
     if isinstance(reading, Fix):
         if reading.status == _NO_FIX:
             return "no fix"
-        size, limit = max(abs(reading.longitude) / 360, abs(reading.latitude) / 90), 1.0
-        size += 0 * reading.latitude  # max() can pass over a NaN
+        is_on_earth = abs(reading.latitude) <= 90 and abs(reading.longitude) <= 360
+        size = math.hypot(reading.latitude, reading.longitude)
+        limit = math.inf if is_on_earth else 0.0
     elif isinstance(reading, Position):
         size, limit = math.hypot(*reading.position[:2]), MAX_POSITION_M
     elif isinstance(reading, Velocity):
@@ -99,11 +100,9 @@ class GpsInput:
     def velocity(self, reading: Velocity) -> tuple[VelocityFix, int]:
         """The measurement, and how many of its components were measured."""
         east, north, up = reading.velocity
-        claimed = _sane(reading.covariance)
-        xx, xy, yy, zz = claimed or (self.settings.gps_velocity_sigma**2, 0.0) * 2
+        usual, floor = self.settings.gps_velocity_sigma**2, _LEAST_SPEED_SIGMA**2
+        xx, xy, yy, zz = _sane(reading.covariance) or (usual, 0.0, usual, 0.0)
         has_up = zz > 0 and abs(up) < MAX_SPEED
-        floor = _LEAST_SPEED_SIGMA**2
-        yy = yy if claimed else xx
         R = _matrix(max(xx, floor), xy, max(yy, floor), max(zz, floor))
         return VelocityFix((east, north, up if has_up else 0.0), R), 3 if has_up else 2
 

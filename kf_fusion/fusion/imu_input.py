@@ -15,6 +15,7 @@ class ImuInput:
     def __init__(self, settings: Settings) -> None:
         self._accel_scale = GRAVITY if settings.accel_unit == "g" else 1.0
         self._gyro_scale = math.radians(1) if settings.gyro_unit == "deg/s" else 1.0
+        self._is_si = self._accel_scale == self._gyro_scale == 1.0
         self._ignores_orientation = settings.imu_orientation == "ignore"
         # An untouched quaternion is the identity, so that alone is no sign of facing east.
         self._orientation_is_live = settings.imu_orientation == "trust"
@@ -25,16 +26,19 @@ class ImuInput:
         stamp_ns, acceleration, rate, orientation, frame_id = sample
         if acceleration is None:
             return "no acceleration"
-        size = math.hypot(*acceleration, *(rate or ZERO))
+        x, y, z = acceleration
+        p, q, r = rate or ZERO
+        size = math.hypot(x, y, z, p, q, r)
         if not size < MAX_READING:
             return "out of range" if math.isfinite(size) else "not finite"
         if orientation is not None:
             length = math.hypot(*orientation)
-            self._nan_orientations = 0 if math.isfinite(length) else self._nan_orientations + 1
+            self._nan_orientations = 0 if length < math.inf else self._nan_orientations + 1
             if 0 < self._nan_orientations <= _NAN_ORIENTATIONS_TO_DROP:
                 return "not finite"
-            orientation = self._usable(orientation, length)
-        if self._accel_scale == self._gyro_scale == 1.0 and orientation is sample.orientation:
+            if not (self._orientation_is_live and 1 - 1e-6 < length < 1 + 1e-6):
+                orientation = self._usable(orientation, length)
+        if self._is_si and orientation is sample.orientation:
             return sample
         rate = rate and scaled(rate, self._gyro_scale)
         return Imu(stamp_ns, scaled(acceleration, self._accel_scale), rate, orientation, frame_id)
@@ -46,4 +50,4 @@ class ImuInput:
             if tuple(orientation) == IDENTITY:
                 return None
             self._orientation_is_live = True
-        return orientation if abs(length - 1) < 1e-6 else normalised(orientation)
+        return normalised(orientation)

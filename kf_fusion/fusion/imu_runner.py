@@ -21,6 +21,9 @@ from kf_fusion.models.rotations import Vector
 _MOST_WAITING = 500
 _LOST_VARIANCE = 300.0**2  # past this, linearising about the estimate means nothing
 
+# A fix is judged; any other measurement is used or not. None: it was not tried.
+Answer = Judgement | bool | None
+
 
 class Rival(NamedTuple):
     """What the filter on GPS alone made of a fix, and its state after it."""
@@ -30,11 +33,11 @@ class Rival(NamedTuple):
 
 
 class Request(NamedTuple):
-    """A measurement for the filter. `answer` gets what came of it: None if it was not tried."""
+    """A measurement for the filter. `answer` gets what came of it."""
 
     stamp_ns: int
     measurement: PositionFix | VelocityFix | WheelFix
-    answer: Callable[[Judgement | bool | None], None]
+    answer: Callable[[Answer], None]
     rows: int = 3
     rival: Rival | None = None
 
@@ -116,28 +119,29 @@ class ImuRunner(ABC):
         self._integral = None
 
     def _integrate(self, stamp_ns: int, acceleration: Vector, rate: Vector | None) -> None:
-        if self._integral and stamp_ns - self._integral.stamps[-1] > IMU_GAP_NS:
-            self.interrupt()
-        if self._integral is None:
-            self._integral = ImuIntegral(stamp_ns, acceleration, rate)
+        integral = self._integral
+        if integral and stamp_ns - integral.stamps[-1] <= IMU_GAP_NS:
+            integral.add(stamp_ns, acceleration, rate)
+            if self._waiting and self._waiting[0][0] <= stamp_ns:
+                self._serve(stamp_ns)
             return
-        self._integral.add(stamp_ns, acceleration, rate)
-        if self._waiting:
-            self._serve(stamp_ns)
+        if integral:
+            self.interrupt()
+        self._integral = ImuIntegral(stamp_ns, acceleration, rate)
 
     def _serve(self, now_ns: int) -> None:
         while self._waiting and self._waiting[0][0] <= now_ns:
             due_ns, _, offset_s, request = heapq.heappop(self._waiting)
             request.answer(self._apply(request, due_ns, offset_s))
 
-    def _apply(self, request: Request, due_ns: int, offset_s: float) -> Judgement | bool | None:
+    def _apply(self, request: Request, due_ns: int, offset_s: float) -> Answer:
         assert self._integral
         if due_ns <= self._integral.stamps[0]:
             return None
         event = Event(due_ns, request.measurement, self._lately(due_ns), offset_s, request.rows)
         if request.rival:
             return self._apply_fix(event, request.rival)
-        return self.tracker and self.tracker.offer(event, self._context.settings.gate)
+        return self.tracker.offer(event, self._context.settings.gate) if self.tracker else None
 
     def _apply_fix(self, event: Event, rival: Rival) -> Judgement | None:
         if self.tracker and self.tracker.state.P.item(0, 0) > _LOST_VARIANCE:

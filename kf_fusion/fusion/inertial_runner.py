@@ -5,12 +5,11 @@ import math
 from kf_fusion.fusion.compass import SIGMA as COMPASS_SIGMA
 from kf_fusion.fusion.compass import Compass
 from kf_fusion.fusion.context import MAX_CLOCK_OFFSET_S, Context
-from kf_fusion.fusion.imu_runner import ImuRunner, Request
+from kf_fusion.fusion.imu_runner import Answer, ImuRunner, Request
 from kf_fusion.fusion.imu_survey import ImuSurvey
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.stillness import Creep, Quiet
 from kf_fusion.fusion.timeline import Event
-from kf_fusion.fusion.tracker import Judgement
 from kf_fusion.fusion.view import HEADING_KNOWN_SIGMA
 from kf_fusion.models.inertial.layout import CLOCK, MOUNTING, YAW
 from kf_fusion.models.inertial.model import Inertial
@@ -135,7 +134,7 @@ class InertialRunner(ImuRunner):
         if self.tracker and len(self.tracker.bank) == 1:
             self._learnt = self.tracker.state
 
-    def _apply(self, request: Request, due_ns: int, offset_s: float) -> Judgement | bool | None:
+    def _apply(self, request: Request, due_ns: int, offset_s: float) -> Answer:
         result = super()._apply(request, due_ns, offset_s)
         if isinstance(request.measurement, WheelFix) and result is not None:
             self._note_strain(not result)

@@ -56,11 +56,10 @@ class NavigationRunner(ImuRunner):
         _, _, rate, orientation, _ = self._latest
         if orientation is None or self._evidence < _EVIDENCE_TO_CONFIRM:
             return None
-        imu_rotation, _, antenna_position = self._context.mounting
-        if imu_rotation:
+        if imu_rotation := self._context.mounting.imu_rotation:
             orientation = multiply(orientation, inverse(imu_rotation))
             rate = rate and rotate(imu_rotation, rate)
-        return ImuAttitude(orientation, rate, antenna_position)
+        return ImuAttitude(orientation, rate)
 
     def _compare(self, log_likelihood_ratio: float) -> None:
         if self._is_in_body and self.tracker and self._evidence < _EVIDENCE_TO_CONFIRM:

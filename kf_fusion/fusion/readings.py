@@ -71,3 +71,5 @@ class StaticTransform(NamedTuple):
 
 
 Reading = Imu | Fix | Position | Velocity | WheelSpeed | StaticTransform
+
+INPUT_OF = {Imu: "imu", Fix: "gps", Position: "gps", Velocity: "gps_velocity", WheelSpeed: "wheel"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,11 +35,12 @@ def _navigation(s: Settings, axes: Array) -> Filters:
 def _line(direction: tuple[float, ...]) -> Array:
     axis = np.array([(*direction, 0.0)[:3]])
     axis /= np.abs(axis).max()
-    return axis / np.linalg.norm(axis)
+    axis /= np.linalg.norm(axis)
+    return axis
 
 
 def _inertial(s: Settings, mounting: Mounting) -> Filters:
-    values = {f.name: getattr(s, f.name, None) for f in fields(Tuning)}
+    values: dict[str, Any] = {f.name: getattr(s, f.name, None) for f in fields(Tuning)}
     values.update(
         wheeled=s.vehicle == "wheeled",
         imu_position=mounting.imu_position,

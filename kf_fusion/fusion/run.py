@@ -7,33 +7,32 @@ import math
 from functools import partial
 
 from kf_fusion.fusion.context import Context
-from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.gps_input import GpsInput
 from kf_fusion.fusion.gps_runner import GpsRunner
-from kf_fusion.fusion.imu_runner import ImuRunner, Request, Rival
+from kf_fusion.fusion.imu_runner import Answer, ImuRunner, Request, Rival
 from kf_fusion.fusion.imu_survey import Acceleration, ImuSurvey
 from kf_fusion.fusion.inertial_runner import InertialRunner, is_upright
 from kf_fusion.fusion.navigation_runner import NavigationRunner
+from kf_fusion.fusion.outcomes import Outcomes
 from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, Velocity, WheelSpeed
 from kf_fusion.fusion.registry import REGISTRY, Filters
 from kf_fusion.fusion.timeline import Event
 from kf_fusion.fusion.tracker import Judgement, Tracker
 from kf_fusion.fusion.view import View
+from kf_fusion.fusion.wheel_input import WheelBatch, WheelInput
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.measurements import HeadingFix, PositionFix, WheelFix
-from kf_fusion.models.rotations import IDENTITY, Vector, levelling, rotate, to_rpy
+from kf_fusion.models.measurements import HeadingFix, PositionFix
+from kf_fusion.models.rotations import IDENTITY, ZERO, Vector, levelling, rotate, to_rpy
 
-TICK_NS = SECOND * 19 // 100  # just under a fifth, so that jitter does not skip a sample
+_TICK_NS = SECOND * 19 // 100  # just under a fifth, so that jitter does not skip a sample
 _WAIT_FOR_IMU_NS = 5 * SECOND
-_NIS_MEMORY = 30  # fixes
 
 
 class Run:
     def __init__(self, context: Context, gps_input: GpsInput) -> None:
         self.gps_input = gps_input
         self.model_name = context.settings.model
-        self.nis: float | None = None
-        self.last_fix_ns: int | None = None
+        self.outcomes = Outcomes(context)
         self.imu: ImuRunner | None = None
         self._context = context
         self.gps = GpsRunner(self._filters().gps, context)
@@ -42,7 +41,7 @@ class Run:
         self._plan: tuple[object, ...] = ()
         self._first_fix_ns: int | None = None
         self._next_tick_ns = -math.inf
-        self._wheels: list[WheelSpeed] = []
+        self._wheels = WheelInput()
 
     @property
     def clock_offset_s(self) -> float:
@@ -56,7 +55,7 @@ class Run:
             self._look(sample)
             return
         if sample.stamp_ns >= self._next_tick_ns:
-            self._next_tick_ns = sample.stamp_ns + TICK_NS
+            self._next_tick_ns = sample.stamp_ns + _TICK_NS
             if self.imu:
                 self.imu.tick(sample)
             self._look(sample)
@@ -64,14 +63,14 @@ class Run:
     def add_fix(self, reading: Fix | Position, stamp_ns: int) -> None:
         fix = self.gps_input.position(reading, stamp_ns)
         if fix is None:
-            self._context.tallies["gps"].dropped["outlier"] += 1
+            self.outcomes.enter_aid("gps", 1, used=False)
             return
         if self.gps_input.relocated:
             self._context.count_reset("the fixes have moved kilometres away, and stayed there")
             self.stop_filters()
         self._first_fix_ns = self._first_fix_ns or stamp_ns
-        if self.model_name == "auto" and stamp_ns - self._first_fix_ns > _WAIT_FOR_IMU_NS:
-            self._choose("nav_2d", "no IMU has been heard")
+        if stamp_ns - self._first_fix_ns > _WAIT_FOR_IMU_NS:
+            self.stop_awaiting_imu()
         alone = self.gps.add_fix(stamp_ns, fix)
         if alone is None or alone.height_used:
             self.gps_input.believe_height(reading, fix)
@@ -94,24 +93,27 @@ class Run:
             answer(None)
 
     def add_wheel(self, reading: WheelSpeed) -> None:
-        """Readings are averaged over a tick: a faster wheel costs no more, and proves no more."""
         if not isinstance(self.imu, InertialRunner):
             self._context.tallies["wheel"].dropped["needs the inertial model"] += 1
             return
-        if self._wheels and abs(reading.stamp_ns - self._wheels[0].stamp_ns) >= TICK_NS:
-            self._submit_wheels()
-        self._wheels.append(reading)
+        self._submit_wheels(self._wheels.add(reading, self._context.settings.wheel_speed_sigma))
 
     def view(self, stamp_ns: int, imu_leads: bool) -> tuple[Tracker, View] | None:
         """Where the estimate for an instant comes from, if there is one yet."""
         datum, imu = self.gps_input.datum, self.imu
         height = self.gps_input.height if self.gps.model.dimensions < 3 else None
+        antenna = self._context.mounting.antenna_position
         if imu_leads and imu and imu.tracker and imu.referee.favours_imu:
-            return imu.tracker, View(stamp_ns, stamp_ns, datum, height, imu.attitude())
+            arm = ZERO if antenna == imu.model.antenna_position else antenna
+            return imu.tracker, View(stamp_ns, stamp_ns, datum, height, imu.attitude(), arm)
         if self.gps.tracker:
             gps_ns = stamp_ns - round(self.clock_offset_s * SECOND)
-            return self.gps.tracker, View(stamp_ns, gps_ns, datum, height, None)
+            return self.gps.tracker, View(stamp_ns, gps_ns, datum, height, None, antenna)
         return None
+
+    def stop_awaiting_imu(self) -> None:
+        if self.model_name == "auto":
+            self._choose("nav_2d", "no IMU has been heard")
 
     def set_pose(self, stamp_ns: int, fix: PositionFix, heading: HeadingFix | None) -> None:
         """Move to the pose, and keep the velocity."""
@@ -146,8 +148,7 @@ class Run:
             self.imu.stop()
 
     def finish(self) -> None:
-        if self._wheels:
-            self._submit_wheels()
+        self._submit_wheels(self._wheels.take(self._context.settings.wheel_speed_sigma))
         if self.imu:
             self.imu.abandon_waiting()
 
@@ -220,25 +221,16 @@ class Run:
             f"imu_rotation: [{roll}, {pitch}, YAW]",
         )
 
-    def _submit_wheels(self) -> None:
-        readings, self._wheels = self._wheels, []
-        stamps, speeds, variances, sideways = zip(*readings, strict=True)
-        count, claimed = len(readings), variances[-1] or 0.0
-        variance = max(self._context.settings.wheel_speed_sigma**2, claimed if claimed < 1e6 else 0)
-        fix = WheelFix(sum(speeds) / count, sum(sideways) / count, variance)
-        assert self.imu
-        answer = partial(self._close_aid, "wheel", count, None)
-        self.imu.submit(Request(sum(stamps) // count, fix, answer))
+    def _submit_wheels(self, batch: WheelBatch | None) -> None:
+        if batch and self.imu:
+            answer = partial(self._close_aid, "wheel", batch.readings, None)
+            self.imu.submit(Request(batch.stamp_ns, batch.fix, answer))
 
-    def _close_aid(
-        self, name: str, count: int, alone: bool | None, result: Judgement | bool | None
-    ) -> None:
-        is_imu_verdict = result is not None and self.imu and self.imu.is_in_charge
-        used, tally = result if is_imu_verdict else alone, self._context.tallies[name]
-        if used:
-            tally.used += count
-        else:
-            tally.dropped["no filter ready for it" if used is None else "outlier"] += count
+    def _close_aid(self, name: str, count: int, alone: bool | None, result: Answer) -> None:
+        """The verdict that counts is that of the filter being published."""
+        if result is not None and self.imu and self.imu.is_in_charge:
+            alone = bool(result)
+        self.outcomes.enter_aid(name, count, alone)
 
     def _close_fix(
         self,
@@ -246,36 +238,9 @@ class Run:
         fix: PositionFix,
         sigma: Vector,
         alone: Judgement | None,
-        result: Judgement | bool | None,
+        result: Answer,
     ) -> None:
-        """Account for a fix by the verdict of the filter that is being published."""
-        context = self._context
-        is_imu_verdict = isinstance(result, Judgement) and self.imu and self.imu.is_in_charge
-        judgement = result if is_imu_verdict else alone
-        if judgement is None or judgement.used:
-            context.tallies["gps"].used += 1
-            self.last_fix_ns = stamp_ns
-        else:
-            context.tallies["gps"].dropped["outlier"] += 1
-        if judgement is None:
-            return
-        nis = min(judgement.nis, context.settings.gate**2)
-        self.nis = nis if self.nis is None else self.nis + (nis - self.nis) / _NIS_MEMORY
-        if judgement.moved:
-            context.count_reset(
-                f"the fixes stayed {judgement.moved:.1f} m away, so the estimate has moved to them"
-            )
-        if context.on_fix:
-            y, S = judgement.innovation.y, judgement.innovation.S
-            context.on_fix(
-                FixOutcome(
-                    stamp_ns + round(self.clock_offset_s * SECOND),
-                    fix.z,
-                    sigma,
-                    judgement.used,
-                    tuple(y.tolist()),
-                    tuple((S.diagonal() ** 0.5).tolist()),
-                    judgement.nis,
-                    judgement.log_likelihood,
-                )
-            )
+        if isinstance(result, Judgement) and self.imu and self.imu.is_in_charge:
+            alone = result
+        stamp_ns += round(self.clock_offset_s * SECOND)
+        self.outcomes.enter_fix(stamp_ns, fix.z, sigma, alone)

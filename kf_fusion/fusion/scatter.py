@@ -14,7 +14,6 @@ from statistics import median
 _MEDIAN_PRODUCT = 1.75 * math.log(1.75)
 _MEDIAN_SPREAD = 5.5  # three standard errors of the log of that median, times √count
 _FEWEST, _RECENT, _MOST = 8, 30, 240
-_REVIEW_EVERY = 4
 _JERK = 1.0  # m/s³ that slow fixes cannot tell from noise
 # Receivers smooth their output, and their errors then move faster than the wander allows for.
 _LEAST_WHITE = 0.15
@@ -51,7 +50,8 @@ class Scatter:
         product = -(difference * previous.conjugate()).real
         self._products.append(product / _MEDIAN_PRODUCT / claimed_variance)
         self._count += 1
-        if self._count >= _FEWEST and self._count % _REVIEW_EVERY == 0:
+        review_every = 4 if self._count < _MOST else _RECENT // 3
+        if self._count >= _FEWEST and self._count % review_every == 0:
             self._review(claimed_variance, (_JERK / 6 / gain) ** 2 / claimed_variance)
 
     def _review(self, claimed_variance: float, from_jerk: float) -> None:

@@ -1,9 +1,11 @@
 """A filter's recent past, so that a late reading is applied at its own time."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
-from kf_fusion.filters.kalman import Array, Innovation, innovate
+from kf_fusion.filters.kalman import Array, Innovation, identity, innovate
 from kf_fusion.fusion.bank import Bank, Hypothesis, reweighed
 from kf_fusion.models.measurements import Measurement, Tick
 from kf_fusion.models.model import Model, Stance, State
@@ -13,6 +15,7 @@ from kf_fusion.models.motion import Lately, Motion
 _CONSTRAINT_WEIGHT = 0.3
 # Past this NIS, more counts for little against a hypothesis: one glitch must not end the right one.
 _SURPRISE_LIMIT = 12.0
+_STAMP = attrgetter("event.stamp_ns")
 
 
 class Event(NamedTuple):
@@ -37,7 +40,7 @@ class Trial(NamedTuple):
     """A measurement weighed by every hypothesis, and not yet applied."""
 
     event: Event
-    index: int
+    after: int  # the step that it follows
     motion: Motion
     priors: Sequence[State]
     innovations: Sequence[Innovation]
@@ -45,6 +48,8 @@ class Trial(NamedTuple):
 
 def prior_at(model: Model, state: State, motion: Motion, event: Event) -> tuple[State, Array]:
     """The state just before an event, and the Jacobian of getting there."""
+    if not (motion.dt or event.widening):
+        return state, identity(len(state.x))
     prior, F = model.predict(state, motion)
     for i, variance in enumerate(event.widening):
         prior.P[i, i] += variance
@@ -63,10 +68,7 @@ class Timeline:
 
     def index_at(self, stamp_ns: int) -> int:
         """The last step not after the stamp; −1 if there is none."""
-        index = len(self.steps) - 1
-        while index >= 0 and self.steps[index].event.stamp_ns > stamp_ns:
-            index -= 1
-        return index
+        return bisect_right(self.steps, stamp_ns, key=_STAMP) - 1
 
     def weigh(self, event: Event) -> Trial | None:
         """None if the measurement is from before the first step, or of no use to the model."""
@@ -74,8 +76,8 @@ class Timeline:
         return self._weigh(event, index) if index >= 0 else None
 
     def accept(self, trial: Trial) -> None:
-        later = self.steps[trial.index + 1 :]
-        self.steps[trial.index + 1 :] = [self._applied(trial)]
+        later = self.steps[trial.after + 1 :]
+        self.steps[trial.after + 1 :] = [self._applied(trial)]
         for step in later:
             self.append(step.event)
 
@@ -138,6 +140,8 @@ class Timeline:
         motion, priors = self._priors(event, len(self.steps) - 1)
         results = [self.model.constrain(prior, tick, event.lately) for prior in priors]
         states, strains = zip(*results, strict=True)
+        if len(bank) == 1:
+            return Step(event, motion, (Hypothesis(states[0], 0.0, bank[0].label),), strains[0])
         evidence = [-_CONSTRAINT_WEIGHT * _surprise(strain) / 2 for strain in strains]
         return Step(event, motion, reweighed(bank, states, evidence), min(strains))
 

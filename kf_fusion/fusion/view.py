@@ -3,15 +3,19 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from kf_fusion.fusion import compass
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.geodesy import Datum
 from kf_fusion.models.model import Kinematics
-from kf_fusion.models.rotations import ZERO, Quaternion, Vector, add, cross, rotate
+from kf_fusion.models.rotations import UP, ZERO, Quaternion, Vector, add, cross, rotate
 
 HEADING_KNOWN_SIGMA = math.radians(15)
 
-_TILT_SIGMA = math.radians(2)
+_HEADING_KNOWN_VARIANCE = HEADING_KNOWN_SIGMA**2
+_ATTITUDE_DIAGONAL = np.array((60, 70, 80))
+_ATTITUDE_VARIANCES = np.square((math.radians(2), math.radians(2), compass.SIGMA))
 _GYRO_VARIANCE = 0.02**2
 
 
@@ -20,7 +24,6 @@ class ImuAttitude(NamedTuple):
 
     orientation: Quaternion
     rate: Vector | None
-    antenna_position: Vector
 
 
 class View(NamedTuple):
@@ -29,23 +32,28 @@ class View(NamedTuple):
     datum: Datum | None
     height: float | None
     attitude: ImuAttitude | None
+    arm: Vector  # from the base to the point that the filter follows, in the base frame
 
     def estimate(self, kinematics: Kinematics) -> Estimate:
-        if self.attitude:
-            kinematics = self._at_base(kinematics, self.attitude)
-        heading_known = kinematics.covariance.item(80) < HEADING_KNOWN_SIGMA**2
-        return Estimate(self.stamp_ns, *kinematics, heading_known, self.datum, self.height)
-
-    def _at_base(self, antenna: Kinematics, attitude: ImuAttitude) -> Kinematics:
-        position, velocity, _, _, covariance, rate_variance = antenna
-        orientation, rate, arm = attitude
-        rate, rate_variance = (rate, _GYRO_VARIANCE) if rate else (ZERO, rate_variance)
+        stamp_ns, _, datum, height, attitude, arm = self
+        position, velocity, orientation, rate, covariance, rate_variance = kinematics
+        if attitude:
+            orientation = attitude.orientation
+            if attitude.rate:
+                rate, rate_variance = attitude.rate, _GYRO_VARIANCE
+            covariance.put(_ATTITUDE_DIAGONAL, _ATTITUDE_VARIANCES)
         if arm != ZERO:
-            position = add(position, rotate(orientation, arm), -1.0)
-            velocity = add(velocity, rotate(orientation, cross(rate, arm)), -1.0)
-            if self.height is not None:
+            forward, left, up = arm
+            # With no heading, the base may be anywhere on a circle under the antenna.
+            doubt = math.hypot(forward, left) * (compass.SIGMA if attitude else 1.0)
+            covariance[(0, 1), (0, 1)] += doubt**2 / 2
+            if attitude:
+                position = add(position, rotate(orientation, arm), -1.0)
+                velocity = add(velocity, rotate(orientation, cross(rate, arm)), -1.0)
+            else:
+                position = add(position, UP, -up)
+            if height is not None:
                 position, velocity = (*position[:2], 0.0), (*velocity[:2], 0.0)
-            covariance[(0, 1), (0, 1)] += (math.hypot(*arm[:2]) * compass.SIGMA) ** 2 / 2
-        covariance[6, 6] = covariance[7, 7] = _TILT_SIGMA**2
-        covariance[8, 8] = compass.SIGMA**2
-        return Kinematics(position, velocity, orientation, rate, covariance, rate_variance)
+        heading_known = covariance.item(80) < _HEADING_KNOWN_VARIANCE
+        motion = position, velocity, orientation, rate, covariance, rate_variance
+        return Estimate(stamp_ns, *motion, heading_known, datum, height)

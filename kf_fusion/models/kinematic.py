@@ -18,6 +18,7 @@ from kf_fusion.models.model import (
     wander_step,
 )
 from kf_fusion.models.motion import Lately, Motion
+from kf_fusion.models.pattern import Pattern, block
 from kf_fusion.models.rotations import ZERO, from_yaw
 
 SPACE = identity(3)
@@ -51,7 +52,10 @@ class KinematicModel(Model):
         self._terms = self._step_terms(order, noise)
 
         states = identity(self.size)
-        self._sees_position, self._sees_velocity = states[:d], states[d : 2 * d]
+        self._sees_position = Pattern(states[:d], block(slice(0, d), slice(2 * d, 2 * d + 3)))
+        self._sees_velocity = states[d : 2 * d]
+        self._rows = axes.tolist()
+        self._is_aligned = np.array_equal(axes, SPACE[:d])
         self._to_map = np.zeros((9, self.size))
         self._to_map[:3, :d] = self._to_map[3:6, d : 2 * d] = axes.T
         self._prepare_output(order)
@@ -83,12 +87,18 @@ class KinematicModel(Model):
     ) -> Observation | None:
         d, axes = self.dimensions, self._axes
         if isinstance(measurement, PositionFix):
-            H = self._sees_position.copy()
-            H[:, 2 * d : 2 * d + 3] = axes * measurement.wander
+            east, north, up = measurement.wander
+            H = self._sees_position.filled(
+                *[(x * east, y * north, z * up) for x, y, z in self._rows]
+            )
         elif isinstance(measurement, VelocityFix):
             H = self._sees_velocity
         else:
             return None
+        if self._is_aligned:
+            return Observation(
+                np.array(measurement.z[:d]) - H.dot(state.x), H, measurement.R[:d, :d]
+            )
         y = axes.dot(measurement.z) - H.dot(state.x)
         return Observation(y, H, axes.dot(measurement.R).dot(axes.T))
 
@@ -123,7 +133,7 @@ class KinematicModel(Model):
         """The parts of the output's polynomials that do not depend on the state."""
         to_map, axes = self._to_map, self._axes
         F, Q = self._terms[:-2].reshape(-1, 2, self.size, self.size).swapaxes(0, 1)
-        self._output_motions = np.vstack(to_map @ F[:order])
+        self._output_motions = (to_map @ F[:order]).reshape(-1, self.size)
         noise = to_map @ Q @ to_map.T
         noise[0, :3, :3] = noise[0, 3:6, 3:6] = UNKNOWN_VARIANCE * (SPACE - axes.T @ axes)
         noise[0, 6:, 6:] = np.diag([_UNKNOWN_TILT_VARIANCE] * 2 + [UNKNOWN_YAW_VARIANCE])
@@ -138,11 +148,11 @@ class KinematicModel(Model):
         starts = (0, d, 2 * d + 3)[:order]
         for i, row in enumerate(starts):
             for j, column in enumerate(starts):
-                block = terms[:, :, row : row + d, column : column + d]
+                part = terms[:, :, row : row + d, column : column + d]
                 if j >= i:
-                    block[j - i, 0] = identity(d) / math.factorial(j - i)
+                    part[j - i, 0] = identity(d) / math.factorial(j - i)
                 power, weight = white_noise_term(order, i, j)
-                block[power, 1] = identity(d) * noise**2 * weight
+                part[power, 1] = identity(d) * noise**2 * weight
         wander = slice(2 * d, 2 * d + 3)
         terms[-2, 0, wander, wander] = terms[-1, 1, wander, wander] = SPACE
         return terms.reshape(len(terms), -1)

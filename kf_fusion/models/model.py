@@ -1,8 +1,8 @@
 """What every model provides.
 
-A state vector is position and velocity along the model's axes, then the wandering part of the GPS
-error (three states of unit variance), then whatever else the model needs. The shared head lets
-one model start from another's state.
+A state vector is the antenna's position and a velocity along the model's axes, then the wandering
+part of the GPS error (three states of unit variance), then whatever else the model needs. The
+shared head lets one model start from another's state.
 """
 
 import math
@@ -66,6 +66,8 @@ class Model(ABC):
 
     dimensions: int
     horizontal_dimensions: int
+    # On the base. Zero for a model with no attitude, which can locate only the antenna itself.
+    antenna_position: Vector = ZERO
 
     @abstractmethod
     def predict(self, state: State, motion: Motion) -> tuple[State, Array]:

@@ -6,7 +6,7 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.models.kinematic import KinematicModel
 from kf_fusion.models.model import Kinematics, Locator, State
 from kf_fusion.models.motion import Motion
-from kf_fusion.models.rotations import dot
+from kf_fusion.models.rotations import Vector
 
 
 class Navigation(KinematicModel):
@@ -26,13 +26,17 @@ class Navigation(KinematicModel):
         return State(coasted + control, P, attitude), F
 
     def locator(self, state: State) -> Locator:
-        coast, (ex, ey, ez) = super().locator(state), self._along_axes
+        coast = super().locator(state)
+        (a, b, c), (d, e, f), (g, h, i) = self._along_axes
+
+        def along_axes(start: Vector, change: Vector) -> Vector:
+            (x, y, z), (u, v, w) = start, change
+            return x + a * u + b * v + c * w, y + d * u + e * v + f * w, z + g * u + h * v + i * w
 
         def locate(motion: Motion) -> Kinematics:
-            (x, y, z), (u, v, w), orientation, rate, covariance, rate_variance = coast(motion)
-            moved, gained = motion.displacement, motion.velocity
-            position = (x + dot(ex, moved), y + dot(ey, moved), z + dot(ez, moved))
-            velocity = (u + dot(ex, gained), v + dot(ey, gained), w + dot(ez, gained))
+            position, velocity, orientation, rate, covariance, rate_variance = coast(motion)
+            position = along_axes(position, motion.displacement)
+            velocity = along_axes(velocity, motion.velocity)
             return Kinematics(position, velocity, orientation, rate, covariance, rate_variance)
 
         return locate

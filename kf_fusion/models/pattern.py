@@ -15,6 +15,11 @@ def block(rows: Span, columns: Span) -> list[tuple[int, int]]:
     return [(row, column) for row in _indices(rows) for column in _indices(columns)]
 
 
+def by_columns(rows: Span, columns: Span) -> list[tuple[int, int]]:
+    """The places of a block, column by column."""
+    return [(row, column) for column, row in block(columns, rows)]
+
+
 def diagonal(rows: Span, columns: Span | None = None) -> list[tuple[int, int]]:
     """The places on the diagonal of a block."""
     return list(zip(_indices(rows), _indices(rows if columns is None else columns), strict=True))

@@ -11,19 +11,17 @@ from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.health import Notice
 from kf_fusion.fusion.readings import (
+    INPUT_OF,
     SECOND,
     Fix,
     Imu,
     Position,
     Reading,
     StaticTransform,
-    Velocity,
-    WheelSpeed,
 )
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.models.rotations import ZERO
 
-_INPUTS = {Imu: "imu", Fix: "gps", Position: "gps", Velocity: "gps_velocity", WheelSpeed: "wheel"}
 _MOST_ROWS = 50_000
 
 
@@ -93,7 +91,7 @@ class Observation:
         engine = Engine(settings.changed({"output_rate": 5}), self._note, self._note_fix)
         for arrival_ns, reading in readings:
             if not isinstance(reading, StaticTransform):
-                name = _INPUTS[type(reading)]
+                name = INPUT_OF[type(reading)]
                 shift_ns = offset_ns if name.startswith("gps") else 0
                 self.timings[name].add(reading.stamp_ns + shift_ns, arrival_ns)
             if isinstance(reading, Imu):

@@ -12,7 +12,7 @@ from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Health, Level, Notice
 from kf_fusion.fusion.ledger import Notices
-from kf_fusion.fusion.readings import SECOND, Fix, Position, Reading, Velocity
+from kf_fusion.fusion.readings import INPUT_OF, SECOND, Reading
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.offline.outages import Outage
 from kf_fusion.offline.trace import Trace
@@ -31,7 +31,7 @@ Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
 _BATCH_ROWS = 500
 _MOST_OF_A_KIND = 5
 _RAGGED_END_S = 10.0  # sensors seldom stop together, so a silence this short is no fault
-_CUT_INPUTS = {Fix: "gps", Position: "gps", Velocity: "gps_velocity"}
+_CUT_INPUTS = ("gps", "gps_velocity")
 
 
 @dataclass(frozen=True)
@@ -156,8 +156,10 @@ class _Replay:
         for arrival_ns, reading in stream:
             if due_ns is None:
                 trace.start_ns = due_ns = arrival_ns
-            name, elapsed_s = _CUT_INPUTS.get(type(reading)), trace.seconds(arrival_ns)
-            is_cut = bool(name) and any(outage.covers(elapsed_s) for outage in self._job.outages)
+            name, elapsed_s = INPUT_OF.get(type(reading)), trace.seconds(arrival_ns)
+            is_cut = name in _CUT_INPUTS and any(
+                outage.covers(elapsed_s) for outage in self._job.outages
+            )
             trace.add_reading(arrival_ns, reading, is_cut)
             if name and is_cut:
                 self._cut += 1

@@ -74,7 +74,8 @@ def _imu(scenario: Scenario) -> Arrivals:
         if scenario.imu_orientation == "true":
             half = np.sqrt(motion.facing)
             yaw = (0.0, 0.0, half.imag, half.real)
-            orientations = _rows(np.column_stack(rotations.multiply(yaw, mounting)))
+            # The same rotation, negated: an exact identity is what an unfilled message holds.
+            orientations = _rows(-np.column_stack(rotations.multiply(yaw, mounting)))
         fields = (_rows(sensed[:, :3]), _rows(sensed[:, 3:]), orientations, repeat(IMU_FRAME))
         yield from zip(stamps, map(Imu, stamps, *fields), strict=True)
 

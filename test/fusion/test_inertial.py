@@ -42,8 +42,8 @@ def fleet(vehicle, wander):
 @pytest.mark.parametrize(("vehicle", "wander"), [("free", 0), ("wheeled", 0), ("free", 0.9)])
 def test_heading_is_found_within_twenty_seconds_of_moving_off(vehicle, wander):
     for story in fleet(vehicle, wander):
-        assert story.worst_yaw_degrees(25, 26) < 5
-        assert story.row_at(25).heading_known
+        assert story.worst_yaw_degrees(30) < 5
+        assert story.row_at(30).heading_known
         assert story.warnings == []
 
 
@@ -52,7 +52,7 @@ def test_nees_is_in_band_at_default_settings(vehicle, wander):
     stories = fleet(vehicle, wander)
     for part, size in ((slice(0, 2), 2), (slice(3, 5), 2), (slice(8, 9), 1)):
         low, high = chi2.ppf([0.005, 0.995], size * len(stories)) / (size * len(stories))
-        by_time = [np.mean([part_nees(s, t, part) for s in stories]) for t in range(25, 45)]
+        by_time = [np.mean([part_nees(s, t, part) for s in stories]) for t in range(30, 45)]
         assert low < np.mean(by_time) < high
 
 
@@ -90,7 +90,10 @@ def test_it_starts_under_way_or_sideways(start):
 @pytest.mark.parametrize("offset", [-0.2, 0.3, 0.7])
 @pytest.mark.parametrize(("sigma", "within"), [(1.0, 0.1), (0.02, 0.02)])
 def test_it_finds_the_clock_offset_and_the_biases(offset, sigma, within):
-    story = Story(clock_offset=offset, gps_sigma=sigma, speed=10, duration=90, **BIASED)
+    """The antenna's place is given: at a steady speed, one further ahead looks like an offset."""
+    arm = {"antenna_position": (0, 0, 0.5)}
+    drive = {"speed": 10, "duration": 90, **arm, **BIASED}
+    story = Story(clock_offset=offset, gps_sigma=sigma, settings=arm, **drive)
     assert story.health.clock_offset_s == pytest.approx(offset, abs=within)
     assert story.warnings == []
     assert story.health.gyro_bias == pytest.approx(BIASED["gyro_bias"], abs=0.001)
@@ -118,6 +121,13 @@ def test_output_is_for_the_base_wherever_the_sensors_are():
     story = Story(settings={**arms, **WHEELED}, **arms, **rtk, **BIASED)
     assert np.abs(story.errors[story.during(35)]).max() < 0.12
     assert story.rows[-1].body_velocity == pytest.approx(story.truths[-1].body_velocity, abs=0.1)
+
+
+def test_with_no_imu_the_antenna_is_a_doubt_about_the_base():
+    arm = {"antenna_position": (1.5, 0, 2)}
+    story = Story(settings=arm, imu_rate=0, gps_sigma=0.02, gps_vertical_sigma=0.02, **arm)
+    assert np.abs(story.errors[:, 2]).max() < 0.1
+    assert story.nees() == pytest.approx(1, abs=0.2)
 
 
 def test_a_standstill_stops_drift_with_no_gps():

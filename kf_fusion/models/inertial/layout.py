@@ -1,8 +1,8 @@
 """The inertial state, and what the model must be told.
 
-Position and velocity are the IMU's. The true attitude is Exp(δθ)·attitude, with δθ in the map's
-axes; the true mounting is Exp(0, δpitch, δyaw)·mounting. Both are kept as quaternions, so their
-slots in x stay zero.
+Velocity is the IMU's. Position is the antenna's, so that a fix is linear in the state however wrong
+the heading is. The true attitude is Exp(δθ)·attitude, with δθ in the map's axes; the true mounting
+is Exp(0, δpitch, δyaw)·mounting. Both are kept as quaternions, so their slots in x stay zero.
 """
 
 from dataclasses import dataclass

@@ -4,36 +4,27 @@ import math
 
 import numpy as np
 
-from kf_fusion.filters.kalman import Array, Innovation, identity, innovate
-from kf_fusion.models.inertial import sensors, strapdown
+from kf_fusion.filters.kalman import Array, Innovation, innovate
+from kf_fusion.models.inertial import output, sensors, strapdown
 from kf_fusion.models.inertial.layout import (
     ARM,
     ATTITUDE,
     CLOCK,
-    GYRO_BIAS,
     MOUNTING,
-    POSITION,
-    SIZE,
     VELOCITY,
     YAW,
     Tuning,
 )
 from kf_fusion.models.inertial.sensors import vector
 from kf_fusion.models.measurements import Measurement, PositionFix, Tick, VelocityFix, WheelFix
-from kf_fusion.models.model import Kinematics, Locator, Model, Observation, Stance, State
+from kf_fusion.models.model import Locator, Model, Observation, Stance, State
 from kf_fusion.models.motion import Lately, Motion
-from kf_fusion.models.pattern import Pattern, block
 from kf_fusion.models.rotations import (
-    ZERO,
     add,
-    cross,
     from_rotation_vector,
     inverse,
-    matrix,
     multiply,
     rotate,
-    scaled,
-    skew,
     to_rotation_vector,
 )
 
@@ -43,17 +34,8 @@ _MOST_STILL_SPEED = 0.3
 _LINEAR_SPEED_SIGMA = 2.0  # with more doubt, the direction of travel means nothing yet
 _PLAIN_YAW_SIGMA = 0.15
 _BACKWARDS_NIS = 1.5
-_RATE_BANDWIDTH_HZ = 100.0
 
 _SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]
-_OUTPUT = Pattern(
-    identity(SIZE)[np.r_[POSITION, VELOCITY, ATTITUDE]],
-    block(POSITION, ATTITUDE),
-    block(POSITION, ARM),
-    block(slice(6, 9), MOUNTING),
-)
-_COASTING = np.zeros((9, 9))
-_COASTING[POSITION, VELOCITY] = identity(3)
 
 
 class Inertial(Model):
@@ -62,6 +44,7 @@ class Inertial(Model):
 
     def __init__(self, tuning: Tuning) -> None:
         self.tuning = tuning
+        self.antenna_position = tuning.antenna_position
 
     def predict(self, state: State, motion: Motion) -> tuple[State, Array]:
         return strapdown.predict(state, motion, self.tuning)
@@ -119,40 +102,7 @@ class Inertial(Model):
         return self.update(state, slip) if nis < self.tuning.gate**2 else state, nis
 
     def locator(self, state: State) -> Locator:
-        x, tuning = state.x.tolist(), self.tuning
-        unmount = inverse(state.mounting)
-        # The antenna is the point that fixes pin down, so the base is found from there.
-        arm = add(vector(x, ARM), rotate(unmount, tuning.imu_position), -1.0)
-        jacobian = _OUTPUT.filled(
-            *skew(scaled(rotate(state.attitude, arm), -1.0)),
-            *matrix(state.attitude),
-            *[(-y, -z) for _, y, z in matrix(multiply(state.attitude, unmount))],
-        )
-        now = jacobian.dot(state.P).dot(jacobian.T)
-        growth = _COASTING.dot(now)
-        terms = np.array((now, growth + growth.T, growth.dot(_COASTING.T))).reshape(3, 81)
-        is_still = state.stance is Stance.STILL
-        if is_still:
-            unreported = state.x[VELOCITY]
-            terms[0].reshape(9, 9)[VELOCITY, VELOCITY] += unreported[:, None] * unreported
-        rate_variance = tuning.gyro_noise**2 * _RATE_BANDWIDTH_HZ + state.P.item(
-            GYRO_BIAS.stop - 1, GYRO_BIAS.stop - 1
-        )
-
-        def locate(motion: Motion) -> Kinematics:
-            dt = motion.dt
-            position, velocity, attitude, *_ = strapdown.advance(x, state.attitude, motion)
-            rate = strapdown.true_rate(x, motion.rate)
-            return Kinematics(
-                add(position, rotate(attitude, arm)),
-                ZERO if is_still else add(velocity, rotate(attitude, cross(rate, arm))),
-                multiply(attitude, unmount),
-                rotate(state.mounting, rate),
-                np.array((1.0, dt, dt * dt)).dot(terms).reshape(9, 9),
-                rate_variance,
-            )
-
-        return locate
+        return output.locator(state, self.tuning)
 
     def _while_quiet(self, state: State, tick: Tick, lately: Lately, speed_sigma: float) -> State:
         """A quiet IMU means steady velocity. Only the estimate can say whether that is zero.
@@ -164,15 +114,16 @@ class Inertial(Model):
         if state.stance is Stance.CRUISING and not is_plainly_still:
             return state
         can_wait_for_fixes = tick.fixes_stay is False
-        is_sure = speed_sigma < (_SURE_SPEED_SIGMA if can_wait_for_fixes else _MOST_STILL_SPEED)
+        is_known = speed_sigma < (_SURE_SPEED_SIGMA if can_wait_for_fixes else _MOST_STILL_SPEED)
+        is_too_fast = is_known and speed > _MOST_STILL_SPEED and not tick.fixes_stay
         may_be_zero = innovate(state.P, *sensors.no_speed(state)).nis < _STILL_NIS
-        if not may_be_zero or (is_sure and speed > _MOST_STILL_SPEED):
+        if not may_be_zero or is_too_fast:
             return state._replace(stance=Stance.CRUISING)
         turning = innovate(state.P, *sensors.no_turn(state, lately, self.tuning))
         if turning.nis > self.tuning.gate**2:
             return state._replace(stance=Stance.MOVING)
         state = self.update(state, turning)
-        if is_sure:
+        if is_known or tick.fixes_stay:
             state = self.update(state, innovate(state.P, *sensors.no_speed(state)))
         return state._replace(stance=Stance.STILL)
 

@@ -21,7 +21,7 @@ from kf_fusion.models.inertial.layout import (
     YAW,
     Tuning,
 )
-from kf_fusion.models.inertial.strapdown import gravity_at, true_rate
+from kf_fusion.models.inertial.strapdown import antenna_arm, gravity_at, true_rate
 from kf_fusion.models.measurements import HeadingFix, PositionFix, VelocityFix, WheelFix
 from kf_fusion.models.model import Observation, State
 from kf_fusion.models.motion import Lately
@@ -49,9 +49,7 @@ _POSITION = Pattern(
     _STATES[POSITION],
     diagonal(_ROWS, VELOCITY),
     diagonal(_ROWS, WANDER),
-    block(_ROWS, ATTITUDE),
     block(_ROWS, CLOCK),
-    block(_ROWS, ARM),
 )
 _VELOCITY = Pattern(
     _STATES[VELOCITY], block(_ROWS, ATTITUDE), block(_ROWS, CLOCK), block(_ROWS, ARM)
@@ -74,18 +72,13 @@ def position(
     state: State, fix: PositionFix, lately: Lately, offset_s: float, tuning: Tuning
 ) -> Observation:
     x = state.x.tolist()
-    arm, spin, acceleration = _antenna(state, x, lately, tuning)
-    velocity = add(vector(x, VELOCITY), cross(spin, arm))
+    swing, acceleration = _antenna_motion(state, x, lately, tuning)
+    velocity = add(vector(x, VELOCITY), swing)
     early = x[CLOCK] - offset_s
-    expected = add(add(vector(x, POSITION), arm), add(velocity, acceleration, early / 2), early)
-    y = [z - h - w * size for z, h, w, size in zip(fix.z, expected, x[WANDER], fix.wander)]  # noqa: B905
-    H = _POSITION.filled(
-        (early, early, early),
-        fix.wander,
-        *skew(scaled(arm, -1.0)),
-        velocity,
-        *matrix(state.attitude),
-    )
+    antenna = add(vector(x, POSITION), add(velocity, acceleration, early / 2), early)
+    terms = zip(fix.z, antenna, x[WANDER], fix.wander, strict=True)
+    y = [z - h - wander * size for z, h, wander, size in terms]
+    H = _POSITION.filled((early, early, early), fix.wander, velocity)
     return Observation(np.array(y), H, fix.R)
 
 
@@ -93,8 +86,7 @@ def velocity(
     state: State, fix: VelocityFix, lately: Lately, offset_s: float, tuning: Tuning
 ) -> Observation:
     x = state.x.tolist()
-    arm, spin, acceleration = _antenna(state, x, lately, tuning)
-    swing = cross(spin, arm)
+    swing, acceleration = _antenna_motion(state, x, lately, tuning)
     expected = add(add(vector(x, VELOCITY), swing), acceleration, x[CLOCK] - offset_s)
     rate = true_rate(x, lately.rate)
     H = _VELOCITY.filled(
@@ -139,15 +131,13 @@ def no_turn(state: State, lately: Lately, tuning: Tuning) -> Observation:
     return Observation(y, _STATES[GYRO_BIAS], identity(3) * variance)
 
 
-def _antenna(
+def _antenna_motion(
     state: State, x: list[float], lately: Lately, tuning: Tuning
-) -> tuple[Vector, Vector, Vector]:
-    """Its offset from the IMU, the rate of turn and the acceleration, all in the map frame."""
-    stated = add(tuning.antenna_position, tuning.imu_position, -1.0)
-    arm = add(rotate(inverse(state.mounting), stated), vector(x, ARM))
+) -> tuple[Vector, Vector]:
+    """Its velocity about the IMU, and the acceleration, both in the map frame."""
+    swing = cross(true_rate(x, lately.rate), antenna_arm(x, state.mounting, tuning))
     force = rotate(state.attitude, add(lately.force, vector(x, ACCEL_BIAS), -1.0))
-    spin = rotate(state.attitude, true_rate(x, lately.rate))
-    return rotate(state.attitude, arm), spin, add(force, gravity_at(x[0], x[1]))
+    return rotate(state.attitude, swing), add(force, gravity_at(x[0], x[1]))
 
 
 def _axle_velocity(state: State, lately: Lately, tuning: Tuning) -> tuple[Vector, Array]:

@@ -13,15 +13,10 @@ from kf_fusion.models.model import State
 from kf_fusion.models.motion import Lately
 from kf_fusion.models.rotations import (
     IDENTITY,
-    Quaternion,
-    add,
     from_yaw,
     inverse,
     levelling,
-    matrix,
     multiply,
-    rotate,
-    skew,
     yaw_of,
 )
 
@@ -67,13 +62,17 @@ def hypotheses(
         mountings = [learnt.mounting]
     elif doubt is MountingDoubt.ANY:
         mountings = [multiply(from_yaw(yaw), level) for yaw in _around(_MOUNTINGS)]
+    # The seed is at GPS time. Doubt about the clock is doubt about where that is on the IMU's.
+    jacobian = identity(SIZE).copy()
+    jacobian[POSITION, layout.CLOCK] = -x[layout.VELOCITY]
+    P = jacobian @ P @ jacobian.T
 
     states = []
     for mounting in mountings:
         base_yaw = yaw_of(multiply(level, inverse(mounting)))
         for yaw in [heading.yaw] if heading else _around(_HEADINGS):
             attitude = multiply(from_yaw(yaw - base_yaw), level)
-            states.append(_at_imu(x, P, attitude, mounting, tuning))
+            states.append(State(x, P, attitude, mounting))
     return states
 
 
@@ -98,19 +97,3 @@ def _sigmas(
     sigmas[layout.AXLE] = _AXLE_SIGMA
     sigmas[layout.WHEEL_SCALE] = _WHEEL_SCALE_SIGMA
     return sigmas
-
-
-def _at_imu(
-    x: Array, P: Array, attitude: Quaternion, mounting: Quaternion, tuning: Tuning
-) -> State:
-    """From the antenna at GPS time to the IMU at its own, with the doubt that this adds."""
-    to_map = np.array(matrix(attitude))
-    stated = rotate(inverse(mounting), add(tuning.antenna_position, tuning.imu_position, -1.0))
-    east, north, up = to_map @ (stated + x[layout.ARM])
-    jacobian = identity(SIZE).copy()
-    jacobian[POSITION, layout.CLOCK] = -x[layout.VELOCITY]
-    jacobian[POSITION, ATTITUDE] = skew((east, north, up))
-    jacobian[POSITION, layout.ARM] = -to_map
-    own = x.copy()
-    own[POSITION] -= (east, north, up)
-    return State(own, jacobian @ P @ jacobian.T, attitude, mounting)
