@@ -14,6 +14,7 @@ from kf_fusion.models.inertial.layout import YAW
 from kf_fusion.models.model import Kinematics, Locator, Model, Stance, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import (
+    IDENTITY,
     ZERO,
     Quaternion,
     Vector,
@@ -100,16 +101,16 @@ def spread(bank: Bank, antenna: Vector = ZERO) -> tuple[list[float], Array]:
 
 
 def _orientation(state: State) -> Quaternion:
+    if state.mounting == IDENTITY:
+        return state.attitude
     return multiply(state.attitude, inverse(state.mounting))
 
 
 def _agree(state: State, other: State) -> bool:
-    apart = _angle(state.attitude, other.attitude)
-    return (
-        apart < _MERGE_WITHIN_RAD
-        and apart**2 < state.P.item(YAW, YAW) + other.P.item(YAW, YAW)
-        and _angle(state.mounting, other.mounting) < _SAME_MOUNTING_RAD
-    )
+    if _angle(state.mounting, other.mounting) > _SAME_MOUNTING_RAD:
+        return False
+    apart = _angle(_orientation(state), _orientation(other))
+    return apart < _MERGE_WITHIN_RAD and apart**2 < state.P.item(YAW, YAW) + other.P.item(YAW, YAW)
 
 
 def _angle(a: Sequence[float], b: Sequence[float]) -> float:

@@ -13,6 +13,9 @@ from kf_fusion.fusion.readings import SECOND
 IMU_GAP_NS = SECOND // 2  # the longest silence that can be integrated across
 MAX_AHEAD_NS = SECOND  # how far another input's stamps may run ahead of the IMU's
 
+# Closer stamps count as duplicates. This bounds what a second of history can hold.
+_LEAST_IMU_STEP_NS, _LEAST_STEP_NS = SECOND // 100_000, SECOND // 5000
+
 _RUN_TO_BELIEVE = 3  # this many odd stamps in a row, agreeing with each other, are a new clock
 _RUN_TOLERANCE_NS = SECOND * 3 // 10
 _USUAL_DELAY_NS = SECOND * 35 // 100
@@ -30,11 +33,17 @@ class Refusal(Enum):
 @dataclass
 class _Stream:
     offset_ns: int = 0
+    least_step_ns: int = _LEAST_STEP_NS
     last_ns: int | None = None
     last_arrival_ns: int | None = None
     longest_step_ns: int = IMU_GAP_NS
     usual_lag_ns: int | None = None
     odd: list[tuple[int, int]] = field(default_factory=list)  # stamps, with the time then
+
+    def repeats(self, step_ns: int, within_ns: int) -> Refusal | None:
+        if -within_ns <= step_ns < self.least_step_ns:
+            return Refusal.STALE if step_ns < 0 else Refusal.DUPLICATE
+        return None
 
 
 class Clock:
@@ -43,7 +52,7 @@ class Clock:
         self.imu_leads = False
         gps_offset_ns = round(gps_offset_s * SECOND)
         self._streams = {
-            "imu": _Stream(),
+            "imu": _Stream(least_step_ns=_LEAST_IMU_STEP_NS),
             "gps": _Stream(gps_offset_ns),
             "gps_velocity": _Stream(gps_offset_ns),
             "wheel": _Stream(),
@@ -83,7 +92,7 @@ class Clock:
                 return Refusal.TIME_RESTARTED
         else:
             step = stamp_ns - stream.last_ns
-            if not 0 < step <= stream.longest_step_ns:
+            if not stream.least_step_ns <= step <= stream.longest_step_ns:
                 if refusal := self._judge_jump(stream, step, stamp_ns, arrival_ns):
                     return refusal
                 stream.longest_step_ns = max(IMU_GAP_NS, min(step * 3 // 2, 10 * SECOND))
@@ -99,8 +108,8 @@ class Clock:
         self, stream: _Stream, step: int, stamp_ns: int, arrival_ns: int | None
     ) -> Refusal | None:
         """A leap ahead is real if the arrival time leapt too, or if the next stamp follows on."""
-        if -_LOOP_NS <= step <= 0:
-            return Refusal.STALE if step else Refusal.DUPLICATE
+        if refusal := stream.repeats(step, _LOOP_NS):
+            return refusal
         if step > 0 and arrival_ns is not None and stream.last_arrival_ns is not None:
             waited = arrival_ns - stream.last_arrival_ns
             if abs(step - waited) < IMU_GAP_NS:
@@ -119,8 +128,9 @@ class Clock:
             return Refusal.TOO_SOON
         lag = self.now_ns - stamp_ns
         if -MAX_AHEAD_NS <= lag <= self._max_delay_ns:
-            if stream.last_ns is not None and 0 <= stream.last_ns - stamp_ns <= _LOOP_NS * 2:
-                return Refusal.STALE if stamp_ns < stream.last_ns else Refusal.DUPLICATE
+            step = None if stream.last_ns is None else stamp_ns - stream.last_ns
+            if step is not None and (refusal := stream.repeats(step, _LOOP_NS * 2)):
+                return refusal
             stream.usual_lag_ns = lag
         elif self._has_own_clock(stream, stamp_ns, self.now_ns):
             stamp_ns += self._realign(name, stream, lag)

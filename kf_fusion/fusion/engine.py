@@ -230,9 +230,9 @@ class Engine:
         estimate = None
         for reading, arrival_ns, _ in held:
             if isinstance(reading, Imu):
-                estimate = self._take_imu(reading, arrival_ns) or estimate
+                estimate = self._take_imu(reading, arrival_ns)
             else:
-                estimate = self._take_other(reading, arrival_ns) or estimate
+                estimate = self._take_other(reading, arrival_ns)
         return estimate
 
     def _drop_held(self) -> None:

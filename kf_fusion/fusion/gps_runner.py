@@ -40,6 +40,13 @@ class GpsRunner:
             self.start(self.model.start(fix), stamp_ns)
         return judgement
 
+    def add_velocity(self, event: Event) -> bool | None:
+        """Whether it was used. None if there is no track."""
+        if self.tracker is None:
+            return None
+        self.tracker.settle(self._context.settled_ns(event.stamp_ns))
+        return self.tracker.offer(event, self._context.settings.gate)
+
     def change_model(self, model: KinematicModel) -> None:
         """One with other axes starts again from the last few fixes."""
         old, self.model = self.model, model

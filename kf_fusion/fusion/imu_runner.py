@@ -6,8 +6,8 @@ from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
-from kf_fusion.fusion.clock import IMU_GAP_NS
-from kf_fusion.fusion.context import Context
+from kf_fusion.fusion.clock import IMU_GAP_NS, MAX_AHEAD_NS
+from kf_fusion.fusion.context import MAX_CLOCK_OFFSET_S, Context
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.referee import Referee, advantage
 from kf_fusion.fusion.timeline import Event
@@ -18,7 +18,7 @@ from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import ImuIntegral, Lately
 from kf_fusion.models.rotations import Vector
 
-_MOST_WAITING = 500
+_LONGEST_WAIT_NS = MAX_AHEAD_NS + round(MAX_CLOCK_OFFSET_S * SECOND)  # past it, the IMU has stopped
 _LOST_VARIANCE = 300.0**2  # past this, linearising about the estimate means nothing
 
 # A fix is judged; any other measurement is used or not. None: it was not tried.
@@ -91,7 +91,8 @@ class ImuRunner(ABC):
     def submit(self, request: Request) -> None:
         offset_s = 0.0 if isinstance(request.measurement, WheelFix) else self.clock_offset_s
         due_ns = request.stamp_ns + round(offset_s * SECOND)
-        if self._integral is None or len(self._waiting) >= _MOST_WAITING:
+        if self._integral is None or due_ns - self._integral.stamps[-1] > _LONGEST_WAIT_NS:
+            self.abandon_waiting()
             request.answer(None)
             return
         heapq.heappush(self._waiting, (due_ns, next(self._order), offset_s, request))

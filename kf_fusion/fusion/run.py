@@ -84,8 +84,7 @@ class Run:
 
     def add_velocity(self, reading: Velocity, stamp_ns: int) -> None:
         fix, rows = self.gps_input.velocity(reading)
-        event, gate = Event(stamp_ns, fix, rows=rows), self._context.settings.gate
-        alone = self.gps.tracker.offer(event, gate) if self.gps.tracker else None
+        alone = self.gps.add_velocity(Event(stamp_ns, fix, rows=rows))
         answer = partial(self._close_aid, "gps_velocity", 1, alone)
         if self.imu:
             self.imu.submit(Request(stamp_ns, fix, answer, rows))
@@ -93,10 +92,12 @@ class Run:
             answer(None)
 
     def add_wheel(self, reading: WheelSpeed) -> None:
-        if not isinstance(self.imu, InertialRunner):
+        if isinstance(self.imu, InertialRunner):
+            self._submit_wheels(self._wheels.add(reading, self._context.settings.wheel_speed_sigma))
+        elif not self._plan and self.model_name in ("auto", "inertial"):
+            self.outcomes.enter_aid("wheel", 1, used=None)
+        else:
             self._context.tallies["wheel"].dropped["needs the inertial model"] += 1
-            return
-        self._submit_wheels(self._wheels.add(reading, self._context.settings.wheel_speed_sigma))
 
     def view(self, stamp_ns: int, imu_leads: bool) -> tuple[Tracker, View] | None:
         """Where the estimate for an instant comes from, if there is one yet."""

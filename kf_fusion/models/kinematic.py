@@ -109,7 +109,7 @@ class KinematicModel(Model):
         speed_variance = state.P.item(self.dimensions, self.dimensions)
         if east * east + north * north < _COURSE_SIGMAS**2 * speed_variance:
             return state
-        return State(state.x, state.P, from_yaw(math.atan2(north, east)))
+        return State(state.x, state.P, from_yaw(math.atan2(north, east)), forced=state.forced)
 
     def locator(self, state: State) -> Locator:
         """Mean and covariance are polynomials in time, so each output is one product."""

@@ -11,6 +11,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
+import numpy as np
+
 from kf_fusion.filters.kalman import Array, Innovation, correct
 from kf_fusion.models.measurements import Measurement, Tick
 from kf_fusion.models.motion import Lately, Motion
@@ -37,6 +39,7 @@ class State(NamedTuple):
     mounting: Quaternion = IDENTITY  # the turn from the axes of the samples to the base's
     nudge: Vector = ZERO  # how far updates have moved the velocity since the last prediction
     stance: Stance = Stance.MOVING
+    forced: Array | None = None  # a part of the last update that P does not account for
 
 
 class Observation(NamedTuple):
@@ -90,14 +93,14 @@ class Model(ABC):
         change, P, _ = correct(state.P, innovation)
         wander = slice(2 * self.dimensions, 2 * self.dimensions + 3)
         drift = state.x[wander] + change[wander]
-        if max(map(abs, drift.tolist())) > _MOST_WANDER:
-            # No receiver wanders that far: the rest of the gap is ours.
-            excess = drift - drift.clip(-_MOST_WANDER, _MOST_WANDER)
-            moved = innovation.H[:, wander].dot(excess)
-            if moved.any():
-                change[wander] -= excess
-                change[: len(moved)] += moved
-        return self.shifted(state, change, P)
+        if max(map(abs, drift.tolist())) <= _MOST_WANDER or not innovation.H[:, wander].any():
+            return self.shifted(state, change, P)
+        # No receiver wanders that far: the rest of the gap is ours.
+        excess = drift - drift.clip(-_MOST_WANDER, _MOST_WANDER)
+        forced = np.zeros_like(change)
+        forced[wander] = -excess
+        forced[: len(innovation.y)] = innovation.H[:, wander].dot(excess)
+        return self.shifted(state, change + forced, P)._replace(forced=forced)
 
     def shifted(self, state: State, change: Array, P: Array) -> State:
         """The state moved by an error vector."""

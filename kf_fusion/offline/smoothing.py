@@ -8,12 +8,14 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from kf_fusion.filters.kalman import Array
 from kf_fusion.filters.smoother import smooth_step
 from kf_fusion.fusion.bank import spread
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
 from kf_fusion.fusion.geodesy import Datum
 from kf_fusion.fusion.health import Notice
+from kf_fusion.fusion.readings import Reading
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.timeline import Event, Step, prior_at
 from kf_fusion.fusion.tracker import Tracker
@@ -37,6 +39,7 @@ class _Later(NamedTuple):
     event: Event
     motion: Motion
     state: State
+    forced: Array | None
 
 
 class _Spool:
@@ -73,6 +76,14 @@ class SmoothingEngine(Engine):
         self._unplaced: dict[Tracker, deque[tuple[int, View]]] = defaultdict(deque)
         self._tracks: dict[Tracker, array[int]] = defaultdict(lambda: array("q"))
 
+    def feed(self, reading: Reading, arrival_ns: int | None = None) -> Estimate | None:
+        if estimate := super().feed(reading, arrival_ns):
+            tracker, view = self._source
+            # The datum holds a projection, which is slow to pickle.
+            self._unplaced[tracker].append((len(self._row_datums), view._replace(datum=None)))
+            self._row_datums.append(view.datum)
+        return estimate
+
     def smoothed(self) -> Iterator[Estimate]:
         """The rows that `feed` gave, smoothed. This ends the run."""
         self._close_run()
@@ -84,11 +95,8 @@ class SmoothingEngine(Engine):
             yield self._spool.get(place)._replace(datum=datum)
 
     def _publish(self, tracker: Tracker, view: View) -> Estimate:
-        estimate = super()._publish(tracker, view)
-        # The datum holds a projection, which is slow to pickle.
-        self._unplaced[tracker].append((len(self._row_datums), view._replace(datum=None)))
-        self._row_datums.append(view.datum)
-        return estimate
+        self._source = tracker, view
+        return super()._publish(tracker, view)
 
     def _keep(self, tracker: Tracker, steps: list[Step]) -> None:
         """Store steps that no late reading can change, each with the rows up to the next."""
@@ -125,10 +133,12 @@ class SmoothingEngine(Engine):
                     kinematics = locate(since_step)
                 kinematics.covariance[8, 8] += yaw_doubt
                 yield number, view.estimate(kinematics)
-            later = _Later(step.event, step.motion, state)
+            later = _Later(step.event, step.motion, state, filtered.forced)
 
 
 def _smoothed(model: Model, filtered: State, later: _Later) -> State:
     prior, F = prior_at(model, filtered, later.motion, later.event)
     change = model.difference(later.state, prior)
+    if later.forced is not None:  # no evidence about the past
+        change -= later.forced
     return model.shifted(filtered, *smooth_step(filtered.P, F, prior.P, change, later.state.P))

@@ -176,7 +176,8 @@ def test_output_goes_on_while_the_imu_is_silent_and_recovers(model):
 
 
 def test_a_silent_imu_is_a_problem_until_it_returns():
-    story = Story(silent(Imu, 5), duration=10)
+    story = Story(silent(Imu, 5), duration=20)
+    assert story.fixes[-1].stamp_ns == pytest.approx(story.rows[-1].stamp_ns, abs=1e6)
     assert [problem.key for problem in story.health.problems] == ["imu_silent"]
 
 

@@ -10,6 +10,7 @@ from kf_fusion.models.inertial.layout import (
     CLOCK,
     GYRO_BIAS,
     GYRO_SCALE,
+    MOUNTING,
     POSITION,
     SIZE,
     VELOCITY,
@@ -142,6 +143,12 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     )
     # The antenna swings with every error in the new attitude.
     F[POSITION] -= np.array(skew(arm_after)).dot(F[ATTITUDE])
+    if tuning.antenna_position != tuning.imu_position:
+        forward, left, up = add(tuning.antenna_position, tuning.imu_position, -1.0)
+        arm_by_mounting = np.dot(
+            ((-up, 0.0, forward), (left, -forward, 0.0)), matrix(state.mounting)
+        )
+        F[POSITION, MOUNTING] = F[POSITION, ARM].dot(arm_by_mounting.T)
 
     # Vibration makes a gyro far noisier than its data sheet, and differently about each axis.
     jx, jy, jz = scaled(motion.jitter, _JITTER_SHARE)

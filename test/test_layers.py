@@ -1,0 +1,40 @@
+"""Imports point one way, and only the top layer knows ROS."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).resolve().parents[1] / "kf_fusion"
+LAYERS = ["ros", "cli", "offline", "recordings", "sim", "fusion", "models", "filters"]
+
+
+def imports(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0
+                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_those_below_it(layer):
+    ours = {parts[1] for parts in imports(layer) if parts[0] == "kf_fusion"}
+    assert ours <= set(LAYERS[LAYERS.index(layer) :])
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_only_the_nodes_import_ros(layer):
+    packages = {parts[0] for parts in imports(layer)}
+    assert not {name for name in packages if name.startswith("rcl") or name.endswith("_msgs")}
+
+
+@pytest.mark.parametrize("layer", ["fusion", "models", "filters"])
+def test_the_engine_reads_no_clock(layer):
+    assert not {parts[0] for parts in imports(layer)} & {"time", "datetime"}
