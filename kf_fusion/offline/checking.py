@@ -25,6 +25,7 @@ _JUDGED_HERE = ("gps_silent", "gps_scatter", "clock_offset")
 _LATE_S, _OTHER_CLOCK_S = 0.1, 60.0
 _LEAST_OFFSET_S = 0.04
 _LEAST_ARM_M = 0.2
+_RTK_SIGMA_M = 0.05
 _FASTEST_GPS_HZ = 200
 
 
@@ -234,6 +235,9 @@ def _figures(seen: Observation) -> dict[str, str]:
         figures.pop(passing, None)
     if len(seen.fixes.table(6)):
         figures["GPS noise"] = _noise(seen)
+        claims = seen.fixes.table(6)[:, 3]
+        if claims.max() < min(_RTK_SIGMA_M, 1.5 * claims.min()):
+            figures["GPS noise"] += "; claimed throughout, so any RTK float passes for fixed"
     if not seen.has_orientation or seen.settings.imu_orientation == "ignore":
         figures["IMU orientation"] = "none, or ignored"
     elif seen.notices.keys() & {"orientation_tilt", "orientation_yaw"}:

@@ -103,8 +103,8 @@ class Observation:
                 self.motion.add(*estimate.body_velocity[:2], estimate.angular_rate[2])
         engine.finish()
         self.health = engine.health()
-        for problem in self.health.problems:
-            self._note(problem)
+        # A problem that still holds has been restated with better figures since it was first told.
+        self.notices.update((problem.key, problem) for problem in self.health.problems)
 
     def _note(self, notice: Notice) -> None:
         self.notices.setdefault(notice.key, notice)

@@ -16,7 +16,7 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.health import Level, Notice
-from kf_fusion.fusion.readings import SECOND, Reading
+from kf_fusion.fusion.readings import SECOND, Imu, Reading
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.offline.checking import gps_noise_cure
 from kf_fusion.offline.observing import Observation
@@ -30,6 +30,7 @@ _MOST_STEPS, _MOST_WORKERS = 5, 4
 _STEP, _REACH = 0.15, 5.0  # in the logarithm: for the gradient, and the furthest from the start
 _POLISH = (0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.8)
 _HOPELESS_NOISE = 30.0
+_MEDIAN_CHANGE = 0.954  # between two samples of unit white noise
 _OUTLIER_NIS = 10.0  # a fix costs no more than this, so that spikes do not set the noise
 _TELLING, _DECISIVE = 1.0, 5.0  # differences of log-likelihood
 _NOISES = {
@@ -88,7 +89,7 @@ def tune(
     }
     workers = min(os.cpu_count() or 1, _MOST_WORKERS)
     with multiprocessing.get_context("spawn").Pool(workers, _keep, (readings[:split],)) as pool:
-        rounds = progress(range(_MOST_STEPS + 5), _MOST_STEPS + 5, "tuning")
+        rounds = progress(range(_MOST_STEPS + 6), _MOST_STEPS + 6, "tuning")
 
         def score(candidates: list[Settings]) -> Array:
             next(rounds, None)
@@ -99,13 +100,21 @@ def tune(
             return score([c.changed({"motion_noise": _HOPELESS_NOISE}) for c in candidates])
 
         tuned, names = start.changed(measured), _noises(seen)
+        # The engine adapts to a noisy gyro too, so that noise is measured, and only then fitted.
+        if "gyro_noise" in names and (gyro := _gyro_noise_cure(readings[:split], start)):
+            without, raised = score_unrivalled([tuned, tuned.changed(gyro)])
+            if raised > without - _TELLING:
+                tuned = tuned.changed(gyro)
+                verdicts["gyro_noise"] = "measured from the samples' scatter"
         for scorer, group in (
             (score_unrivalled, [name for name in names if name != "motion_noise"]),
             (score, [name for name in names if name == "motion_noise"]),
         ):
             if group:
                 tuned, fitted = _fit(scorer, tuned, group)
-                verdicts |= fitted
+                verdicts |= {
+                    k: v for k, v in fitted.items() if v != _LEFT_ALONE or k not in verdicts
+                }
 
     before = float(np.mean(held_back))
     after = float(np.mean(_log_likelihoods(readings, tuned, split) or [-np.inf]))
@@ -127,6 +136,18 @@ def _noises(seen: Observation) -> list[str]:
     if model == "inertial" and seen.settings.vehicle == "wheeled":
         names += ("sideslip_noise",)
     return [name for name in names if getattr(seen.settings, name) > 0]
+
+
+def _gyro_noise_cure(readings: Readings, start: Settings) -> dict[str, object]:
+    """The white noise that the change from sample to sample shows, if it is well above ours."""
+    samples = [r for _, r in readings if isinstance(r, Imu) and r.angular_rate]
+    if len(samples) < _FEWEST_FIXES:
+        return {}
+    step_s = np.median(np.diff([sample.stamp_ns for sample in samples])) / SECOND
+    changes = np.abs(np.diff([sample.angular_rate for sample in samples], axis=0))
+    sigma = np.nanmedian(changes) / _MEDIAN_CHANGE * (np.pi / 180) ** (start.gyro_unit == "deg/s")
+    density = float(f"{sigma * abs(step_s) ** 0.5:.3g}")
+    return {"gyro_noise": density} if 1.25 * start.gyro_noise < density <= 1 else {}
 
 
 def _fit(score: Scorer, start: Settings, names: list[str]) -> tuple[Settings, dict[str, str]]:

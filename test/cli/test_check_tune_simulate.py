@@ -106,6 +106,15 @@ def test_tune_recovers_the_noise_of_a_simulated_imu(command, simulated, tmp_path
     assert tuned.gyro_bias_walk == Settings().gyro_bias_walk
 
 
+def test_tune_recovers_the_noise_of_a_simulated_gyro(command, simulated, tmp_path):
+    drive = simulated(
+        "--csv", gyro_noise=0.02, accel_noise=0.08, gps_sigma=0.03, duration=90, seed=1
+    )
+    command("tune", drive, "--out", tmp_path / "tuned.yaml")
+    tuned = load_parameters(Settings(), [tmp_path / "tuned.yaml"])
+    assert tuned.gyro_noise == pytest.approx(0.02, rel=0.3)
+
+
 def test_tune_keeps_its_start_when_the_fit_validates_worse(command, simulated, tmp_path):
     drive, out = simulated("--csv", rest_time=42, gps_sigma=0.1), tmp_path / "tuned.yaml"
     report = command("tune", drive, "--out", out, *parameters(model="constant_velocity"))

@@ -15,9 +15,11 @@ from sensor_msgs.msg import Imu as ImuMessage
 from sensor_msgs.msg import NavSatFix
 
 from kf_fusion import Imu, Level, Settings
+from kf_fusion.cli.main import main
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.recordings import cdr
 from kf_fusion.recordings.messages import stamp_ns
+from kf_fusion.recordings.parameters import load_parameters
 from kf_fusion.sim import Scenario, simulate
 
 
@@ -76,6 +78,19 @@ def test_whole_numbers_serve_for_decimals_and_parameters_are_described(start, pr
         if isinstance(spec.default, float):
             (span,) = descriptor.floating_point_range
             assert (span.from_value, span.to_value) == spec.limits
+
+
+def test_the_file_that_tune_writes_is_loaded_as_it_is(start, probe, tmp_path):
+    drive, tuned = str(tmp_path / "drive"), tmp_path / "tuned.yaml"
+    given = ["-p", "model:=constant_velocity", "-p", "gyro_bias_walk:=1e-6", "-p", "datum:=[47, 8]"]
+    assert main(["simulate", "--csv", "--out", drive, "-p", "imu_rate:=0"]) == 0
+    assert main(["tune", drive, "--out", str(tuned), *given]) == 0
+    start("fusion_node", "--params-file", tuned)
+    names = ["motion_noise", "gyro_bias_walk"]
+    noise, walk = probe.call(GetParameters, "fusion_node/get_parameters", names=names).values
+    assert noise.double_value == load_parameters(Settings(), [tuned]).motion_noise
+    assert noise.double_value != Settings().motion_noise
+    assert walk.double_value == 1e-6
 
 
 def test_live_changes_take_effect_and_bad_ones_are_refused(start, probe):
