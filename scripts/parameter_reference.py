@@ -11,8 +11,8 @@ _INTRODUCTION = """\
 <!-- Written by python -m scripts.parameter_reference -->
 # Parameters
 
-One ROS parameter file serves `fusion_node` and the `kf_fusion` command. The defaults suit a MEMS IMU
-on a vehicle; most robots set only `vehicle`, and perhaps `datum` and the mounting.
+One ROS parameter file serves `fusion_node` and the `kf_fusion` command. The defaults suit a MEMS
+IMU on a vehicle; most robots set only `vehicle`, and perhaps `datum` and the mounting.
 
 ```yaml
 /**:

@@ -1,6 +1,7 @@
 """Running the inertial model: its regular steps, and the searches for heading and mounting."""
 
 import math
+from dataclasses import replace
 
 from kf_fusion.fusion.compass import SIGMA as COMPASS_SIGMA
 from kf_fusion.fusion.compass import Compass
@@ -38,6 +39,7 @@ _MOUNTING_WORTH_SAYING = math.radians(15)
 _WHEELS_TURNING = 0.02  # m/s
 _STRAIN_MEMORY, _STRAIN_TO_DOUBT = 20, 0.6  # checks, and the share of them that failed
 _RATE_LIKE_DEGREES = 2.0
+_BIAS_DOUBT_AFTER_FAILURE = 3.0
 
 
 class InertialRunner(ImuRunner):
@@ -178,8 +180,8 @@ class InertialRunner(ImuRunner):
             whole = (roll, pitch, yaw_of(multiply(state.mounting, given)))
             self._context.notices.warn(
                 "imu_mounting_found",
-                "the vehicle's motion shows how the IMU is mounted: publish that in TF, or set "
-                f"imu_rotation: {[round(math.degrees(angle)) for angle in whole]}",
+                "the vehicle's motion shows how the IMU is mounted, to a few degrees: publish "
+                f"that in TF, or set imu_rotation: {[round(math.degrees(angle)) for angle in whole]}",
             )
 
     def _mounting_doubt(self) -> MountingDoubt:
@@ -198,9 +200,14 @@ class InertialRunner(ImuRunner):
         heading = self._given_heading or self._compass.heading(self._imu_yaw)
         self._given_heading, self._strain = None, 0.0
         lately = self._integral.between(since_ns, stamp_ns).means()
-        return hypotheses(
-            seed, lately, self.model.tuning, heading, self._learnt, self._mounting_doubt()
-        )
+        tuning = self.model.tuning
+        if self.referee.failures:  # perhaps the biases are larger than was said
+            tuning = replace(
+                tuning,
+                accel_bias_sigma=tuning.accel_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
+                gyro_bias_sigma=tuning.gyro_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
+            )
+        return hypotheses(seed, lately, tuning, heading, self._learnt, self._mounting_doubt())
 
     def _lately(self, stamp_ns: int) -> Lately:
         assert self._integral

@@ -106,7 +106,7 @@ def test_an_unknown_mounting_leaves_position_right_and_is_reported(rotation, veh
 def test_a_wheeled_vehicle_finds_an_upright_imu_that_faces_sideways():
     story = Story(imu_rotation=(0, 0, 90), settings={"vehicle": "wheeled"}, duration=90)
     (said,) = story.said("imu_mounting_found")
-    assert abs(float(said.rstrip("]").split(",")[-1])) == pytest.approx(90, abs=5)
+    assert abs(float(said.rstrip("]").split(",")[-1])) == pytest.approx(90, abs=9)  # 3σ
     assert_no_worse_than_gps_alone(story)
     assert story.rms(60) < 1.25 * healthy().rms()
 

@@ -102,6 +102,14 @@ def test_it_finds_the_clock_offset_and_the_biases(offset, sigma, within):
     assert story.nees(50) < 2.5
 
 
+@pytest.mark.parametrize("bias", [(0.04, -0.05, 0.05), (0.1, 0.05, -0.1), (0, 0, 0.05)])
+def test_an_uncalibrated_gyro_needs_no_setting(bias):
+    story = Story(**{**BIASED, "gyro_bias": bias})
+    assert story.health.gyro_bias == pytest.approx(bias, abs=0.002)
+    assert story.worst_yaw_degrees(45) < 5
+    assert story.warnings == []
+
+
 def test_it_bridges_an_outage_that_the_linear_filter_cannot():
     drive = {"outages": (60, 75), "duration": 75, **BIASED, "imu_orientation": "true"}
     free, wheeled = Story(**drive), Story(settings=WHEELED, **drive)

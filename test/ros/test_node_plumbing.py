@@ -83,7 +83,7 @@ def test_whole_numbers_serve_for_decimals_and_parameters_are_described(start, pr
 def test_the_file_that_tune_writes_is_loaded_as_it_is(start, probe, tmp_path):
     drive, tuned = str(tmp_path / "drive"), tmp_path / "tuned.yaml"
     given = ["-p", "model:=constant_velocity", "-p", "gyro_bias_walk:=1e-6", "-p", "datum:=[47, 8]"]
-    assert main(["simulate", "--csv", "--out", drive, "-p", "imu_rate:=0"]) == 0
+    assert main(["simulate", "--csv", "--out", drive, "-p", "imu_rate:=0", "-p", "speed:=0"]) == 0
     assert main(["tune", drive, "--out", str(tuned), *given]) == 0
     start("fusion_node", "--params-file", tuned)
     names = ["motion_noise", "gyro_bias_walk"]

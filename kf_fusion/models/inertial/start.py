@@ -17,6 +17,7 @@ from kf_fusion.models.rotations import (
     inverse,
     levelling,
     multiply,
+    rotate,
     yaw_of,
 )
 
@@ -24,6 +25,7 @@ _HEADINGS = 6
 _MOUNTINGS = 4
 
 _TILT_SIGMA, _MOST_TILT_SIGMA = 0.05, 0.3
+_MOST_GYRO_BIAS_SIGMA = 0.05
 _GYRO_SCALE_SIGMA = 0.01
 _STATED_ARM_SIGMA, _UNSTATED_ARM_SIGMA = 0.01, 0.2
 _AXLE_SIGMA = 1.0
@@ -88,7 +90,10 @@ def _sigmas(
     sigmas = np.zeros(SIZE)
     sigmas[ATTITUDE] = (tilt, tilt, math.sqrt(heading.variance) if heading else math.pi / _HEADINGS)
     sigmas[layout.ACCEL_BIAS] = tuning.accel_bias_sigma
-    sigmas[layout.GYRO_BIAS] = tuning.gyro_bias_sigma
+    # Few vehicles roll or pitch steadily, so a gyro that says so is likelier uncalibrated.
+    roll, pitch, yaw = rotate(levelling(lately.force), lately.rate)
+    tipping = math.hypot(roll, pitch) - _MOST_TILT_SIGMA * abs(yaw)
+    sigmas[layout.GYRO_BIAS] = max(tuning.gyro_bias_sigma, min(tipping, _MOST_GYRO_BIAS_SIGMA))
     sigmas[layout.GYRO_SCALE] = _GYRO_SCALE_SIGMA
     sigmas[layout.CLOCK] = tuning.clock_offset_sigma
     arm_is_stated = tuning.antenna_position != tuning.imu_position
