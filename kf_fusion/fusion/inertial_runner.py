@@ -178,10 +178,11 @@ class InertialRunner(ImuRunner):
             given = self._context.mounting.imu_rotation or IDENTITY
             roll, pitch, _ = to_rpy(levelling(self._survey.up))
             whole = (roll, pitch, yaw_of(multiply(state.mounting, given)))
+            degrees = [round(math.degrees(angle)) for angle in whole]
             self._context.notices.warn(
                 "imu_mounting_found",
                 "the vehicle's motion shows how the IMU is mounted, to a few degrees: publish "
-                f"that in TF, or set imu_rotation: {[round(math.degrees(angle)) for angle in whole]}",
+                f"that in TF, or set imu_rotation: {degrees}",
             )
 
     def _mounting_doubt(self) -> MountingDoubt:
