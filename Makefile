@@ -18,6 +18,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 BIN := $(VENV)/bin
 ISOLATED := sh scripts/isolated.sh
+ROS_TESTS := test/ros test/launch
 comma := ,
 install = $(BIN)/python -m pip install --quiet --editable ".$(if $(1),[$(1)])" $(KEEP)
 
@@ -26,8 +27,11 @@ install = $(BIN)/python -m pip install --quiet --editable ".$(if $(1),[$(1)])" $
 demo: $(VENV)/.installed
 	$(ISOLATED) $(BIN)/python -m scripts.demo
 
+# The tests with real nodes run afterwards, so that they have the processors to themselves.
 test: lint $(INTERFACES)
-	$(ISOLATED) $(BIN)/python -m pytest
+	$(ISOLATED) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile \
+		$(addprefix --ignore ,$(ROS_TESTS))
+	$(ISOLATED) $(BIN)/python -m pytest $(ROS_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/python -m ruff check .
@@ -35,7 +39,7 @@ lint: $(VENV)/.dev
 	$(BIN)/python -m mypy
 
 test-ros: $(VENV)/.dev $(INTERFACES)
-	$(ISOLATED) $(BIN)/python -m pytest test/ros test/launch
+	$(ISOLATED) $(BIN)/python -m pytest $(ROS_TESTS)
 
 test-jazzy:
 	$(MAKE) test-ros WHEELS=ros-jazzy

@@ -71,6 +71,7 @@ setup(
             "mypy~=2.4.1",
             "psutil",
             "pytest",
+            "pytest-xdist",
             "ruff~=0.17.7",
             "types-psutil",
             "types-PyYAML",
