@@ -14,9 +14,7 @@ from kf_fusion.models.inertial.layout import YAW
 from kf_fusion.models.model import Kinematics, Locator, Model, Stance, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import (
-    IDENTITY,
     ZERO,
-    Quaternion,
     Vector,
     inverse,
     multiply,
@@ -44,6 +42,8 @@ def opened(states: Iterable[State]) -> Bank:
 
 def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[float]) -> Bank:
     """The bank after evidence, without those it ruled out or brought to the same answer."""
+    if len(bank) == 1:
+        return (Hypothesis(states[0], 0.0, bank[0].label),)
     ranked = sorted(
         (
             Hypothesis(state, old.log_weight + evidence, old.label)
@@ -85,7 +85,7 @@ def spread(bank: Bank, antenna: Vector = ZERO) -> tuple[list[float], Array]:
     The orientation stays the best one's: the mean of opposite headings is neither.
     """
     best = bank[0].state
-    orientations = [_orientation(hypothesis.state) for hypothesis in bank]
+    orientations = [hypothesis.state.orientation for hypothesis in bank]
     back = inverse(orientations[0])
     weights = np.exp([hypothesis.log_weight for hypothesis in bank])
     weights /= weights.sum()
@@ -100,16 +100,10 @@ def spread(bank: Bank, antenna: Vector = ZERO) -> tuple[list[float], Array]:
     return shift.tolist(), (offsets.T * weights).dot(offsets)
 
 
-def _orientation(state: State) -> Quaternion:
-    if state.mounting == IDENTITY:
-        return state.attitude
-    return multiply(state.attitude, inverse(state.mounting))
-
-
 def _agree(state: State, other: State) -> bool:
     if _angle(state.mounting, other.mounting) > _SAME_MOUNTING_RAD:
         return False
-    apart = _angle(_orientation(state), _orientation(other))
+    apart = _angle(state.orientation, other.orientation)
     return apart < _MERGE_WITHIN_RAD and apart**2 < state.P.item(YAW, YAW) + other.P.item(YAW, YAW)
 
 

@@ -14,6 +14,7 @@ from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import Motion
 
 MAX_CLOCK_OFFSET_S = 1.0  # that the inertial model may find by itself
+TICK_NS = SECOND * 19 // 100  # just under a fifth, so that jitter does not skip a sample
 
 INPUTS = ("imu", "gps", "gps_velocity", "wheel")
 

@@ -20,7 +20,6 @@ from kf_fusion.fusion.imu_input import ImuInput
 from kf_fusion.fusion.ledger import Notices
 from kf_fusion.fusion.readings import (
     INPUT_OF,
-    SECOND,
     Fix,
     Imu,
     Position,
@@ -198,7 +197,7 @@ class Engine:
         self._drop_held()
         if self._cadence.awaits_imu(stamp_ns, arrival_ns):
             return None
-        stamp_ns += round(self._run.clock_offset_s * SECOND)
+        stamp_ns += self._run.clock_offset_ns
         return self._estimate(stamp_ns) if stamp_ns >= self._cadence.due_ns else None
 
     def _estimate(self, stamp_ns: int) -> Estimate | None:

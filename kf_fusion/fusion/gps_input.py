@@ -129,9 +129,8 @@ class GpsInput:
             usual = altitude if has_height else self.datum.altitude
         if abs(altitude - usual) < _WILD_ALTITUDE_M:
             usual = altitude
-        return self.datum.to_map(
-            latitude, longitude, usual
-        ), altitude - usual if has_height else None
+        rise = altitude - usual if has_height else None
+        return self.datum.to_map(latitude, longitude, usual), rise
 
     def _adopt_datum(self, datum: Datum) -> None:
         self.datum = datum

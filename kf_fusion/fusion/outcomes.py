@@ -14,7 +14,7 @@ class Outcomes:
         self.last_fix_ns: int | None = None
         self._context = context
 
-    def enter_aid(self, name: str, count: int, used: bool | None) -> None:
+    def enter(self, name: str, count: int, used: bool | None) -> None:
         """`used` is None if no filter tried it."""
         tally = self._context.tallies[name]
         if used:
@@ -28,7 +28,7 @@ class Outcomes:
         """`judgement` is None for a fix that began a track."""
         context = self._context
         used = judgement is None or judgement.used
-        self.enter_aid("gps", 1, used)
+        self.enter("gps", 1, used)
         if used:
             self.last_fix_ns = stamp_ns
         if judgement is None:

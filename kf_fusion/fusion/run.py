@@ -6,7 +6,7 @@ Readings come here sound, and placed on the IMU's clock.
 import math
 from functools import partial
 
-from kf_fusion.fusion.context import Context
+from kf_fusion.fusion.context import TICK_NS, Context
 from kf_fusion.fusion.gps_input import GpsInput
 from kf_fusion.fusion.gps_runner import GpsRunner
 from kf_fusion.fusion.imu_runner import Answer, ImuRunner, Request, Rival
@@ -24,7 +24,6 @@ from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix, PositionFix
 from kf_fusion.models.rotations import IDENTITY, ZERO, Vector, levelling, rotate, to_rpy
 
-_TICK_NS = SECOND * 19 // 100  # just under a fifth, so that jitter does not skip a sample
 _WAIT_FOR_IMU_NS = 5 * SECOND
 
 
@@ -47,6 +46,10 @@ class Run:
     def clock_offset_s(self) -> float:
         return self.imu.clock_offset_s if self.imu and self.imu.referee.favours_imu else 0.0
 
+    @property
+    def clock_offset_ns(self) -> int:
+        return round(self.clock_offset_s * SECOND)
+
     def add_imu(self, sample: Imu) -> None:
         if self.imu:
             self.imu.add(sample)
@@ -55,7 +58,7 @@ class Run:
             self._look(sample)
             return
         if sample.stamp_ns >= self._next_tick_ns:
-            self._next_tick_ns = sample.stamp_ns + _TICK_NS
+            self._next_tick_ns = sample.stamp_ns + TICK_NS
             if self.imu:
                 self.imu.tick(sample)
             self._look(sample)
@@ -63,7 +66,7 @@ class Run:
     def add_fix(self, reading: Fix | Position, stamp_ns: int) -> None:
         fix = self.gps_input.position(reading, stamp_ns)
         if fix is None:
-            self.outcomes.enter_aid("gps", 1, used=False)
+            self.outcomes.enter("gps", 1, used=False)
             return
         if self.gps_input.relocated:
             self._context.count_reset("the fixes have moved kilometres away, and stayed there")
@@ -95,7 +98,7 @@ class Run:
         if isinstance(self.imu, InertialRunner):
             self._submit_wheels(self._wheels.add(reading, self._context.settings.wheel_speed_sigma))
         elif not self._plan and self.model_name in ("auto", "inertial"):
-            self.outcomes.enter_aid("wheel", 1, used=None)
+            self.outcomes.enter("wheel", 1, used=None)
         else:
             self._context.tallies["wheel"].dropped["needs the inertial model"] += 1
 
@@ -108,7 +111,7 @@ class Run:
             arm = ZERO if antenna == imu.model.antenna_position else antenna
             return imu.tracker, View(stamp_ns, stamp_ns, datum, height, imu.attitude(), arm)
         if self.gps.tracker:
-            gps_ns = stamp_ns - round(self.clock_offset_s * SECOND)
+            gps_ns = stamp_ns - self.clock_offset_ns
             return self.gps.tracker, View(stamp_ns, gps_ns, datum, height, None, antenna)
         return None
 
@@ -231,7 +234,7 @@ class Run:
         """The verdict that counts is that of the filter being published."""
         if result is not None and self.imu and self.imu.is_in_charge:
             alone = bool(result)
-        self.outcomes.enter_aid(name, count, alone)
+        self.outcomes.enter(name, count, alone)
 
     def _close_fix(
         self,
@@ -243,5 +246,5 @@ class Run:
     ) -> None:
         if isinstance(result, Judgement) and self.imu and self.imu.is_in_charge:
             alone = result
-        stamp_ns += round(self.clock_offset_s * SECOND)
+        stamp_ns += self.clock_offset_ns
         self.outcomes.enter_fix(stamp_ns, fix.z, sigma, alone)

@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from kf_fusion.filters.kalman import Array, Innovation, identity, innovate
-from kf_fusion.fusion.bank import Bank, Hypothesis, reweighed
+from kf_fusion.fusion.bank import Bank, reweighed
 from kf_fusion.models.measurements import Measurement, Tick
 from kf_fusion.models.model import Model, Stance, State
 from kf_fusion.models.motion import Lately, Motion
@@ -122,17 +122,13 @@ class Timeline:
     def _applied(self, trial: Trial) -> Step:
         event, index, motion, priors, innovations = trial
         bank = self.steps[index].bank
-        if len(bank) == 1:
-            state = self.model.update(priors[0], innovations[0].leading(event.rows))
-            return Step(event, motion, (Hypothesis(state, 0.0, bank[0].label),))
         states = [
             self.model.update(prior, innovation.leading(event.rows))
             for prior, innovation in zip(priors, innovations, strict=True)
         ]
-        horizontal = [innovation.leading(2) for innovation in innovations]
-        evidence = [i.log_likelihood + (i.nis - _surprise(i.nis)) / 2 for i in horizontal]
-        if priors[0].stance is Stance.STILL:
-            evidence = [0.0] * len(bank)  # whatever the fixes do at rest, it is not about heading
+        # Whatever the fixes do at rest, it is not about heading.
+        is_telling = len(bank) > 1 and priors[0].stance is not Stance.STILL
+        evidence = [_evidence(innovation) if is_telling else 0.0 for innovation in innovations]
         return Step(event, motion, reweighed(bank, states, evidence))
 
     def _ticked(self, event: Event, tick: Tick) -> Step:
@@ -140,10 +136,13 @@ class Timeline:
         motion, priors = self._priors(event, len(self.steps) - 1)
         results = [self.model.constrain(prior, tick, event.lately) for prior in priors]
         states, strains = zip(*results, strict=True)
-        if len(bank) == 1:
-            return Step(event, motion, (Hypothesis(states[0], 0.0, bank[0].label),), strains[0])
         evidence = [-_CONSTRAINT_WEIGHT * _surprise(strain) / 2 for strain in strains]
         return Step(event, motion, reweighed(bank, states, evidence), min(strains))
+
+
+def _evidence(innovation: Innovation) -> float:
+    horizontal = innovation.leading(2)
+    return horizontal.log_likelihood + (horizontal.nis - _surprise(horizontal.nis)) / 2
 
 
 def _surprise(nis: float) -> float:

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from kf_fusion.fusion.readings import SECOND, WheelSpeed
+from kf_fusion.fusion.context import TICK_NS
+from kf_fusion.fusion.readings import WheelSpeed
 from kf_fusion.models.measurements import WheelFix
 
-_SPAN_NS = SECOND * 19 // 100
 _UNKNOWN_VARIANCE = 1e6  # from here up, drivers mean "not measured"
 
 
@@ -16,14 +16,14 @@ class WheelBatch(NamedTuple):
 
 
 class WheelInput:
-    """Averages over a fifth of a second: a faster wheel costs no more, and proves no more."""
+    """Averages over a tick: a faster wheel costs no more, and proves no more."""
 
     def __init__(self) -> None:
         self._readings: list[WheelSpeed] = []
 
     def add(self, reading: WheelSpeed, least_sigma: float) -> WheelBatch | None:
         """The batch that this reading closes, if it does."""
-        is_full = self._readings and abs(reading.stamp_ns - self._readings[0].stamp_ns) >= _SPAN_NS
+        is_full = self._readings and abs(reading.stamp_ns - self._readings[0].stamp_ns) >= TICK_NS
         batch = self.take(least_sigma) if is_full else None
         self._readings.append(reading)
         return batch

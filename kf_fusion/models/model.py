@@ -16,7 +16,7 @@ import numpy as np
 from kf_fusion.filters.kalman import Array, Innovation, correct
 from kf_fusion.models.measurements import Measurement, Tick
 from kf_fusion.models.motion import Lately, Motion
-from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
+from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector, inverse, multiply
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
 UNKNOWN_VARIANCE = 1e6
@@ -40,6 +40,13 @@ class State(NamedTuple):
     nudge: Vector = ZERO  # how far updates have moved the velocity since the last prediction
     stance: Stance = Stance.MOVING
     forced: Array | None = None  # a part of the last update that P does not account for
+
+    @property
+    def orientation(self) -> Quaternion:
+        """Of the base. `attitude` is that of the samples' axes."""
+        if self.mounting == IDENTITY:
+            return self.attitude
+        return multiply(self.attitude, inverse(self.mounting))
 
 
 class Observation(NamedTuple):

@@ -233,9 +233,9 @@ def _figures(seen: Observation) -> dict[str, str]:
     figures = seen.health.filter_figures()
     for passing in ("time since last fix", "GPS scatter"):
         figures.pop(passing, None)
-    if len(seen.fixes.table(6)):
+    claims = seen.fixes.table(6)[:, 3]
+    if len(claims):
         figures["GPS noise"] = _noise(seen)
-        claims = seen.fixes.table(6)[:, 3]
         if claims.max() < min(_RTK_SIGMA_M, 1.5 * claims.min()):
             figures["GPS noise"] += "; claimed throughout, so any RTK float passes for fixed"
     if not seen.has_orientation or seen.settings.imu_orientation == "ignore":

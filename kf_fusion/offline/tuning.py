@@ -112,9 +112,9 @@ def tune(
         ):
             if group:
                 tuned, fitted = _fit(scorer, tuned, group)
-                verdicts |= {
-                    k: v for k, v in fitted.items() if v != _LEFT_ALONE or k not in verdicts
-                }
+                for name in group:
+                    verdicts.setdefault(name, _LEFT_ALONE)
+                verdicts |= fitted
 
     before = float(np.mean(held_back))
     after = float(np.mean(_log_likelihoods(readings, tuned, split) or [-np.inf]))
@@ -151,8 +151,8 @@ def _gyro_noise_cure(readings: Readings, start: Settings) -> dict[str, object]:
 
 
 def _fit(score: Scorer, start: Settings, names: list[str]) -> tuple[Settings, dict[str, str]]:
-    """Search the noises that matter, then keep those that the data pin down."""
-    verdicts = dict.fromkeys(names, _LEFT_ALONE)
+    """Search the noises that matter, then keep those that the data pin down, with a verdict."""
+    verdicts: dict[str, str] = {}
     here, *probes = score([start, *(_scaled(start, {n: k}) for n in names for k in (0.2, 5.0))])
     changes = np.reshape(probes, (-1, 2)) - here
     # A noise that can only grow worse from here has an upper bound, and nothing more.

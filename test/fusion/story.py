@@ -14,6 +14,7 @@ from kf_fusion.sim import Scenario, simulate, truth_at
 
 SECOND = 1_000_000_000
 START_NS = Scenario().start_ns
+EVERY_KIND = ["auto", "nav_2d", "constant_velocity"]
 
 
 class Story:

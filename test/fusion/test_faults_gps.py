@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from story import Story, change, fixes_have, fixes_moved_north, silent
+from story import EVERY_KIND, Story, change, fixes_have, fixes_moved_north, silent
 
 from kf_fusion import Datum, Fix, Level, Position, Velocity
 from kf_fusion.sim import Scenario
 
-EVERY_KIND = ["auto", "nav_2d", "constant_velocity"]
 RAW_RMS = math.sqrt(2)  # of fixes with a sigma of 1 m
 OWN_DATUM = {"datum": ()}
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from story import SECOND, Story, fixes_have, imu_has, restamped, silent
+from story import EVERY_KIND, SECOND, Story, fixes_have, imu_has, restamped, silent
 
 from kf_fusion import Fix, Imu
 
-EVERY_KIND = ["auto", "nav_2d", "constant_velocity"]
 YEAR = 365 * 86_400
 
 
@@ -17,7 +16,9 @@ def test_late_fixes_give_the_in_order_result(model):
     settings = {"model": model, "vehicle": "wheeled"}
     prompt, late = (Story(gps_latency=delay, settings=settings, **drive) for delay in (0, 0.3))
     assert late.rows[-1].stamp_ns == prompt.rows[-1].stamp_ns
-    assert late.rows[-1].position == pytest.approx(prompt.rows[-1].position, abs=0.01)
+    # The inertial model's clock offset and standstill go by the fixes that have arrived.
+    within = 0.01 if model == "auto" else 1e-3
+    assert late.rows[-1].position == pytest.approx(prompt.rows[-1].position, abs=within)
     assert late.health.inputs["gps"].latency_s == pytest.approx(0.3)
     assert late.dropped("gps") == prompt.dropped("gps")
 

@@ -6,8 +6,9 @@ is Exp(0, δpitch, δyaw)·mounting. Both are kept as quaternions, so their slot
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from kf_fusion.models.rotations import Vector
+from kf_fusion.models.rotations import ZERO, Vector, add
 
 POSITION = slice(0, 3)
 VELOCITY = slice(3, 6)
@@ -44,3 +45,9 @@ class Tuning:
     wheeled: bool
     imu_position: Vector
     antenna_position: Vector
+
+    @cached_property
+    def stated_arm(self) -> Vector | None:
+        """From the IMU to the antenna in the base frame, if they were placed apart."""
+        arm = add(self.antenna_position, self.imu_position, -1.0)
+        return None if arm == ZERO else arm

@@ -132,5 +132,5 @@ def _is_backwards_by_guess(state: State) -> bool:
     """Motion shows the line of travel, not its front. A guess that means reversing is the worse."""
     if abs(state.mounting[3]) > 0.99:
         return False
-    to_base = multiply(state.mounting, inverse(state.attitude))
-    return rotate(to_base, vector(state.x.tolist(), VELOCITY))[0] < -_MOST_STILL_SPEED
+    forward, _, _ = rotate(inverse(state.orientation), vector(state.x.tolist(), VELOCITY))
+    return forward < -_MOST_STILL_SPEED

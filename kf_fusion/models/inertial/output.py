@@ -20,7 +20,6 @@ from kf_fusion.models.motion import Motion
 from kf_fusion.models.pattern import Pattern, block
 from kf_fusion.models.rotations import (
     ZERO,
-    Quaternion,
     add,
     cross,
     from_rotation_vector,
@@ -53,7 +52,7 @@ def locator(state: State, tuning: Tuning) -> Locator:
     vx, vy, vz = x[VELOCITY]
     ax, ay, az = add(gravity_at(px, py), rotate(attitude, vector(x, ACCEL_BIAS)), -1.0)
     is_still = state.stance is Stance.STILL
-    terms = _covariance_terms(state, multiply(attitude, unmount), tuning)
+    terms = _covariance_terms(state, tuning)
     yaw_bias = GYRO_BIAS.stop - 1
     rate_variance = tuning.gyro_noise**2 * _RATE_BANDWIDTH_HZ + state.P.item(yaw_bias, yaw_bias)
 
@@ -80,8 +79,9 @@ def locator(state: State, tuning: Tuning) -> Locator:
     return locate
 
 
-def _covariance_terms(state: State, orientation: Quaternion, tuning: Tuning) -> Array:
+def _covariance_terms(state: State, tuning: Tuning) -> Array:
     """The base's 9×9 covariance, flat, and its first two derivatives in time."""
+    orientation = state.orientation
     jacobian = _OUTPUT.filled(*[(-y, -z) for _, y, z in matrix(orientation)])
     if tuning.antenna_position != ZERO:
         lever = np.array(skew(rotate(orientation, tuning.antenna_position)))

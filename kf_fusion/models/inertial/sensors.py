@@ -32,7 +32,6 @@ from kf_fusion.models.rotations import (
     cross,
     inverse,
     matrix,
-    multiply,
     rotate,
     scaled,
     skew,
@@ -109,7 +108,7 @@ def wheels(state: State, fix: WheelFix, lately: Lately, tuning: Tuning) -> Obser
 
 
 def heading(state: State, fix: HeadingFix) -> Observation:
-    yaw = yaw_of(multiply(state.attitude, inverse(state.mounting)))
+    yaw = yaw_of(state.orientation)
     H = _STATES[[YAW]] - _STATES[[MOUNTING.stop - 1]]
     return Observation(np.array([wrap(fix.yaw - yaw)]), H, np.array([[fix.variance]]))
 
@@ -143,7 +142,7 @@ def _antenna_motion(
 def _axle_velocity(state: State, lately: Lately, tuning: Tuning) -> tuple[Vector, Array]:
     """The velocity of the point that does not slide, in the base's axes, and its Jacobian."""
     x = state.x.tolist()
-    to_base, velocity = multiply(state.mounting, inverse(state.attitude)), vector(x, VELOCITY)
+    to_base, velocity = inverse(state.orientation), vector(x, VELOCITY)
     own = u, v, w = rotate(to_base, velocity)
     rate = rotate(state.mounting, true_rate(x, lately.rate))
     arm = add(tuning.imu_position, (x[AXLE], 0.0, 0.0))

@@ -96,8 +96,7 @@ def _sigmas(
     sigmas[layout.GYRO_BIAS] = max(tuning.gyro_bias_sigma, min(tipping, _MOST_GYRO_BIAS_SIGMA))
     sigmas[layout.GYRO_SCALE] = _GYRO_SCALE_SIGMA
     sigmas[layout.CLOCK] = tuning.clock_offset_sigma
-    arm_is_stated = tuning.antenna_position != tuning.imu_position
-    sigmas[layout.ARM] = _STATED_ARM_SIGMA if arm_is_stated else _UNSTATED_ARM_SIGMA
+    sigmas[layout.ARM] = _STATED_ARM_SIGMA if tuning.stated_arm else _UNSTATED_ARM_SIGMA
     sigmas[layout.MOUNTING] = doubt.value
     sigmas[layout.AXLE] = _AXLE_SIGMA
     sigmas[layout.WHEEL_SCALE] = _WHEEL_SCALE_SIGMA

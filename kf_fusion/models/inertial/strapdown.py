@@ -84,10 +84,9 @@ def true_rate(x: list[float], measured: Vector) -> Vector:
 def antenna_arm(x: list[float], mounting: Quaternion, tuning: Tuning) -> Vector:
     """From the IMU to the antenna, in the axes of the samples."""
     forward, left, up = x[ARM]
-    if tuning.antenna_position == tuning.imu_position:
+    if tuning.stated_arm is None:
         return forward, left, up
-    stated = add(tuning.antenna_position, tuning.imu_position, -1.0)
-    return add((forward, left, up), rotate(inverse(mounting), stated))
+    return add((forward, left, up), rotate(inverse(mounting), tuning.stated_arm))
 
 
 def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]:
@@ -99,8 +98,9 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
 
     turn = tx, ty, tz = to_rotation_vector(rotation)
     drift = (bx * dt + sx * tx, by * dt + sy * ty, bz * dt + sz * tz)
+    true_turn = add(turn, drift, -1.0)
     midway = multiply(before, from_rotation_vector(turn, 0.5))
-    after = normalised(multiply(before, from_rotation_vector(add(turn, drift, -1.0))))
+    after = normalised(multiply(before, from_rotation_vector(true_turn)))
 
     # What the specific force alone does, in the map frame.
     bias, fall = rotate(midway, (ax, ay, az)), dt * dt / 2
@@ -113,18 +113,19 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     dx, dy, dz = add(moved, arm_after)
     gx, gy, gz = gravity_at(px, py)
     kept, renewed = wander_step(dt, tuning.gps_wander_time)
-    ahead = state.x.copy()
-    ahead[: WANDER.stop] = (
-        *(px + vx * dt + dx + gx * fall, py + vy * dt + dy + gy * fall),
+    position = (
+        px + vx * dt + dx + gx * fall,
+        py + vy * dt + dy + gy * fall,
         pz + vz * dt + dz + gz * fall,
-        *(vx + du + gx * dt, vy + dv + gy * dt, vz + dw + gz * dt),
-        *(wx * kept, wy * kept, wz * kept),
     )
+    velocity = (vx + du + gx * dt, vy + dv + gy * dt, vz + dw + gz * dt)
+    ahead = state.x.copy()
+    ahead[: WANDER.stop] = (*position, *velocity, wx * kept, wy * kept, wz * kept)
 
     (a, b, c), (d, e, f), (g, h, i) = matrix(midway)
     columns = (a, d, g), (b, e, h), (c, f, i)
     by_bias = [-dt * entry for entry in (a, b, c, d, e, f, g, h, i)]
-    swing = rotate(midway, add(turn, drift, -1.0))
+    swing = rotate(midway, true_turn)
     lever = scaled(gained, dt / 2)
     # Updates have moved the velocity by `nudge`. Counting that as motion keeps the filter from
     # finding heading and clock offset in its own corrections (first-estimate Jacobians).
@@ -143,8 +144,8 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     )
     # The antenna swings with every error in the new attitude.
     F[POSITION] -= np.array(skew(arm_after)).dot(F[ATTITUDE])
-    if tuning.antenna_position != tuning.imu_position:
-        forward, left, up = add(tuning.antenna_position, tuning.imu_position, -1.0)
+    if tuning.stated_arm:
+        forward, left, up = tuning.stated_arm
         arm_by_mounting = np.dot(
             ((-up, 0.0, forward), (left, -forward, 0.0)), matrix(state.mounting)
         )
