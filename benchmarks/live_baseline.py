@@ -14,10 +14,10 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException
 from sensor_msgs.msg import Imu, NavSatFix
 
-from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.frames import Datum
 from kf_fusion.models.rotations import rotate
-from kf_fusion.recordings.messages import quaternion, stamp_ns, vector
-from kf_fusion.ros.wire import OUTPUT, SENSOR
+from kf_fusion.ros.transport import OUTPUT, SENSOR
+from kf_fusion.wire.messages import quaternion, stamp_ns, vector
 
 ACCELERATION_DENSITY = 0.2
 OUTPUT_PERIOD_NS = 20_000_000

@@ -18,9 +18,9 @@ from sensor_msgs.msg import Imu as ImuMessage
 from sensor_msgs.msg import NavSatFix
 
 from kf_fusion.fusion.readings import SECOND, Fix, Imu
-from kf_fusion.recordings import cdr
 from kf_fusion.ros import executors
 from kf_fusion.sim import Scenario, simulate
+from kf_fusion.wire import cdr
 from scripts.loopback import Process, executable, ros_arguments
 
 BASELINE = "baseline"

@@ -4,13 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from kf_fusion.fusion.declaration import SettingError
     from kf_fusion.fusion.engine import Engine
     from kf_fusion.fusion.estimate import Estimate, FixOutcome
-    from kf_fusion.fusion.geodesy import Datum
+    from kf_fusion.fusion.frames import Datum
     from kf_fusion.fusion.health import Health, InputHealth, Level, Notice
     from kf_fusion.fusion.readings import Fix, Imu, Position, StaticTransform, Velocity, WheelSpeed
-    from kf_fusion.fusion.settings import Settings
+    from kf_fusion.fusion.settings import SettingError, Settings
 
 __all__ = [
     "Datum",
@@ -31,7 +30,7 @@ __all__ = [
     "WheelSpeed",
 ]
 
-_HOMES = ("declaration", "readings", "health", "settings", "geodesy", "estimate", "engine")
+_HOMES = ("readings", "health", "settings", "frames", "estimate", "engine")
 
 
 def __getattr__(name: str) -> object:

@@ -17,8 +17,8 @@ from sensor_msgs.msg import NavSatFix
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.readings import SECOND
-from kf_fusion.recordings.messages import stamp_ns
 from kf_fusion.sim import Scenario, truth_at
+from kf_fusion.wire.messages import stamp_ns
 from scripts.loopback import Process, confine, executable, ros_arguments
 
 PLOT = Path("out/demo.png")

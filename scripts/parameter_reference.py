@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from kf_fusion.fusion.declaration import Spec
-from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.settings import Settings, Spec
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "kf_fusion"
-LAYERS = ["ros", "cli", "offline", "recordings", "sim", "fusion", "models", "filters"]
+LAYERS = ["ros", "cli", "offline", "recordings", "wire", "sim", "fusion", "models", "filters"]
 
 
 def imports(layer):

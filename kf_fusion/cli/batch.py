@@ -10,7 +10,8 @@ from typing import Any
 
 from kf_fusion.cli import console
 from kf_fusion.fusion.health import Level, Notice
-from kf_fusion.offline.replay import Job, Outcome, replay
+from kf_fusion.offline.job import Job, Outcome
+from kf_fusion.offline.replay import replay
 
 _HEADER = ["input", "verdict", "seconds", "model", "fixes used", "resets", "warnings"]
 _SCORE_HEADER = ["RMS error", "raw GPS"]

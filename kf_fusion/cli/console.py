@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
-from kf_fusion.fusion.declaration import SettingError
 from kf_fusion.fusion.health import Level, Notice
+from kf_fusion.fusion.settings import SettingError
 from kf_fusion.recordings import RecordingError
 
 REFUSALS = (SettingError, RecordingError, OSError, ModuleNotFoundError)

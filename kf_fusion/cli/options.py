@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from kf_fusion.cli.console import print_notice
-from kf_fusion.fusion.declaration import Declared
+from kf_fusion.fusion.settings import Declared
 from kf_fusion.recordings import Topics
 from kf_fusion.recordings.parameters import load_parameters
+from kf_fusion.wire.inputs import TYPES, USUAL, topic_flag
 
 _Settings = TypeVar("_Settings", bound=Declared)
 
@@ -45,14 +46,15 @@ def add_topic_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "topics", "Found by type unless given. 'none' leaves out any input but GPS."
     )
-    for name, types in (
-        ("gps", "NavSatFix, or PointStamped in metres"),
-        ("imu", "Imu"),
-        ("velocity", "the receiver's TwistStamped or TwistWithCovarianceStamped, in ENU"),
-        ("wheel", "the wheels' Odometry"),
-    ):
-        group.add_argument(f"--{name}-topic", metavar="TOPIC", help=types)
+    for name, types in TYPES.items():
+        kinds = " or ".join(kind.rpartition("/")[2] for kind in types)
+        group.add_argument(
+            topic_flag(name),
+            dest=f"{name}_topic",
+            metavar="TOPIC",
+            help=f"{USUAL[name].label}: {kinds}",
+        )
 
 
 def topics_from(args: argparse.Namespace) -> Topics:
-    return Topics(args.gps_topic, args.imu_topic, args.velocity_topic, args.wheel_topic)
+    return Topics(**{name: getattr(args, f"{name}_topic") for name in TYPES})

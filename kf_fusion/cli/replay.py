@@ -10,8 +10,9 @@ from kf_fusion.cli import options
 from kf_fusion.cli.console import print_notice, print_table, printable, progress
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.offline import summary
+from kf_fusion.offline.job import Job, Outcome
 from kf_fusion.offline.outages import Outage
-from kf_fusion.offline.replay import Job, Outcome, replay
+from kf_fusion.offline.replay import replay
 from kf_fusion.recordings import RecordingError
 
 _NAME = "{name}"

@@ -9,6 +9,7 @@ from kf_fusion.fusion.health import Health, Level, Notice
 from kf_fusion.fusion.inertial_runner import InertialRunner
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.run import Run
+from kf_fusion.fusion.settings import GPS_ONLY_MODELS
 from kf_fusion.fusion.view import View
 from kf_fusion.models.inertial import layout
 from kf_fusion.models.rotations import ZERO
@@ -16,7 +17,6 @@ from kf_fusion.models.rotations import ZERO
 _SILENT_AFTER_S = 3.0
 _LOST_AFTER_S = 30.0
 _HIGH_NIS = 4.0
-GPS_ONLY_MODELS = ("constant_velocity", "constant_acceleration", "coordinated_turn")
 _MANY_DROPPED, _ENOUGH_TO_TELL = 0.4, 50
 
 _CURES = {

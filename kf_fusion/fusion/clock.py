@@ -7,7 +7,7 @@ of it goes by stamps and order of arrival, so that a replay decides as the live 
 from dataclasses import dataclass, field
 from enum import Enum
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import SECOND
 
 IMU_GAP_NS = SECOND // 2  # the longest silence that can be integrated across

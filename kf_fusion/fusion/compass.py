@@ -2,7 +2,7 @@
 
 import math
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.rotations import wrap
 

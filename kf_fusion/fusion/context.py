@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.frames import Mounting
-from kf_fusion.fusion.health import Level
-from kf_fusion.fusion.ledger import Notices, Tally
+from kf_fusion.fusion.health import Level, Notices
+from kf_fusion.fusion.health.record import Tally
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.tracker import StepListener, Tracker

@@ -10,14 +10,11 @@ from kf_fusion.fusion import checkup
 from kf_fusion.fusion.cadence import Cadence
 from kf_fusion.fusion.clock import Clock, Refusal
 from kf_fusion.fusion.context import Context
-from kf_fusion.fusion.declaration import SettingError
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
-from kf_fusion.fusion.frames import Frames
-from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.frames import Datum, Frames
 from kf_fusion.fusion.gps_input import MAX_POSITION_M, GpsInput, flaw_of
-from kf_fusion.fusion.health import Health, Level, Notice
+from kf_fusion.fusion.health import Health, Level, Notice, Notices
 from kf_fusion.fusion.imu_input import ImuInput
-from kf_fusion.fusion.ledger import Notices
 from kf_fusion.fusion.readings import (
     INPUT_OF,
     Fix,
@@ -29,7 +26,7 @@ from kf_fusion.fusion.readings import (
     WheelSpeed,
 )
 from kf_fusion.fusion.run import Run
-from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.settings import SettingError, Settings
 from kf_fusion.fusion.tracker import Tracker
 from kf_fusion.fusion.view import View
 from kf_fusion.models.measurements import HeadingFix, PositionFix

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.filters.kalman import Array
-from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.frames import Datum
 from kf_fusion.models.rotations import (
     Quaternion,
     Vector,

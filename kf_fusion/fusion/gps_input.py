@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from kf_fusion.filters.kalman import Array
-from kf_fusion.fusion.geodesy import Datum
-from kf_fusion.fusion.health import Level
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.frames import Datum
+from kf_fusion.fusion.health import Level, Notices
 from kf_fusion.fusion.readings import Fix, Position, Velocity, WheelSpeed
 from kf_fusion.fusion.scatter import Scatter
 from kf_fusion.fusion.settings import Settings

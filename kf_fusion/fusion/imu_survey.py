@@ -5,7 +5,7 @@ from enum import Enum
 from functools import reduce
 from statistics import median
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.models.rotations import GRAVITY, ZERO, Vector, add, rotate

@@ -7,7 +7,7 @@ import numpy as np
 
 from kf_fusion.fusion import compass
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.frames import Datum
 from kf_fusion.models.model import Kinematics
 from kf_fusion.models.rotations import UP, ZERO, Quaternion, Vector, add, cross, rotate
 

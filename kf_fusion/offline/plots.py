@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
 from kf_fusion.filters.kalman import Array
-from kf_fusion.offline.replay import Outcome
+from kf_fusion.offline.job import Outcome
 from kf_fusion.offline.scoring import Score
 from kf_fusion.offline.trace import Trace
 

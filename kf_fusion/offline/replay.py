@@ -3,26 +3,21 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from itertools import islice
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.health import Health, Level, Notice
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Health, Notice, Notices
 from kf_fusion.fusion.readings import INPUT_OF, SECOND, Reading
-from kf_fusion.fusion.settings import Settings
-from kf_fusion.offline.outages import Outage
+from kf_fusion.offline.job import Job, Outcome
 from kf_fusion.offline.trace import Trace
-from kf_fusion.recordings import Recording, RecordingError, Topics, open_recording
+from kf_fusion.recordings import Recording, RecordingError, open_recording
 from kf_fusion.recordings.atomic import atomically, check_apart
 from kf_fusion.recordings.recording import Listener
 from kf_fusion.recordings.tracks import open_track
 
 if TYPE_CHECKING:
-    from kf_fusion.offline.scoring import OutageCost, Score
     from kf_fusion.recordings.reference import Reference
 
 # Wraps a long iteration, given its length and what to call it.
@@ -32,40 +27,6 @@ _BATCH_ROWS = 500
 _MOST_OF_A_KIND = 5
 _RAGGED_END_S = 10.0  # sensors seldom stop together, so a silence this short is no fault
 _CUT_INPUTS = ("gps", "gps_velocity")
-
-
-@dataclass(frozen=True)
-class Job:
-    input: Path
-    settings: Settings = field(default_factory=Settings)
-    topics: Topics = field(default_factory=Topics)
-    outputs: tuple[Path, ...] = ()
-    report: Path | None = None
-    smooth: bool = False
-    reference: str | None = None
-    outages: tuple[Outage, ...] = ()
-    keep: tuple[Path, ...] = ()  # other files that must not be written over
-
-
-@dataclass(frozen=True)
-class Outcome:
-    job: Job
-    sources: dict[str, str]
-    rows: int
-    duration_s: float
-    health: Health  # at the end
-    notices: list[Notice]  # all that was said on the way
-    score: "Score | None" = None
-    outage_costs: "tuple[OutageCost, ...]" = ()
-
-    @property
-    def level(self) -> Level:
-        return max((notice.level for notice in self.notices), default=Level.OK)
-
-    @property
-    def has_arrivals(self) -> bool:
-        """Topics have times of arrival; files have only stamps."""
-        return self.sources["gps"].startswith("/")
 
 
 def replay(

@@ -8,8 +8,8 @@ from importlib.resources import files
 from kf_fusion.fusion.health import Level, Notice
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.offline import summary
+from kf_fusion.offline.job import Outcome
 from kf_fusion.offline.plots import Plot, plots
-from kf_fusion.offline.replay import Outcome
 from kf_fusion.offline.trace import Trace
 
 _HEADLINES = {

@@ -13,7 +13,7 @@ from kf_fusion.filters.smoother import smooth_step
 from kf_fusion.fusion.bank import spread
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
-from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.health import Notice
 from kf_fusion.fusion.readings import Reading
 from kf_fusion.fusion.settings import Settings

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from kf_fusion.fusion.health import Level
-from kf_fusion.offline.replay import Outcome
+from kf_fusion.offline.job import Outcome
 
 if TYPE_CHECKING:
     from kf_fusion.offline.scoring import Spread

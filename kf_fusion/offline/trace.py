@@ -8,11 +8,9 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
-from kf_fusion.fusion.frames import Frames
-from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.frames import Datum, Frames
 from kf_fusion.fusion.gps_input import flaw_of
-from kf_fusion.fusion.health import Health
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Health, Notices
 from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, Reading, StaticTransform
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.models.rotations import Vector, rotate

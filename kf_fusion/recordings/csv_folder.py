@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import SECOND, Fix, Imu, Reading, Velocity
 from kf_fusion.recordings.recording import Recording, RecordingError, Topics
 from kf_fusion.recordings.tables.layout import Schema

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import Fix, Imu, Reading, Velocity
 from kf_fusion.recordings.atomic import atomically
 from kf_fusion.recordings.tables.stamps import as_seconds

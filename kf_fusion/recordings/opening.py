@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import Reading
 from kf_fusion.recordings.recording import Listener, Recording, RecordingError, Topics
 

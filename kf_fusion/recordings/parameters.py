@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from kf_fusion.fusion.declaration import Declared, SettingError
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
+from kf_fusion.fusion.settings import Declared, SettingError
 from kf_fusion.recordings.recording import Listener
 from kf_fusion.recordings.text import open_text
 

@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kf_fusion.filters.kalman import Array
-from kf_fusion.fusion.geodesy import Datum
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.frames import Datum
+from kf_fusion.fusion.health import Notices
 from kf_fusion.models.rotations import Vector
-from kf_fusion.recordings import messages
 from kf_fusion.recordings.bags.bag import Bag
-from kf_fusion.recordings.bags.picking import FIX, POINT
 from kf_fusion.recordings.bags.reader import BagRecording
 from kf_fusion.recordings.recording import Recording, RecordingError
 from kf_fusion.recordings.tables.layout import Schema
 from kf_fusion.recordings.tables.table import Table
 from kf_fusion.recordings.text import open_text
+from kf_fusion.wire import messages
+from kf_fusion.wire.inputs import FIX, POINT
 
 _TYPES = (FIX, "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped", POINT)
 _SCHEMAS = (Schema(("lat", "lon"), (("alt",),)), Schema(("x", "y"), (("z",),)))

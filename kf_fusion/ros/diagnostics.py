@@ -7,12 +7,10 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from kf_fusion.fusion.health import Health, Level, Notice
 
-# How the keys of each input's problems begin. The filter's status carries every problem.
-_KEYS_OF = {
-    "gps_velocity": ("gps_velocity",),
-    "gps": ("gps_", "waiting_for_fix", "clock_offset"),
-    "imu": ("imu_", "accel_", "gyro_", "gravity_", "orientation_"),
-    "wheel": ("wheel_",),
+# A problem's key begins with the name of its input, or else with one of these.
+_OTHER_KEYS = {
+    "gps": ("waiting_for_fix", "clock_offset"),
+    "imu": ("gps_only", "accel_", "gyro_", "gravity_", "orientation_"),
 }
 
 
@@ -20,16 +18,17 @@ def diagnostics(node: Any, health: Health, problems: Sequence[Notice]) -> Any:
     name = node.get_fully_qualified_name().lstrip("/")
     array = DiagnosticArray(status=[_status(name, "filter", problems, health.filter_figures())])
     for source in health.inputs:
-        its_problems = [problem for problem in problems if _input_of(problem) == source]
+        its_problems = [problem for problem in problems if _input_of(problem, health) == source]
         array.status.append(_status(name, source, its_problems, health.input_figures(source)))
     array.header.stamp = node.get_clock().now().to_msg()
     return array
 
 
-def _input_of(problem: Notice) -> str | None:
-    if problem.key == "gps_only":
-        return "imu"
-    return next((name for name, keys in _KEYS_OF.items() if problem.key.startswith(keys)), None)
+def _input_of(problem: Notice, health: Health) -> str | None:
+    """The filter's status carries every problem, and an input's status its own."""
+    named = [name for name, keys in _OTHER_KEYS.items() if problem.key.startswith(keys)]
+    named = named or [name for name in health.inputs if problem.key.startswith(f"{name}_")]
+    return max(named, key=len, default=None)
 
 
 def _status(

@@ -6,13 +6,11 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 
-from kf_fusion.fusion.checkup import GPS_ONLY_MODELS
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.health import Level, Notice
-from kf_fusion.fusion.ledger import Notices
-from kf_fusion.fusion.settings import Settings
-from kf_fusion.ros import executors, parameters, wire
+from kf_fusion.fusion.health import Level, Notice, Notices
+from kf_fusion.fusion.settings import GPS_ONLY_MODELS, Settings
+from kf_fusion.ros import executors, parameters, transport
 from kf_fusion.ros.diagnostics import diagnostics
 from kf_fusion.ros.inputs import Inputs
 from kf_fusion.ros.outputs import Outputs
@@ -59,7 +57,7 @@ class FusionNode:
         )
 
     def _start_tf(self) -> Tf | None:
-        if message_type := wire.optional_type("tf2_msgs/msg/TFMessage"):
+        if message_type := transport.optional_type("tf2_msgs/msg/TFMessage"):
             return Tf(self._node, message_type, self._engine, self._notices)
         self._notices.mention(
             "no_tf",

@@ -7,12 +7,9 @@ from typing import Any
 
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.ros import wire
+from kf_fusion.ros import transport
 from kf_fusion.ros.overload import Shedder
-
-IMU, FIX, POSITION, VELOCITY = "imu/data", "gps/fix", "gps/position", "gps/vel"
-
-_VELOCITY_TYPES = ("geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/TwistWithCovarianceStamped")
+from kf_fusion.wire.inputs import INPUTS, Input
 
 
 @dataclass
@@ -36,17 +33,17 @@ class Inputs:
         self._engine = engine
         self._publish = publish
         self._in_order = in_order
-        self._velocity_name = node.resolve_topic_name(VELOCITY)
         self._choose_clock()
-        self._subscribe(IMU, "imu", "sensor_msgs/msg/Imu")
-        self._subscribe(FIX, "gps", "sensor_msgs/msg/NavSatFix")
-        self._subscribe(POSITION, "gps", "geometry_msgs/msg/PointStamped")
-        self._subscribe("wheel/odom", "wheel", "nav_msgs/msg/Odometry")
+        for entry in INPUTS:
+            if len(entry.types) == 1:
+                self._subscribe(entry, entry.types[0])
 
     def beat(self) -> None:
         self.shedder.beat()
         self._choose_clock()
-        self._follow_velocity_type()
+        for entry in INPUTS:
+            if len(entry.types) > 1:
+                self._follow_type(entry)
 
     def _choose_clock(self) -> None:
         clock = self._node.get_clock()
@@ -55,20 +52,23 @@ class Inputs:
             (lambda: clock.now().nanoseconds or None) if clock.ros_time_is_active else time.time_ns
         )
 
-    def _follow_velocity_type(self) -> None:
+    def _follow_type(self, entry: Input) -> None:
         """DDS lets a process hold a topic under one type only, so take the publisher's."""
-        publishers = self._node.get_publishers_info_by_topic(self._velocity_name)
-        offered = [p.topic_type for p in publishers if p.topic_type in _VELOCITY_TYPES]
-        current = self.topics.get(VELOCITY)
+        publishers = self._node.get_publishers_info_by_topic(
+            self._node.resolve_topic_name(entry.topic)
+        )
+        offered = [p.topic_type for p in publishers if p.topic_type in entry.types]
+        current = self.topics.get(entry.topic)
         if offered and current is None:
-            self._subscribe(VELOCITY, "gps_velocity", offered[0])
+            self._subscribe(entry, offered[0])
         elif offered and current and current.type_name not in offered:
             # The executor lets go of it before the next beat, which subscribes afresh.
-            self._node.destroy_subscription(self.topics.pop(VELOCITY).subscription)
+            self._node.destroy_subscription(self.topics.pop(entry.topic).subscription)
 
-    def _subscribe(self, name: str, input_name: str, type_name: str) -> None:
-        engine, decode = self._engine, wire.decoder(type_name)
-        admits = self.shedder.admits if name == IMU else None
+    def _subscribe(self, entry: Input, type_name: str) -> None:
+        name, input_name = entry.topic, entry.source
+        engine, decode = self._engine, transport.decoder(type_name)
+        admits = self.shedder.admits if input_name == "imu" else None
 
         def handle(data: bytes) -> None:
             topic.count += 1
@@ -86,7 +86,7 @@ class Inputs:
         topic = self.topics[name] = Topic(self._node.resolve_topic_name(name), type_name, handle)
         callback = handle if self._in_order else handle_and_catch_up
         topic.subscription = self._node.create_subscription(
-            wire.optional_type(type_name), name, callback, wire.SENSOR, raw=True
+            transport.optional_type(type_name), name, callback, transport.SENSOR, raw=True
         )
 
     def _catch_up(self) -> None:
@@ -106,7 +106,7 @@ class Inputs:
         for topic in self.topics.values():
             subscription = topic.subscription
             with subscription.handle:
-                for _ in range(wire.SENSOR.depth):
+                for _ in range(transport.SENSOR.depth):
                     taken = subscription.handle.take_message(subscription.msg_type, True)
                     if taken is None:
                         break

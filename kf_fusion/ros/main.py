@@ -62,7 +62,7 @@ def _run(name: str, work: Callable[[Any, _Stop], None]) -> int:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from kf_fusion.fusion.declaration import SettingError
+    from kf_fusion.fusion.settings import SettingError
     from kf_fusion.recordings import RecordingError
     from kf_fusion.ros.arguments import tolerant_arguments
 

@@ -6,20 +6,20 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.readings import Fix
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.recordings import cdr
-from kf_fusion.ros import wire
+from kf_fusion.ros import transport
+from kf_fusion.wire import cdr
 
 
 class Outputs:
     def __init__(self, node: Any, settings: Settings) -> None:
         self._clock = node.get_clock()
         self._map, self._base = settings.map_frame.lstrip("/"), settings.base_frame.lstrip("/")
-        self._odometry = node.create_publisher(Odometry, "odometry/filtered", wire.OUTPUT)
-        self._fix = node.create_publisher(NavSatFix, "gps/filtered", wire.OUTPUT)
-        self._datum = node.create_publisher(NavSatFix, "gps/datum", wire.LATCHED)
+        self._odometry = node.create_publisher(Odometry, "odometry/filtered", transport.OUTPUT)
+        self._fix = node.create_publisher(NavSatFix, "gps/filtered", transport.OUTPUT)
+        self._datum = node.create_publisher(NavSatFix, "gps/datum", transport.LATCHED)
         self._latched: Datum | None = None
 
     def publish(self, estimate: Estimate) -> None:

@@ -11,7 +11,7 @@ from rcl_interfaces.msg import (
     SetParametersResult,
 )
 
-from kf_fusion.fusion.declaration import Declared, SettingError, Spec
+from kf_fusion.fusion.settings import Declared, SettingError, Spec
 from kf_fusion.recordings.parameters import OWNED_BY_ROS
 from kf_fusion.ros.arguments import words_in_files
 

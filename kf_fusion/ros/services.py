@@ -6,14 +6,13 @@ from typing import Any
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from std_srvs.srv import Empty
 
-from kf_fusion.fusion.declaration import SettingError
 from kf_fusion.fusion.engine import Engine
-from kf_fusion.fusion.geodesy import Datum
-from kf_fusion.fusion.health import Level
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.frames import Datum
+from kf_fusion.fusion.health import Level, Notices
+from kf_fusion.fusion.settings import SettingError
 from kf_fusion.models.rotations import Vector, yaw_of
-from kf_fusion.recordings.messages import quaternion, vector
-from kf_fusion.ros import wire
+from kf_fusion.ros import transport
+from kf_fusion.wire.messages import quaternion, vector
 
 # These services have no way to fail, and a zero would send a robot to the origin.
 _NO_ANSWER = (math.nan, math.nan, math.nan)
@@ -32,7 +31,7 @@ class Services:
             ("toLL", "ToLL", self._to_ll),
             ("datum", "SetDatum", self._set_datum),
         ):
-            if service_type := wire.optional_type(f"robot_localization/srv/{type_name}"):
+            if service_type := transport.optional_type(f"robot_localization/srv/{type_name}"):
                 node.create_service(service_type, name, callback)
             else:
                 missing.append(name)

@@ -4,7 +4,8 @@ from time import monotonic
 from typing import Any
 
 from kf_fusion.fusion.health import Level, Notice
-from kf_fusion.ros.inputs import FIX, IMU, POSITION, Inputs
+from kf_fusion.ros.inputs import Inputs
+from kf_fusion.wire.inputs import INPUTS
 
 _SILENT_AFTER_S = 3.0  # of real time, since simulated time may be the thing that is missing
 _MOST_LISTED = 10
@@ -15,9 +16,10 @@ class Silence:
         self._node = node
         self._inputs = inputs
         self._started_s = monotonic()
-        self._groups: dict[str, tuple[str, ...]] = {"gps": (FIX, POSITION)}
-        if needs_imu:
-            self._groups["imu"] = (IMU,)
+        self._groups = {
+            source: [entry.topic for entry in INPUTS if entry.source == source]
+            for source in (("gps", "imu") if needs_imu else ("gps",))
+        }
         self._heard = dict.fromkeys(self._groups, (0, self._started_s))
 
     @property

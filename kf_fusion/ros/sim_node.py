@@ -16,12 +16,12 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu as ImuMessage
 from sensor_msgs.msg import NavSatFix
 
-from kf_fusion.fusion.declaration import setting
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.readings import SECOND, Fix, Imu, StaticTransform, Velocity, WheelSpeed
-from kf_fusion.recordings import cdr
-from kf_fusion.ros import parameters, wire
+from kf_fusion.fusion.settings import setting
+from kf_fusion.ros import parameters, transport
 from kf_fusion.sim import Scenario, simulate, truth_at
+from kf_fusion.wire import cdr
 
 _QUEUE = QoSProfile(depth=1000)
 _EXACT = np.zeros((9, 9))
@@ -70,8 +70,8 @@ class SimNode:
         self._links: list[StaticTransform] = []
         self._static = None
         if scenario.mounting_in_tf:
-            if message_type := wire.optional_type("tf2_msgs/msg/TFMessage"):
-                self._static = node.create_publisher(message_type, "/tf_static", wire.LATCHED)
+            if message_type := transport.optional_type("tf2_msgs/msg/TFMessage"):
+                self._static = node.create_publisher(message_type, "/tf_static", transport.LATCHED)
             else:
                 node.get_logger().warning("mounting_in_tf does nothing: install tf2_msgs")
         self._executor = SingleThreadedExecutor()

@@ -7,12 +7,12 @@ from typing import Any
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.frames import Frames
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import StaticTransform
 from kf_fusion.models.rotations import normalised
-from kf_fusion.recordings import cdr
-from kf_fusion.ros import wire
+from kf_fusion.ros import transport
 from kf_fusion.ros.odom import OwnOdom, Pose, TheirOdom, compose, invert
+from kf_fusion.wire import cdr
 
 _LISTEN_FIRST_S = 2.0  # for another node's odom, before auto gives the base a parent
 
@@ -35,9 +35,9 @@ class Tf:
         self._listener = None
         self._publisher = None
         if self._mode != "none":
-            self._publisher = node.create_publisher(message_type, "/tf", wire.OUTPUT)
+            self._publisher = node.create_publisher(message_type, "/tf", transport.OUTPUT)
         node.create_subscription(
-            message_type, "/tf_static", self._on_static, wire.STATIC_TF, raw=True
+            message_type, "/tf_static", self._on_static, transport.STATIC_TF, raw=True
         )
 
     def beat(self) -> None:
@@ -45,7 +45,7 @@ class Tf:
         wants_odom = self._mode in ("auto", "map_to_odom") and self._listener is None
         if wants_odom and self._node.count_publishers(self._node.resolve_topic_name("/tf")) > 1:
             self._listener = self._node.create_subscription(
-                self._type, "/tf", self._on_moving, wire.SENSOR, raw=True
+                self._type, "/tf", self._on_moving, transport.SENSOR, raw=True
             )
 
     def publish(self, estimate: Estimate) -> None:
@@ -102,7 +102,7 @@ class Tf:
         return [StaticTransform(self._map, self._odom, *self._odom_in_map)]
 
     def _on_static(self, data: bytes) -> None:
-        for _, link in wire.decode_transforms(data):
+        for _, link in transport.decode_transforms(data):
             self._engine.feed(link)
             self._static.add(link)
         self._root, self._base_in_root = self._static.in_root(self._base)
@@ -110,7 +110,7 @@ class Tf:
     def _on_moving(self, data: bytes) -> None:
         if self._odom.encode() not in data:
             return
-        for stamp_ns, (parent, child, position, rotation) in wire.decode_transforms(data):
+        for stamp_ns, (parent, child, position, rotation) in transport.decode_transforms(data):
             is_sane = math.isfinite(sum(position)) and 0.5 < math.hypot(*rotation) < 2
             if is_sane and (parent.lstrip("/"), child.lstrip("/")) == (self._odom, self._root):
                 pose = (position, normalised(rotation))

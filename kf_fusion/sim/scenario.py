@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from kf_fusion.fusion.declaration import Declared, SettingError, setting
-from kf_fusion.fusion.geodesy import Datum
+from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.readings import SECOND
+from kf_fusion.fusion.settings import Declared, SettingError, setting
 from kf_fusion.sim.trajectories import TRAJECTORIES, Drive
 
 

@@ -22,9 +22,10 @@ from kf_fusion import Engine, Estimate, Fix, Position
 from kf_fusion.cli import console
 from kf_fusion.cli.main import main
 from kf_fusion.fusion.settings import MODELS
-from kf_fusion.recordings import cdr, write_recording
+from kf_fusion.recordings import write_recording
 from kf_fusion.recordings.bags.writer import open_bag_writer
 from kf_fusion.sim import Scenario, simulate, truth_at
+from kf_fusion.wire import cdr
 
 DRIVE = Scenario(duration=50, imu_rate=25, rest_time=3, outlier_share=0.02, gps_latency=0.1)
 SHORT = Scenario(duration=6, imu_rate=25, rest_time=1)

@@ -9,7 +9,7 @@ from story import Story
 import kf_fusion
 from kf_fusion import Datum, Engine, Fix, SettingError, Settings, StaticTransform
 from kf_fusion.fusion.frames import Frames
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.models.rotations import IDENTITY, from_yaw
 from kf_fusion.sim import simulate
 

@@ -12,8 +12,8 @@ from launch_testing import asserts, post_shutdown_test
 from launch_testing.actions import ReadyToTest
 from nav_msgs.msg import Odometry
 
-from kf_fusion.recordings.messages import stamp_ns, vector
 from kf_fusion.sim import Scenario, truth_at
+from kf_fusion.wire.messages import stamp_ns, vector
 from launch import LaunchDescription
 
 

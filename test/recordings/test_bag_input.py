@@ -11,9 +11,10 @@ from rosbags import rosbag1, rosbag2
 from rosbags.highlevel import AnyReader
 
 from kf_fusion import Fix, Imu, Level
-from kf_fusion.recordings import RecordingError, cdr, messages, open_recording, write_recording
+from kf_fusion.recordings import RecordingError, open_recording, write_recording
 from kf_fusion.recordings.bags.bag import typestore
 from kf_fusion.sim import Scenario, simulate
+from kf_fusion.wire import cdr, messages
 
 STREAM = list(simulate(Scenario(duration=20, gps_latency=0.123)))
 TOPICS = {

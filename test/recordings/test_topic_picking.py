@@ -3,8 +3,9 @@
 import pytest
 
 from kf_fusion import Fix, Imu, Position, Velocity, WheelSpeed
-from kf_fusion.recordings import RecordingError, Topics, cdr, open_recording
+from kf_fusion.recordings import RecordingError, Topics, open_recording
 from kf_fusion.recordings.bags.writer import open_bag_writer
+from kf_fusion.wire import cdr
 
 FORMS = {
     Fix: ("sensor_msgs/msg/NavSatFix", cdr.encode_fix),

@@ -12,8 +12,8 @@ from sensor_msgs import msg as sensor_msgs
 
 from kf_fusion import Fix, Imu
 from kf_fusion.fusion.readings import SECOND
-from kf_fusion.recordings import cdr
-from kf_fusion.recordings.messages import stamp_ns
+from kf_fusion.wire import cdr
+from kf_fusion.wire.messages import stamp_ns
 
 PATIENCE_S = 60
 RELIABLE = QoSProfile(depth=4000)

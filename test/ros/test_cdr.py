@@ -15,8 +15,8 @@ from sensor_msgs.msg import NavSatFix
 
 from kf_fusion import Estimate, Fix, Imu, Position, StaticTransform, Velocity, WheelSpeed
 from kf_fusion.models.rotations import from_rpy
-from kf_fusion.recordings import cdr, messages
-from kf_fusion.ros import wire
+from kf_fusion.ros import transport
+from kf_fusion.wire import cdr, messages
 
 FRAMES = ["x" * length for length in range(9)] + ["gerät/imu"]
 STAMP = 1_700_000_000_123_456_789
@@ -44,7 +44,7 @@ def filled(message, frame, random):
 def test_bytes_decode_as_the_message_converts(type_name):
     random = np.random.default_rng(0)
     for frame in FRAMES * 3:
-        message = filled(wire.optional_type(type_name)(), frame, random)
+        message = filled(transport.optional_type(type_name)(), frame, random)
         decoded = cdr.DECODERS[type_name](serialize_message(message))
         assert decoded == messages.CONVERTERS[type_name](message)
 
@@ -106,7 +106,7 @@ def test_big_endian_bytes_fall_back_on_rclpy():
     data = b"\0\0\0\0" + struct.pack(">iII4s3d", 7, 9, 4, b"map\0", 1.0, 2.0, 3.0)
     with pytest.raises(cdr.UnknownEncoding):
         cdr.DECODERS["geometry_msgs/msg/PointStamped"](data)
-    reading = wire.decoder("geometry_msgs/msg/PointStamped")(data)
+    reading = transport.decoder("geometry_msgs/msg/PointStamped")(data)
     assert reading == Position(7_000_000_009, (1.0, 2.0, 3.0), None, "map")
 
 
@@ -115,4 +115,4 @@ def test_a_message_cut_short_is_refused():
     for length in range(len(data) - 4):
         with pytest.raises(cdr.UnknownEncoding):
             cdr.DECODERS["sensor_msgs/msg/Imu"](data[:length])
-    assert wire.decoder("sensor_msgs/msg/Imu")(data[:100]) is None
+    assert transport.decoder("sensor_msgs/msg/Imu")(data[:100]) is None

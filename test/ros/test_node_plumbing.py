@@ -17,10 +17,10 @@ from sensor_msgs.msg import NavSatFix
 from kf_fusion import Imu, Level, Settings
 from kf_fusion.cli.main import main
 from kf_fusion.fusion.readings import SECOND
-from kf_fusion.recordings import cdr
-from kf_fusion.recordings.messages import stamp_ns
 from kf_fusion.recordings.parameters import load_parameters
 from kf_fusion.sim import Scenario, simulate
+from kf_fusion.wire import cdr
+from kf_fusion.wire.messages import stamp_ns
 
 
 def set_parameter(probe, name, value):

@@ -13,9 +13,9 @@ from std_srvs.srv import Empty
 
 from kf_fusion import Imu
 from kf_fusion.fusion.readings import SECOND
-from kf_fusion.recordings.messages import vector
-from kf_fusion.ros import wire
+from kf_fusion.ros import transport
 from kf_fusion.sim import Scenario, simulate
+from kf_fusion.wire.messages import vector
 
 
 def test_latitude_and_longitude_before_and_after_a_datum(start, probe, rl):
@@ -39,7 +39,7 @@ def test_latitude_and_longitude_before_and_after_a_datum(start, probe, rl):
     assert (point.x, point.y) == pytest.approx((along_the_equator, 0), abs=1e-3)
     back = probe.call(rl.ToLL, "toLL", map_point=point).ll_point
     assert (back.latitude, back.longitude) == pytest.approx((0, -179.92), abs=1e-9)
-    latched = probe.listen(NavSatFix, "gps/datum", wire.LATCHED)
+    latched = probe.listen(NavSatFix, "gps/datum", transport.LATCHED)
     assert probe.wait(lambda: latched)[-1].longitude == 179.99
 
     if hasattr(rl, "FromLLArray"):  # older releases lack it
@@ -62,7 +62,7 @@ def test_set_pose_moves_the_track_and_reset_returns_it_to_the_fixes(start, probe
     node = start("fusion_node")
     drivers = Drivers(probe)
     drivers.play(during(0, 4))
-    latched = probe.listen(NavSatFix, "gps/datum", wire.LATCHED)
+    latched = probe.listen(NavSatFix, "gps/datum", transport.LATCHED)
     assert probe.wait(lambda: latched)[0].latitude == pytest.approx(scenario.origin[0], abs=1e-5)
 
     publisher = probe.node.create_publisher(PoseWithCovarianceStamped, "set_pose", 1)

@@ -12,11 +12,11 @@ from ros_probe import Drivers
 from kf_fusion import Imu, StaticTransform
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.models.rotations import IDENTITY, from_yaw, wrap, yaw_of
-from kf_fusion.recordings import cdr
-from kf_fusion.recordings.messages import quaternion, stamp_ns, static_transforms, vector
-from kf_fusion.ros import wire
+from kf_fusion.ros import transport
 from kf_fusion.ros.odom import compose, invert
 from kf_fusion.sim import Scenario, simulate, truth_at
+from kf_fusion.wire import cdr
+from kf_fusion.wire.messages import quaternion, stamp_ns, static_transforms, vector
 
 DRIVE = Scenario(duration=20, rest_time=2, gps_sigma=0.02, gps_vertical_sigma=0.04)
 ORIGIN = list(DRIVE.origin)
@@ -46,7 +46,7 @@ def assert_same(a, b):
 
 def test_alone_it_publishes_map_to_base_with_the_mounting_from_tf(start, probe, tf2):
     heard = probe.listen(tf2.TFMessage, "/tf")
-    odometry = probe.listen(wire.optional_type("nav_msgs/msg/Odometry"), "odometry/filtered")
+    odometry = probe.listen(transport.optional_type("nav_msgs/msg/Odometry"), "odometry/filtered")
     start("fusion_node", datum=ORIGIN, use_sim_time=True, output_rate=20)
     mounting = {"imu_rotation": [180, 0, 90], "antenna_position": [-1.5, 0.5, 1]}
     drive = {"duration": 30, "rest_time": 2, "gps_sigma": 0.02, "mounting_in_tf": True, **mounting}
@@ -66,7 +66,7 @@ def test_it_defers_to_another_odom_through_base_footprint(start, probe, tf2):
     """Their odom is perfect but set down elsewhere: through our link it must give our pose."""
     odom_in_map = ((30.0, -20.0, 0.0), from_yaw(1.0))
     base_in_footprint = ((0.2, 0.0, 0.3), IDENTITY)
-    static = probe.node.create_publisher(tf2.TFMessage, "/tf_static", wire.LATCHED)
+    static = probe.node.create_publisher(tf2.TFMessage, "/tf_static", transport.LATCHED)
     link = StaticTransform("base_footprint", "base_link", *base_in_footprint)
     static.publish(cdr.encode_transforms(0, [link]))
     moving = probe.node.create_publisher(tf2.TFMessage, "/tf", 100)

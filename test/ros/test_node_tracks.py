@@ -21,10 +21,10 @@ from sensor_msgs.msg import NavSatFix
 
 from kf_fusion import Engine, Settings
 from kf_fusion.fusion.readings import SECOND
-from kf_fusion.recordings import cdr
-from kf_fusion.recordings.messages import stamp_ns, vector
-from kf_fusion.ros import wire
+from kf_fusion.ros import transport
 from kf_fusion.sim import Scenario, simulate, truth_at
+from kf_fusion.wire import cdr
+from kf_fusion.wire.messages import stamp_ns, vector
 from scripts.loopback import executable
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -171,7 +171,7 @@ def test_velocity_with_covariance_wheels_and_then_plain_velocity_are_heard(start
 def test_positions_in_metres_need_no_imu_and_no_stamps(start, probe):
     node = start("fusion_node", model="constant_velocity")
     odometry = probe.listen(Odometry, "odometry/filtered")
-    datums = probe.listen(NavSatFix, "gps/datum", wire.LATCHED)
+    datums = probe.listen(NavSatFix, "gps/datum", transport.LATCHED)
     publisher = probe.node.create_publisher(PointStamped, "gps/position", 10)
     message = PointStamped()
     message.point.x, message.point.y = 3.0, -4.0

@@ -7,8 +7,8 @@ import pytest
 from scipy.integrate import cumulative_simpson
 from scipy.spatial.transform import Rotation
 
-from kf_fusion.fusion.declaration import SettingError
 from kf_fusion.fusion.readings import SECOND, Fix, Imu, StaticTransform, Velocity, WheelSpeed
+from kf_fusion.fusion.settings import SettingError
 from kf_fusion.models.rotations import GRAVITY, add, rotate, wrap
 from kf_fusion.sim import Scenario, simulate, truth_at
 

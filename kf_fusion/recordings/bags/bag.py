@@ -7,11 +7,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kf_fusion.fusion.ledger import Notices
-from kf_fusion.recordings import cdr, messages
+from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags.files import METADATA, open_storage, storage_files
 from kf_fusion.recordings.bags.storage import ZSTD_MAGIC, Storage, decompressed
 from kf_fusion.recordings.recording import RecordingError
+from kf_fusion.wire import cdr, messages
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 

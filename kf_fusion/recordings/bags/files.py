@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags import mcap, ros1, sqlite
 from kf_fusion.recordings.bags.storage import ZSTD_MAGIC, Storage, zstd
 from kf_fusion.recordings.recording import RecordingError

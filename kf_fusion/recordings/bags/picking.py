@@ -8,27 +8,10 @@ from functools import cache
 from itertools import islice, takewhile
 from typing import Any
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags.bag import Bag, Topic
 from kf_fusion.recordings.recording import RecordingError, Topics
-
-FIX, POINT = "sensor_msgs/msg/NavSatFix", "geometry_msgs/msg/PointStamped"
-_TYPES = {
-    "gps": (FIX, POINT),
-    "imu": ("sensor_msgs/msg/Imu",),
-    "gps_velocity": (
-        "geometry_msgs/msg/TwistStamped",
-        "geometry_msgs/msg/TwistWithCovarianceStamped",
-    ),
-    "wheel": ("nav_msgs/msg/Odometry",),
-}
-_LABELS = {"gps": "GPS", "imu": "IMU", "gps_velocity": "GPS velocity", "wheel": "wheel odometry"}
-_NODE_TOPICS = {
-    "gps": "/gps/fix",
-    "imu": "/imu/data",
-    "gps_velocity": "/gps/vel",
-    "wheel": "/wheel/odom",
-}
+from kf_fusion.wire.inputs import FIX, POINT, TYPES, USUAL, topic_flag
 
 
 def _words(*words: str) -> re.Pattern[str]:
@@ -50,15 +33,15 @@ _SAMPLES = 100
 def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
     """The topic of each input that has one. Says what it picked, and what it passed over."""
     picker, picked = _Picker(bag), {}
-    for name, choice in asked._asdict().items():
-        flag = f"--{name.removeprefix('gps_')}-topic"
+    for name in USUAL:
+        choice = getattr(asked, name, None)
         if choice == "none" and name != "gps":
             continue
-        candidates = [t for t in bag.topics if t.type in _TYPES[name] and t.messages]
+        candidates = [t for t in bag.topics if t.type in TYPES[name] and t.messages]
         if name == "gps":
             candidates = [t for t in candidates if t.type == FIX or _OF_GPS.search(t.name)]
         if choice:
-            best: Topic | None = bag.named(choice, _TYPES[name])
+            best: Topic | None = bag.named(choice, TYPES[name])
             candidates = []
         else:
             best = picker.best(name, candidates)
@@ -76,11 +59,11 @@ def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
             for topic in candidates
             if topic != best
         ]
-        text = f"{_LABELS[name]}: {best.name if best else 'none'}"
+        text = f"{USUAL[name].label}: {best.name if best else 'none'}"
         if best and not choice and (doubt := picker.doubt(name, best, candidates)):
             notices.warn(f"doubtful_{name}_topic", f"{best.name} is used though it is {doubt}")
         if others:
-            text += f", not {', '.join(others)}; {flag} picks another"
+            text += f", not {', '.join(others)}; {topic_flag(name)} picks another"
         if best or others:
             notices.mention(f"{name}_topic", text)
     return picked
@@ -100,7 +83,7 @@ class _Picker:
                 self.doubt(name, topic, candidates) is not None,
                 topic.type == POINT,
                 -self._kinship(topic),
-                not topic.name.endswith(_NODE_TOPICS[name]),
+                not topic.name.endswith(f"/{USUAL[name].topic}"),
                 -topic.messages,
             )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import Reading
 from kf_fusion.recordings.bags.bag import TRANSFORMS, Bag
 from kf_fusion.recordings.bags.picking import pick_topics

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags.sqlite_pages import SqlitePages, is_cut_off
 from kf_fusion.recordings.bags.storage import Message, Storage
 from kf_fusion.recordings.recording import RecordingError

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags.storage import Chunk, ChunkedStorage, Message
 
 _TABLE_LEAF = 13

@@ -22,10 +22,10 @@ from kf_fusion.fusion.readings import (
     Velocity,
     WheelSpeed,
 )
-from kf_fusion.recordings import cdr
 from kf_fusion.recordings.atomic import atomically
 from kf_fusion.recordings.bags.bag import TRANSFORMS, typestore
 from kf_fusion.recordings.recording import RecordingError
+from kf_fusion.wire import cdr
 
 _FIX, _ODOMETRY = "sensor_msgs/msg/NavSatFix", "nav_msgs/msg/Odometry"
 _TOPICS: dict[type, tuple[str, str, Callable[[Any], bytes]]] = {

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.recordings.tables import numbers, stamps

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.recordings.tables.cells import Cells
 from kf_fusion.recordings.tables.layout import (

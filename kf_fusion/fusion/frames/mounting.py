@@ -3,8 +3,7 @@
 import math
 from typing import NamedTuple
 
-from kf_fusion.fusion.health import Level
-from kf_fusion.fusion.ledger import Notices
+from kf_fusion.fusion.health import Level, Notices
 from kf_fusion.fusion.readings import StaticTransform
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.models.rotations import (

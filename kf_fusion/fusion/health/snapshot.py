@@ -1,26 +1,9 @@
 """How the inputs and the filter are doing, in the form that diagnostics and replays show."""
 
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import NamedTuple
 
+from kf_fusion.fusion.health.notices import Level, Notice
 from kf_fusion.models.rotations import Vector
-
-
-class Level(IntEnum):
-    """The levels of diagnostic_msgs. As a notice, OK is plain information."""
-
-    OK = 0
-    WARN = 1
-    ERROR = 2
-
-
-class Notice(NamedTuple):
-    """Something seen, and what to do about it. `key` names the kind, such as `accel_in_g`."""
-
-    level: Level
-    key: str
-    text: str
 
 
 @dataclass(frozen=True)

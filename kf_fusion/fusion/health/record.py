@@ -1,9 +1,8 @@
-"""The account of what became of each reading, and of what the user has been told."""
+"""The record that every source keeps of its readings."""
 
 from collections import Counter
-from collections.abc import Callable
 
-from kf_fusion.fusion.health import InputHealth, Level, Notice
+from kf_fusion.fusion.health.snapshot import InputHealth
 from kf_fusion.fusion.readings import SECOND
 
 _RATE_WINDOW_NS = 5 * SECOND
@@ -47,31 +46,3 @@ class Tally:
         if self.last_heard_ns is None or self.last_heard_ns <= start_ns or not count:
             return None
         return count * SECOND / (self.last_heard_ns - start_ns), self._lateness_ns / count / SECOND
-
-
-class Notices:
-    """Says each kind of thing once, and remembers which problems still hold."""
-
-    def __init__(self, listener: Callable[[Notice], None] | None) -> None:
-        self.problems: dict[str, Notice] = {}
-        self._listener = listener
-        self._said: set[str] = set()
-
-    def announce(self, key: str, text: str, level: Level = Level.OK) -> None:
-        """An event, told every time that it happens."""
-        if self._listener:
-            self._listener(Notice(level, key, text))
-
-    def mention(self, key: str, text: str, level: Level = Level.OK) -> None:
-        """Told the first time only."""
-        if key not in self._said:
-            self._said.add(key)
-            self.announce(key, text, level)
-
-    def warn(self, key: str, text: str, level: Level = Level.WARN) -> None:
-        """A problem: told the first time, and listed until it is cleared."""
-        self.problems[key] = Notice(level, key, text)
-        self.mention(key, text, level)
-
-    def clear(self, key: str) -> None:
-        self.problems.pop(key, None)

@@ -2,18 +2,10 @@
 
 from dataclasses import dataclass
 
-from kf_fusion.fusion.declaration import Declared, SettingError, setting
+from kf_fusion.fusion.settings.declaration import Declared, SettingError, setting
 
-MODELS = (
-    "auto",
-    "nav_1d",
-    "nav_2d",
-    "nav_3d",
-    "constant_velocity",
-    "constant_acceleration",
-    "coordinated_turn",
-    "inertial",
-)
+GPS_ONLY_MODELS = ("constant_velocity", "constant_acceleration", "coordinated_turn")
+MODELS = ("auto", "nav_1d", "nav_2d", "nav_3d", *GPS_ONLY_MODELS, "inertial")
 
 
 def _noise(default: float, unit: str, help: str, low: float = 1e-6, high: float = 100.0) -> float:

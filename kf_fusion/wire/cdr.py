@@ -20,7 +20,7 @@ from kf_fusion.fusion.readings import (
     WheelSpeed,
 )
 from kf_fusion.models.rotations import IDENTITY, ZERO
-from kf_fusion.recordings.messages import ABSENT
+from kf_fusion.wire.messages import ABSENT
 
 _PREAMBLE = b"\x00\x01\x00\x00"  # alignment is counted from its end
 _COVARIANCE_KNOWN = 3

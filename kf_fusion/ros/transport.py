@@ -1,4 +1,4 @@
-"""What the nodes share of the wire: quality of service, optional types, and raw decoding."""
+"""What the nodes share: quality of service, optional types, and raw decoding."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -8,7 +8,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from kf_fusion.fusion.readings import Reading, StaticTransform
-from kf_fusion.recordings import cdr, messages
+from kf_fusion.wire import cdr, messages
 
 # Best effort hears every kind of publisher. The depth is for bags played at speed.
 SENSOR = QoSProfile(depth=20_000, reliability=ReliabilityPolicy.BEST_EFFORT)

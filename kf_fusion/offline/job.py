@@ -1,0 +1,47 @@
+"""What a replay is asked to do, and how it went."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kf_fusion.fusion.health import Health, Level, Notice
+from kf_fusion.fusion.settings import Settings
+from kf_fusion.offline.outages import Outage
+from kf_fusion.recordings import Topics
+
+if TYPE_CHECKING:
+    from kf_fusion.offline.scoring import OutageCost, Score
+
+
+@dataclass(frozen=True)
+class Job:
+    input: Path
+    settings: Settings = field(default_factory=Settings)
+    topics: Topics = field(default_factory=Topics)
+    outputs: tuple[Path, ...] = ()
+    report: Path | None = None
+    smooth: bool = False
+    reference: str | None = None
+    outages: tuple[Outage, ...] = ()
+    keep: tuple[Path, ...] = ()  # other files that must not be written over
+
+
+@dataclass(frozen=True)
+class Outcome:
+    job: Job
+    sources: dict[str, str]
+    rows: int
+    duration_s: float
+    health: Health  # at the end
+    notices: list[Notice]  # all that was said on the way
+    score: "Score | None" = None
+    outage_costs: "tuple[OutageCost, ...]" = ()
+
+    @property
+    def level(self) -> Level:
+        return max((notice.level for notice in self.notices), default=Level.OK)
+
+    @property
+    def has_arrivals(self) -> bool:
+        """Topics have times of arrival; files have only stamps."""
+        return self.sources["gps"].startswith("/")

@@ -1,0 +1,1 @@
+"""ROS topics and messages without ROS. The nodes and the bag readers share them."""

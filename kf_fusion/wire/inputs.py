@@ -1,0 +1,34 @@
+"""The engine's inputs as ROS topics. The node, the bag reader and diagnostics all go by this."""
+
+from typing import NamedTuple
+
+IMU = "sensor_msgs/msg/Imu"
+FIX = "sensor_msgs/msg/NavSatFix"
+POINT = "geometry_msgs/msg/PointStamped"
+TWISTS = ("geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/TwistWithCovarianceStamped")
+ODOMETRY = "nav_msgs/msg/Odometry"
+
+
+class Input(NamedTuple):
+    source: str  # its name in `Health.inputs`, and how the keys of its notices begin
+    topic: str  # of the node
+    types: tuple[str, ...]  # of several, the node takes the publisher's
+    label: str
+
+
+INPUTS = (
+    Input("gps", "gps/fix", (FIX,), "GPS"),
+    Input("gps", "gps/position", (POINT,), "GPS"),
+    Input("imu", "imu/data", (IMU,), "IMU"),
+    Input("gps_velocity", "gps/vel", TWISTS, "GPS velocity"),
+    Input("wheel", "wheel/odom", (ODOMETRY,), "wheel odometry"),
+)
+
+# Each source's usual input, and every type that it takes.
+USUAL = {entry.source: next(e for e in INPUTS if e.source == entry.source) for entry in INPUTS}
+TYPES = {name: tuple(t for e in INPUTS if e.source == name for t in e.types) for name in USUAL}
+
+
+def topic_flag(source: str) -> str:
+    """The option of the command line that picks a source's topic in a bag."""
+    return f"--{source.removeprefix('gps_')}-topic"
