@@ -30,6 +30,7 @@ _HEADINGS = {
     "accel_noise": "Process noise",
     "gps_sigma": "Measurement noise",
     "clock_offset": "Time and outliers",
+    "planar": "For navigation stacks",
 }
 
 
@@ -37,6 +38,8 @@ def _row(spec: Spec) -> str:
     default = f"{spec.default:g}" if isinstance(spec.default, float) else spec.default
     if isinstance(default, tuple):
         default = list(default)
+    if isinstance(default, bool):
+        default = str(default).lower()
     shown = f"`{default}`" if default else "unset"
     return f"| `{spec.name}` | {shown} | {spec.allowed}{'; *live*' * spec.live} | {spec.help} |\n"
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Health, Notice, Notices
+from kf_fusion.fusion.planar import levelled
 from kf_fusion.fusion.readings import INPUT_OF, SECOND, Reading
 from kf_fusion.offline.job import Job, Outcome
 from kf_fusion.offline.trace import Trace
@@ -62,6 +63,8 @@ class _Replay:
                 writers.append(self._trace.add_rows)
 
             engine, estimates = self._estimates(recording)
+            if job.settings.planar:
+                estimates = map(levelled, estimates)
             while batch := list(islice(estimates, _BATCH_ROWS)):
                 self._rows += len(batch)
                 for write in writers:

@@ -171,6 +171,17 @@ class Settings(Declared):
         5.0, "s", "After rejecting fixes for this long, the filter moves to them.", 0.1, 3600.0
     )
 
+    # For navigation stacks
+    planar: bool = setting(
+        False, "Publish z, roll and pitch as zero. The filter and gps/filtered stay in 3D."
+    )
+    transform_tolerance: float = setting(
+        0.5,
+        "How far ahead map to odom is dated, so that TF can be looked up at the newest odometry.",
+        unit="s",
+        limits=(0.0, 10.0),
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not any(self.direction):
