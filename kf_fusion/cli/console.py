@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
+from kf_fusion.cli.installing import install_command
 from kf_fusion.fusion.health import Level, Notice
 from kf_fusion.fusion.settings import SettingError
 from kf_fusion.recordings import RecordingError
@@ -37,7 +38,7 @@ def refusal_text(error: BaseException) -> str:
     if isinstance(error, ModuleNotFoundError):
         package = (error.name or "").partition(".")[0]
         package = {"backports": "backports.zstd", "yaml": "PyYAML"}.get(package, package)
-        return f"this needs the Python package {package}: pip install {package}"
+        return f"this needs the Python package {package}: {install_command(package)}"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename or 'the system'}: {error.strerror}: check the path and the disk"
     return str(error)

@@ -90,7 +90,8 @@ def open_bag_writer(path: Path) -> Iterator[BagWriter]:
     if suffix != ".mcap" and re.search(r"[?#]|%[0-9a-fA-F]{2}", str(path.resolve())):
         raise RecordingError(f"cannot write {path}, with ?, # or % in its path: write .mcap")
     with atomically(path, is_folder=not is_file) as draft:
-        folder = draft.with_name(draft.name + ".parts") if is_file else draft
+        # rosbags names the file after its folder, and records that name inside it.
+        folder = draft.parent / "parts" / draft.stem if is_file else draft
         try:
             with Writer(folder, version=8, storage_plugin=plugin) as writer:
                 yield BagWriter(writer)
