@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from matplotlib.figure import Figure
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
@@ -70,15 +71,25 @@ def drive() -> dict[str, Array]:
         )
         commands.append([executable("fusion_node"), *arguments])
     pace = {"real_time_factor": REAL_TIME_FACTOR, "wait_for_subscribers": len(COLOURS)}
-    commands.append([executable("sim_node"), *ros_arguments(publish_clock=True, **pace, **DRIVE)])
-
+    simulator = [executable("sim_node"), *ros_arguments(publish_clock=True, **pace, **DRIVE)]
+    reporting: set[str] = set()
+    node.create_subscription(
+        DiagnosticArray, "/diagnostics", lambda m: reporting.add(m.status[0].hardware_id), 10
+    )
     deadline = time.monotonic() + PATIENCE_S
-    with ExitStack() as stack:
-        processes = [stack.enter_context(Process(command)) for command in commands]
-        while not all(each and each[-1][0] > SCENARIO.duration - 0.5 for each in rows.values()):
+
+    def spin_until(is_done: Callable[[], bool]) -> None:
+        while not is_done():
             if time.monotonic() > deadline or any(p.child.poll() for p in processes):
                 sys.exit("".join(p.log for p in processes) + "the demo did not finish: see above")
             executor.spin_once(timeout_sec=0.1)
+
+    with ExitStack() as stack:
+        processes = [stack.enter_context(Process(command)) for command in commands]
+        # The simulator waits for its own subscribers, and cannot know whether the nodes have ours.
+        spin_until(lambda: reporting >= set(MODELS))
+        processes.append(stack.enter_context(Process(simulator)))
+        spin_until(lambda: all(r and r[-1][0] > SCENARIO.duration - 0.5 for r in rows.values()))
     executor.shutdown()
     node.destroy_node()
     return {name: np.array(each) for name, each in rows.items()}
