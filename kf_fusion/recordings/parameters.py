@@ -5,11 +5,13 @@ import re
 import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.settings import Declared, SettingError
+from kf_fusion.recordings.foreign_parameters import without_foreign
 from kf_fusion.recordings.recording import Listener
 from kf_fusion.recordings.text import open_text
 
@@ -39,7 +41,10 @@ def load_parameters(
     """
     values: dict[str, Any] = {}
     for file in map(Path, files):
-        found = _from_file(file, defaults, node, usual_node, Notices(on_notice))
+        notices = Notices(on_notice)
+        found = _from_file(file, defaults, node, usual_node, notices)
+        found = {name: found[name] for name in found if not name.startswith(OWNED_BY_ROS)}
+        found = without_foreign(found, defaults.specs(), partial(notices.warn, "foreign_config"))
         values.update(_checked(defaults, found, f"{file}: "))
     for assignment in assignments:
         name, is_assignment, text = assignment.partition("=")
@@ -50,6 +55,16 @@ def load_parameters(
         value = _value(_compose(f"- {text}", f"-p {name}"))[0] if is_yaml else text
         values.update(_checked(defaults, {name: value}, ""))
     return defaults.changed(values)
+
+
+def names_by_address(path: Path, node: str) -> tuple[set[str], set[str]]:
+    """The parameters that a file gives the node of this full name, and those that it does not."""
+    ours: set[str] = set()
+    others: set[str] = set()
+    root = _compose(read_parameter_file(path), str(path))
+    for pattern, values in _sections(root, "") if root else ():
+        (ours if _matches(pattern, node) else others).update(values)
+    return ours, others
 
 
 def read_parameter_file(path: Path) -> str:

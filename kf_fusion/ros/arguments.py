@@ -36,19 +36,6 @@ def tolerant_arguments(arguments: Sequence[str]) -> Iterator[list[str]]:
         yield mended
 
 
-def words_in_files(arguments: Sequence[str]) -> dict[str, set[str]]:
-    """Every key and value in each parameter file, whichever node it is meant for."""
-    return {
-        path: {
-            e.value
-            for e in yaml_events(read_parameter_file(Path(path)), path)
-            if isinstance(e, yaml.ScalarEvent)
-        }
-        for flag, path in pairwise(arguments)
-        if flag == "--params-file"
-    }
-
-
 def _with_uniform_lists(text: str, source: str) -> str:
     ends: list[int] = []  # of the whole numbers that need a decimal point
     items: list[yaml.ScalarEvent] = []

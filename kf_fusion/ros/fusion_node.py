@@ -16,8 +16,9 @@ from kf_fusion.ros.diagnostics import diagnostics
 from kf_fusion.ros.inputs import Inputs
 from kf_fusion.ros.outputs import Outputs
 from kf_fusion.ros.overload import BEAT_S
+from kf_fusion.ros.problem_log import ProblemLog
 from kf_fusion.ros.services import Services, datum_text
-from kf_fusion.ros.silence import Silence
+from kf_fusion.ros.silence import Silence, without_contradictions
 from kf_fusion.ros.tf import Tf
 
 _BEATS_A_REPORT = round(1 / BEAT_S)
@@ -34,10 +35,10 @@ class FusionNode:
 
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._logged: set[str] = set()
-        self._notices = Notices(self._log)
+        self._log = ProblemLog(node.get_logger())
+        self._notices = Notices(self._log.write)
         settings = parameters.declare(node, Settings())
-        self._engine = engine = Engine(settings, on_notice=self._log)
+        self._engine = engine = Engine(settings, on_notice=self._log.write)
         parameters.follow(node, settings, engine.update_settings)
 
         self._outputs = Outputs(node, settings)
@@ -85,24 +86,13 @@ class FusionNode:
 
     def _report(self) -> None:
         health = self._engine.health(self._inputs.now_ns())
-        silent = self._silence.problems()
+        silent = self._silence.problems(health.since_fix_s)
         problems = [*silent, *self._notices.problems.values(), *health.problems]
         if self._inputs.shedder.is_overloaded:
             problems.insert(0, _OVERLOAD)
+        self._log.write_recoveries(problems)
         # A silent topic explains the engine's troubles, and so may a start.
-        for problem in silent or ([] if self._silence.is_early else problems):
-            if problem.key not in self._logged:
-                self._log(problem)
+        self._log.write_new(silent or ([] if self._silence.is_early else problems))
         if self._diagnostics.get_subscription_count():
-            self._diagnostics.publish(diagnostics(self._node, health, problems))
-
-    def _log(self, notice: Notice) -> None:
-        self._logged.add(notice.key)
-        logger = self._node.get_logger()
-        # rclpy allows each line of code only one severity.
-        if notice.level == Level.OK:
-            logger.info(notice.text)
-        elif notice.level == Level.WARN:
-            logger.warning(notice.text)
-        else:
-            logger.error(notice.text)
+            shown = without_contradictions(problems)
+            self._diagnostics.publish(diagnostics(self._node, health, shown))

@@ -1,5 +1,6 @@
 """The sensor topics: taken as bytes, and passed to the engine in the order that they arrived."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Any
 
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.readings import Velocity
 from kf_fusion.ros import transport
 from kf_fusion.ros.overload import Shedder
 from kf_fusion.wire.inputs import INPUTS, Input
@@ -76,6 +78,8 @@ class Inputs:
                 engine.count_dropped(input_name, "overload")
             elif (reading := decode(data)) is None:
                 engine.count_dropped(input_name, "unreadable")
+            elif isinstance(reading, Velocity) and _has_no_course(reading):
+                engine.count_dropped(input_name, "no course")
             elif estimate := engine.feed(reading, self.now_ns()):
                 self._publish(estimate)
 
@@ -114,3 +118,8 @@ class Inputs:
                     arrived = info["received_timestamp"] or info["source_timestamp"]
                     backlog.append((arrived, topic.handle, data))
         return backlog
+
+
+def _has_no_course(reading: Velocity) -> bool:
+    """At rest NMEA leaves the course empty, and its driver then sends NaN east and north."""
+    return all(map(math.isnan, reading.velocity[:2]))

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.planar import heading_only
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.models.rotations import (
     ZERO,
@@ -23,6 +24,7 @@ from kf_fusion.models.rotations import (
 Pose = tuple[Vector, Quaternion]
 
 _MOST_APART_S = 0.5
+_DRIFTED_SIGMAS = 3.0
 _LONGEST_STEP_S = 2.0
 _GYRO_IS_HEARD_BELOW = 0.1**2  # variance of the rate, in (rad/s)²
 _FASTEST_TURN = 1.0  # rad/s, where no gyro says otherwise
@@ -38,19 +40,25 @@ def invert(pose: Pose) -> Pose:
     return scaled(rotate(back, pose[0]), -1.0), back
 
 
+def flat(pose: Pose) -> Pose:
+    return (*pose[0][:2], 0.0), heading_only(pose[1])
+
+
 class TheirOdom:
-    """Another node's poses of the base in odom."""
+    """Another node's poses of the base in odom, and so where its odom is in the map."""
 
     def __init__(self) -> None:
+        self.in_map: Pose | None = None  # held from one estimate to the next
         self._poses: deque[tuple[int, Pose]] = deque(maxlen=500)
+        self._had_heading = False
 
     def add(self, stamp_ns: int, pose: Pose) -> None:
         if self._poses and stamp_ns < self._poses[-1][0]:
             self._poses.clear()
         self._poses.append((stamp_ns, pose))
 
-    def in_map(self, estimate: Estimate) -> Pose | None:
-        """Where odom is in the map, or None if no pose is near the estimate in time.
+    def locate(self, estimate: Estimate) -> bool:
+        """Update `in_map`, unless no pose is near the estimate in time.
 
         The estimate is carried to the stamp of the nearest pose. Pairing different instants would
         shake the link by speed times the difference.
@@ -62,10 +70,20 @@ class TheirOdom:
                 break
             gap_s, nearest = this_gap_s, pose
         if nearest is None or abs(gap_s) > _MOST_APART_S:
-            return None
+            return False
         position = add(estimate.position, estimate.velocity, gap_s)
         turn = from_rotation_vector(estimate.angular_rate, gap_s)
-        return compose((position, multiply(estimate.orientation, turn)), invert(nearest))
+        orientation = multiply(estimate.orientation, turn)
+        if self.in_map and self._had_heading and not estimate.heading_known:
+            # The filter has lost its heading, as when the IMU pauses, and may be coasting. The
+            # odometry knows better, until the fixes show that it has drifted.
+            by_odometry, orientation = compose(self.in_map, nearest)
+            sigma = math.sqrt(max(estimate.covariance.item(0, 0), estimate.covariance.item(1, 1)))
+            if math.dist(by_odometry[:2], position[:2]) < _DRIFTED_SIGMAS * sigma:
+                return True
+        self._had_heading |= estimate.heading_known
+        self.in_map = compose((position, orientation), invert(nearest))
+        return True
 
 
 class OwnOdom:

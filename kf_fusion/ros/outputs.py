@@ -1,7 +1,9 @@
 """The estimate and the datum on their topics. A topic that nobody hears costs nothing."""
 
+from dataclasses import astuple
 from typing import Any
 
+from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 
@@ -9,17 +11,18 @@ from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.readings import Fix
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.ros import transport
+from kf_fusion.ros import parameters, transport
 from kf_fusion.wire import cdr
 
 
 class Outputs:
     def __init__(self, node: Any, settings: Settings) -> None:
-        self._clock = node.get_clock()
+        self._node = node
         self._map, self._base = settings.map_frame.lstrip("/"), settings.base_frame.lstrip("/")
         self._odometry = node.create_publisher(Odometry, "odometry/filtered", transport.OUTPUT)
         self._fix = node.create_publisher(NavSatFix, "gps/filtered", transport.OUTPUT)
         self._datum = node.create_publisher(NavSatFix, "gps/datum", transport.LATCHED)
+        self._origin = node.create_publisher(PoseStamped, "local_xy_origin", transport.LATCHED)
         self._latched: Datum | None = None
 
     def publish(self, estimate: Estimate) -> None:
@@ -31,8 +34,16 @@ class Outputs:
             self._fix.publish(cdr.encode_fix(fix))
 
     def latch(self, datum: Datum | None) -> None:
-        if datum and datum != self._latched:
-            self._latched = datum
-            place = (datum.latitude, datum.longitude, datum.altitude)
-            fix = Fix(self._clock.now().nanoseconds, *place, frame_id=self._map)
-            self._datum.publish(cdr.encode_fix(fix))
+        if not datum or datum == self._latched:
+            return
+        self._latched = datum
+        now = self._node.get_clock().now()
+        latitude, longitude, altitude = place = tuple(map(float, astuple(datum)))
+        # So that a dump of the parameters gives this map again.
+        parameters.show_list(self._node, "datum", place)
+        fix = Fix(now.nanoseconds, latitude, longitude, altitude, frame_id=self._map)
+        self._datum.publish(cdr.encode_fix(fix))
+        for_mapviz = PoseStamped()
+        for_mapviz.header.stamp, for_mapviz.header.frame_id = now.to_msg(), self._map
+        for_mapviz.pose.position = Point(x=longitude, y=latitude, z=altitude)
+        self._origin.publish(for_mapviz)

@@ -1,7 +1,9 @@
 """Declared settings as ROS parameters."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import (
@@ -10,32 +12,42 @@ from rcl_interfaces.msg import (
     ParameterDescriptor,
     SetParametersResult,
 )
+from rclpy.parameter import Parameter
 
 from kf_fusion.fusion.settings import Declared, SettingError, Spec
-from kf_fusion.recordings.parameters import OWNED_BY_ROS
-from kf_fusion.ros.arguments import words_in_files
+from kf_fusion.recordings.foreign_parameters import without_foreign
+from kf_fusion.recordings.parameters import OWNED_BY_ROS, names_by_address
 
 _Settings = TypeVar("_Settings", bound=Declared)
 
 
 def declare(node: Any, defaults: _Settings) -> _Settings:
     """Declare every setting on the node, and give the values that it was started with."""
-    # rclpy has no public view of the overrides that were not declared, misspelt ones among them.
-    given = _ours(node._parameter_overrides.values())
     specs = defaults.specs()
+    # rclpy has no public view of the overrides that were not declared, misspelt ones among them.
+    overrides = _ours(node._parameter_overrides.values())
+    given = without_foreign(overrides, specs, node.get_logger().warning)
     # ROS gives an empty list no value at all.
     settings = defaults.changed({k: () if v is None else v for k, v in given.items()})
     for name, spec in specs.items():
         value = getattr(settings, name)
-        value = list(value) if isinstance(value, tuple) else value
-        node.declare_parameter(name, value, _descriptor(spec), ignore_override=True)
-    for path, words in words_in_files(sys.argv).items():
-        if words & specs.keys() and not words & given.keys():
-            node.get_logger().warning(
-                f"nothing in {path} is addressed to {node.get_fully_qualified_name()}: "
-                "put the parameters under '/**:', which suits any name and namespace"
-            )
+        is_list = isinstance(value, tuple)
+        initial = Parameter.Type.DOUBLE_ARRAY if is_list else value
+        node.declare_parameter(name, initial, _descriptor(spec), ignore_override=True)
+        if is_list:
+            show_list(node, name, value)
+    for flag, path in pairwise(sys.argv):
+        if flag == "--params-file":
+            _check_address(node, Path(path), specs)
     return settings
+
+
+def show_list(node: Any, name: str, numbers: Iterable[float]) -> None:
+    """Give a list parameter the value that is in use.
+
+    rclpy's public ways take an empty list for bytes, and let not even us set a read-only one.
+    """
+    node._parameters[name] = Parameter(name, Parameter.Type.DOUBLE_ARRAY, list(numbers))
 
 
 def follow(node: Any, settings: _Settings, apply: Callable[[_Settings], None]) -> None:
@@ -54,6 +66,17 @@ def follow(node: Any, settings: _Settings, apply: Callable[[_Settings], None]) -
     node.add_on_set_parameters_callback(on_change)
 
 
+def _check_address(node: Any, path: Path, known: Collection[str]) -> None:
+    name = node.get_fully_qualified_name()
+    ours, others = names_by_address(path, name)
+    misses_our_settings = ours.isdisjoint(known) and not others.isdisjoint(known)
+    if misses_our_settings or (others and not ours):
+        node.get_logger().warning(
+            f"nothing in {path} is addressed to {name}: "
+            "put the parameters under '/**:', which suits any name and namespace"
+        )
+
+
 def _ours(parameters: Any) -> dict[str, Any]:
     return {p.name: p.value for p in parameters if not p.name.startswith(OWNED_BY_ROS)}
 
@@ -63,7 +86,8 @@ def _descriptor(spec: Spec) -> Any:
         description=spec.help + (f" [{spec.unit}]" if spec.unit else ""),
         additional_constraints=spec.allowed,
         read_only=not spec.live,
-        dynamic_typing=spec.live,  # so that 30 may be set where 30.0 is meant
+        # So that 30 may be set where 30.0 is meant.
+        dynamic_typing=spec.live and not isinstance(spec.default, tuple),
     )
     if spec.limits:
         low, high = spec.limits

@@ -14,8 +14,11 @@ from kf_fusion.models.rotations import Vector, yaw_of
 from kf_fusion.ros import transport
 from kf_fusion.wire.messages import quaternion, vector
 
-# These services have no way to fail, and a zero would send a robot to the origin.
-_NO_ANSWER = (math.nan, math.nan, math.nan)
+# These services have no way to fail. A zero would send a robot to the origin, and Nav2 would index
+# its costmap with a NaN. This is off the Earth, below any costmap's origin, and overflows no index.
+_NOWHERE = (-1e7, -1e7, 0.0)
+_NO_PLACE = (math.nan, math.nan, math.nan)
+_NO_DATUM = "having no datum yet: wait for a fix, or set datum"
 
 
 class Services:
@@ -38,7 +41,8 @@ class Services:
         if missing:
             notices.mention(
                 "no_services",
-                f"not offering {', '.join(missing)}: install robot_localization for their types",
+                f"not offering {', '.join(missing)}: their types come with "
+                "sudo apt install ros-$ROS_DISTRO-robot-localization",
             )
 
     def _reset(self, _: Any, response: Any) -> Any:
@@ -65,9 +69,12 @@ class Services:
         return response
 
     def _to_ll(self, request: Any, response: Any) -> Any:
-        datum, point = self._datum("toLL"), response.ll_point
-        answer = datum.to_geodetic(*vector(request.map_point)) if datum else _NO_ANSWER
-        point.latitude, point.longitude, point.altitude = _finite(answer)
+        datum, point = self._engine.datum, response.ll_point
+        if datum is None:
+            self._refuse(f"toLL answers NaN, {_NO_DATUM}")
+        answer = datum.to_geodetic(*vector(request.map_point)) if datum else _NO_PLACE
+        is_finite = math.isfinite(sum(answer))
+        point.latitude, point.longitude, point.altitude = answer if is_finite else _NO_PLACE
         return response
 
     def _set_datum(self, request: Any, response: Any) -> Any:
@@ -84,21 +91,22 @@ class Services:
         return response
 
     def _in_map(self, places: Any) -> list[Any]:
-        datum, points = self._datum("fromLL"), []
-        for place in places:
-            x, y, z = _NO_ANSWER
-            if datum:
-                altitude = datum.altitude if math.isnan(place.altitude) else place.altitude
-                x, y, z = _finite(datum.to_map(place.latitude, place.longitude, altitude))
-            points.append(Point(x=x, y=y, z=z))
-        if datum and any(math.isnan(point.x) for point in points):
-            self._warn("fromLL answers NaN for a point that is not on Earth: give WGS 84 degrees")
-        return points
+        datum = self._engine.datum
+        answers = [self._to_map(datum, place) if datum else _NOWHERE for place in places]
+        if _NOWHERE in answers:
+            why = "for a place that is not on Earth: give WGS 84 degrees" if datum else _NO_DATUM
+            self._refuse(f"fromLL answers a point that is outside every map, {why}")
+        return [Point(x=x, y=y, z=z) for x, y, z in answers]
 
-    def _datum(self, service: str) -> Datum | None:
-        if self._engine.datum is None:
-            self._warn(f"{service} answers NaN, having no datum yet: wait for a fix, or set datum")
-        return self._engine.datum
+    def _to_map(self, datum: Datum, place: Any) -> Vector:
+        altitude = datum.altitude if math.isnan(place.altitude) else place.altitude
+        x, y, z = datum.to_map(place.latitude, place.longitude, altitude)
+        if not math.isfinite(x + y + z):
+            return _NOWHERE
+        return x, y, 0.0 if self._engine.settings.planar else z
+
+    def _refuse(self, text: str) -> None:
+        self._notices.announce("request", text, Level.ERROR)
 
     def _warn(self, text: str) -> None:
         self._notices.announce("request", text, Level.WARN)
@@ -109,7 +117,3 @@ def datum_text(datum: Datum | None) -> str:
     return (
         f"the map's origin is {datum.latitude:.9f}, {datum.longitude:.9f}, {datum.altitude:.3f} m"
     )
-
-
-def _finite(answer: Vector) -> Vector:
-    return answer if math.isfinite(sum(answer)) else _NO_ANSWER

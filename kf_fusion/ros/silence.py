@@ -5,10 +5,23 @@ from typing import Any
 
 from kf_fusion.fusion.health import Level, Notice
 from kf_fusion.ros.inputs import Inputs
-from kf_fusion.wire.inputs import INPUTS
+from kf_fusion.wire.inputs import INPUTS, launch_argument
 
 _SILENT_AFTER_S = 3.0  # of real time, since simulated time may be the thing that is missing
 _MOST_LISTED = 10
+_ALL_LOST = Notice(
+    Level.ERROR,
+    "sensors_lost",
+    "every sensor is lost: with no IMU and no usable fix, no estimate is published. "
+    "Check their power, cables and drivers",
+)
+
+
+def without_contradictions(problems: list[Notice]) -> list[Notice]:
+    """The engine tells of each silence as if the other sensor carried on."""
+    if all(problem.key != "sensors_lost" for problem in problems):
+        return problems
+    return [problem for problem in problems if problem.key not in ("imu_silent", "gps_silent")]
 
 
 class Silence:
@@ -16,9 +29,10 @@ class Silence:
         self._node = node
         self._inputs = inputs
         self._started_s = monotonic()
+        self._needs_imu = needs_imu
         self._groups = {
             source: [entry.topic for entry in INPUTS if entry.source == source]
-            for source in (("gps", "imu") if needs_imu else ("gps",))
+            for source in ("gps", "imu")
         }
         self._heard = dict.fromkeys(self._groups, (0, self._started_s))
 
@@ -27,14 +41,18 @@ class Silence:
         """Whether discovery may still be going on."""
         return monotonic() - self._started_s < _SILENT_AFTER_S
 
-    def problems(self) -> list[Notice]:
-        now, problems = monotonic(), []
+    def problems(self, since_fix_s: float | None) -> list[Notice]:
+        now, silent = monotonic(), []
         for sensor, names in self._groups.items():
             count = sum(self._inputs.topics[name].count for name in names)
             if count != self._heard[sensor][0]:
                 self._heard[sensor] = (count, now)
             elif now - self._heard[sensor][1] >= _SILENT_AFTER_S:
-                problems.append(self._silent(sensor, names[0], was_heard=count > 0))
+                silent.append(sensor)
+        problems = [self._silent(sensor) for sensor in silent if sensor != "imu" or self._needs_imu]
+        has_no_fixes = "gps" in silent or (since_fix_s or 0.0) > _SILENT_AFTER_S
+        if "imu" in silent and has_no_fixes and any(count for count, _ in self._heard.values()):
+            problems.insert(0, _ALL_LOST)
         if self._inputs.now_ns() is None and not self.is_early:
             text = (
                 "use_sim_time is set but /clock is silent: play the bag with --clock, or unset it"
@@ -42,9 +60,10 @@ class Silence:
             problems.append(Notice(Level.WARN, "clock_topic_silent", text))
         return problems
 
-    def _silent(self, sensor: str, name: str, was_heard: bool) -> Notice:
+    def _silent(self, sensor: str) -> Notice:
+        name = max(self._groups[sensor], key=lambda each: self._inputs.topics[each].count)
         topic = self._inputs.topics[name]
-        if was_heard:
+        if topic.count:
             text = f"{topic.name} has gone silent: check its driver"
             return Notice(Level.WARN, f"{sensor}_topic_stopped", text)
         graph = dict(self._node.get_topic_names_and_types())
@@ -60,9 +79,13 @@ class Silence:
         elif offered:
             text += f", which is published as {min(offered)} and not as {topic.type_name}"
         if others:
+            # Of two rules for one name the first wins, so adding another would do nothing.
+            is_remapped = topic.name != self._node.resolve_topic_name(name, only_expand=True)
             text += (
                 f". Topics of type {topic.type_name}: {', '.join(others[:_MOST_LISTED])}. "
-                f"To use one, remap it: --ros-args -r {name}:={others[0]}"
+                f"To use one, launch with {launch_argument(sensor)}:={others[0]}, or "
+                f"{'change the remapping to' if is_remapped else 'remap it:'} "
+                f"--ros-args -r {name}:={others[0]}"
             )
         else:
             text += (
@@ -72,6 +95,6 @@ class Silence:
 
     def _is_theirs(self, name: str) -> bool:
         """Whether another node publishes it: our own gps/filtered is no source of fixes."""
-        us = (self._node.get_namespace(), self._node.get_name())
-        publishers = self._node.get_publishers_info_by_topic(name)
-        return any((p.node_namespace, p.node_name) != us for p in publishers)
+        ours = sum(publisher.topic_name == name for publisher in self._node.publishers)
+        # Not get_publishers_info_by_topic, which would remap the name and look at another topic.
+        return bool(self._node.count_publishers(name) > ours)

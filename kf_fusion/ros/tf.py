@@ -11,7 +11,9 @@ from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import StaticTransform
 from kf_fusion.models.rotations import normalised
 from kf_fusion.ros import transport
-from kf_fusion.ros.odom import OwnOdom, Pose, TheirOdom, compose, invert
+from kf_fusion.ros.odom import OwnOdom, Pose, TheirOdom, compose, flat, invert
+from kf_fusion.ros.postdating import Postdating
+from kf_fusion.ros.tf_rivals import Rivals
 from kf_fusion.wire import cdr
 
 _LISTEN_FIRST_S = 2.0  # for another node's odom, before auto gives the base a parent
@@ -30,7 +32,8 @@ class Tf:
         # A frame has one parent, so our link must end at the top of the base's static chain.
         self._root, self._base_in_root = self._static.in_root(self._base)
         self._theirs, self._own = TheirOdom(), OwnOdom()
-        self._odom_in_map: Pose | None = None
+        self._postdating = Postdating(settings.transform_tolerance)
+        self._rivals = Rivals(self._odom, transport.SENSOR.depth, notices)
         self._started_s = self._paired_s = monotonic()
         self._listener = None
         self._publisher = None
@@ -42,53 +45,65 @@ class Tf:
 
     def beat(self) -> None:
         """Listen to /tf only once somebody else speaks there, since we would hear ourselves."""
-        wants_odom = self._mode in ("auto", "map_to_odom") and self._listener is None
-        if wants_odom and self._node.count_publishers(self._node.resolve_topic_name("/tf")) > 1:
+        may_listen = self._publisher is not None and self._listener is None
+        if may_listen and self._node.count_publishers(self._node.resolve_topic_name("/tf")) > 1:
             self._listener = self._node.create_subscription(
                 self._type, "/tf", self._on_moving, transport.SENSOR, raw=True
             )
+        self._rivals.beat()
 
     def publish(self, estimate: Estimate) -> None:
         if self._publisher is None:
             return
         # Our own odom must be kept up whether or not anyone is listening.
         in_odom = self._own.advance(estimate) if self._mode == "both" else None
-        if self._publisher.get_subscription_count() and (links := self._links(estimate, in_odom)):
-            self._publisher.publish(cdr.encode_transforms(estimate.stamp_ns, links))
-
-    def _links(self, estimate: Estimate, in_odom: Pose | None) -> list[StaticTransform]:
-        in_map = (estimate.position, estimate.orientation)
+        if not self._publisher.get_subscription_count():
+            return
+        stamp_ns, in_map = estimate.stamp_ns, (estimate.position, estimate.orientation)
         if self._root == self._map:
             self._notices.warn(
                 "tf_static_map",
                 f"static transforms already tie {self._base} to {self._map}, so nothing goes on "
                 "/tf: remove the link to the map, or set tf_mode: none",
             )
-            return []
-        if self._root == self._odom:
-            return [self._link_to_root(self._map, in_map)]
-        if in_odom:
-            correction = StaticTransform(self._map, self._odom, *compose(in_map, invert(in_odom)))
-            return [correction, self._link_to_root(self._odom, in_odom)]
-        if self._mode == "map_to_odom":
-            return self._correction(estimate)
-        if self._mode == "auto":
-            if monotonic() - self._started_s < _LISTEN_FIRST_S:
-                return []
+        elif self._root == self._odom or self._mode == "map_to_base":
+            self._send_motion(stamp_ns, self._map, in_map)
+        elif in_odom:
+            self._send_correction(stamp_ns, compose(in_map, invert(in_odom)))
+            self._send_motion(stamp_ns, self._odom, in_odom)
+        elif self._mode == "map_to_odom":
+            self._locate_their_odom(estimate)
+            self._send_correction(stamp_ns, self._theirs.in_map)
+        elif monotonic() - self._started_s >= _LISTEN_FIRST_S:
             self._notices.mention(
                 "tf_map_to_base",
                 f"no node publishes {self._odom} -> {self._root}, "
                 f"so TF gets {self._map} -> {self._root}",
             )
-        return [self._link_to_root(self._map, in_map)]
+            self._send_motion(stamp_ns, self._map, in_map)
 
-    def _link_to_root(self, parent: str, base_in_parent: Pose) -> StaticTransform:
-        pose = compose(base_in_parent, invert(self._base_in_root))
-        return StaticTransform(parent, self._root, *pose)
+    def _send_motion(self, stamp_ns: int, parent: str, base_in_parent: Pose) -> None:
+        """A link that moves with the robot, and so is true only at its own stamp."""
+        pose = self._as_published(compose(base_in_parent, invert(self._base_in_root)))
+        self._send(stamp_ns, StaticTransform(parent, self._root, *pose))
 
-    def _correction(self, estimate: Estimate) -> list[StaticTransform]:
-        if pose := self._theirs.in_map(estimate):
-            self._odom_in_map, self._paired_s = pose, monotonic()
+    def _send_correction(self, now_ns: int, odom_in_map: Pose | None) -> None:
+        if odom_in_map:
+            for stamp_ns in self._postdating.stamps(now_ns):
+                self._send(stamp_ns, StaticTransform(self._map, self._odom, *odom_in_map))
+
+    def _send(self, stamp_ns: int, link: StaticTransform) -> None:
+        assert self._publisher
+        data = cdr.encode_transforms(stamp_ns, [link])
+        self._rivals.sent(link, data)
+        self._publisher.publish(data)
+
+    def _as_published(self, pose: Pose) -> Pose:
+        return flat(pose) if self._engine.settings.planar else pose
+
+    def _locate_their_odom(self, estimate: Estimate) -> None:
+        if self._theirs.locate(estimate):
+            self._paired_s = monotonic()
             self._notices.clear("tf_no_odom")
         elif monotonic() - self._paired_s > _LISTEN_FIRST_S:
             self._notices.warn(
@@ -97,28 +112,38 @@ class Tf:
                 f"{self._map} -> {self._odom} cannot be updated: check that node and its clock, "
                 "or set tf_mode: both",
             )
-        if self._odom_in_map is None:
-            return []
-        return [StaticTransform(self._map, self._odom, *self._odom_in_map)]
 
     def _on_static(self, data: bytes) -> None:
         for _, link in transport.decode_transforms(data):
             self._engine.feed(link)
             self._static.add(link)
-        self._root, self._base_in_root = self._static.in_root(self._base)
+            self._rivals.hear_static(link.parent.lstrip("/"), link.child.lstrip("/"))
+        root, self._base_in_root = self._static.in_root(self._base)
+        if root != self._root:
+            self._root = root
+            self._rivals.withdraw()
 
     def _on_moving(self, data: bytes) -> None:
-        if self._odom.encode() not in data:
+        concerns_us = self._odom.encode() in data or self._root.encode() in data
+        if self._rivals.is_echo(data) or not concerns_us:
             return
+        follows_odom = self._mode in ("auto", "map_to_odom")
         for stamp_ns, (parent, child, position, rotation) in transport.decode_transforms(data):
-            is_sane = math.isfinite(sum(position)) and 0.5 < math.hypot(*rotation) < 2
-            if is_sane and (parent.lstrip("/"), child.lstrip("/")) == (self._odom, self._root):
-                pose = (position, normalised(rotation))
-                self._theirs.add(stamp_ns, compose(pose, self._base_in_root))
-                if self._mode == "auto":
-                    self._mode = "map_to_odom"
-                    self._notices.mention(
-                        "tf_map_to_odom",
-                        f"another node publishes {self._odom} -> {self._root}, "
-                        f"so TF gets {self._map} -> {self._odom}",
-                    )
+            frames = parent.lstrip("/"), child.lstrip("/")
+            if not follows_odom or frames != (self._odom, self._root):
+                self._rivals.hear(*frames)
+            elif math.isfinite(sum(position)) and 0.5 < math.hypot(*rotation) < 2:
+                self._on_their_odom(stamp_ns, (position, normalised(rotation)))
+
+    def _on_their_odom(self, stamp_ns: int, root_in_odom: Pose) -> None:
+        self._theirs.add(stamp_ns, self._as_published(compose(root_in_odom, self._base_in_root)))
+        if self._mode == "auto":
+            self._mode = "map_to_odom"
+            self._rivals.withdraw()
+            self._notices.mention(
+                "tf_map_to_odom",
+                f"another node publishes {self._odom} -> {self._root}, "
+                f"so TF gets {self._map} -> {self._odom}",
+            )
+        # This keeps the link coming while our own sensors pause.
+        self._send_correction(stamp_ns, self._theirs.in_map)

@@ -32,3 +32,8 @@ TYPES = {name: tuple(t for e in INPUTS if e.source == name for t in e.types) for
 def topic_flag(source: str) -> str:
     """The option of the command line that picks a source's topic in a bag."""
     return f"--{source.removeprefix('gps_')}-topic"
+
+
+def launch_argument(source: str) -> str:
+    """The argument of the launch files that says where a source's topic is."""
+    return "fix_topic" if source == "gps" else f"{source.removeprefix('gps_')}_topic"

@@ -2,6 +2,7 @@
 
 import math
 import time
+from itertools import islice
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -105,6 +106,11 @@ class Drivers:
         for _, reading in arrivals:
             self.send(reading)
         self.await_odometry(reading.stamp_ns - SECOND // 10)
+
+    def play_some(self, arrivals):
+        """The next few of an iterator, without waiting for an answer to them."""
+        for _, reading in islice(arrivals, 10):
+            self.send(reading)
 
     def await_odometry(self, since_ns):
         self._probe.wait_for_stamp(self.odometry, since_ns)

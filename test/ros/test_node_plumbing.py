@@ -1,14 +1,18 @@
 """Parameters, silence, overload and signals, on the real fusion_node."""
 
+import math
 import signal
 import time
 
 import pytest
+import yaml
 
 pytest.importorskip("rclpy")
 
+from geometry_msgs.msg import TwistStamped
+from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import qos_profile_sensor_data
 from ros_probe import BEST_EFFORT, Drivers
 from sensor_msgs.msg import Imu as ImuMessage
@@ -18,6 +22,7 @@ from kf_fusion import Imu, Level, Settings
 from kf_fusion.cli.main import main
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.recordings.parameters import load_parameters
+from kf_fusion.ros import transport
 from kf_fusion.sim import Scenario, simulate
 from kf_fusion.wire import cdr
 from kf_fusion.wire.messages import stamp_ns
@@ -58,7 +63,8 @@ def test_whole_numbers_serve_for_decimals_and_parameters_are_described(start, pr
         encoding="cp1252",
     )
     theirs.write_text("ekf_node:\n  ros__parameters:\n    gate: 3.0\n")
-    node = start("fusion_node", "--params-file", ours, "--params-file", theirs)
+    files = ("--params-file", ours, "--params-file", theirs)
+    node = start("fusion_node", *files, gate=5, base_frame_id="base_link", port="usb")
 
     names = ["output_rate", "imu_position", "imu_rotation"]
     rate, position, rotation = probe.call(
@@ -69,6 +75,7 @@ def test_whole_numbers_serve_for_decimals_and_parameters_are_described(start, pr
     assert list(rotation.double_array_value) == [90, 0, 0]
     assert f"nothing in {theirs} is addressed to /fusion_node" in node.log
     assert str(ours) not in node.log
+    assert node.log.count("not ours") == 1
 
     specs = Settings.specs()
     described = probe.call(DescribeParameters, "fusion_node/describe_parameters", names=list(specs))
@@ -112,6 +119,7 @@ def test_live_changes_take_effect_and_bad_ones_are_refused(start, probe):
 def test_a_silent_topic_is_named_with_those_that_exist(start, probe):
     probe.node.create_publisher(NavSatFix, "/ublox/fix", 10)
     probe.node.create_publisher(ImuMessage, "/xsens/imu", 10)
+    probe.node.create_publisher(ImuMessage, "/imu/data", 10)
     node = start("fusion_node", "-r", "imu/data:=imu/wrong", use_sim_time=True)
     probe.wait(lambda: "/xsens/imu" in probe.status("imu").get("message", ""))
     probe.wait(lambda: "/ublox/fix" in probe.status("gps")["message"])
@@ -120,8 +128,62 @@ def test_a_silent_topic_is_named_with_those_that_exist(start, probe):
     assert "waiting for a fix" in probe.status("filter")["message"]
     assert node.log.count("nothing has arrived on /gps/fix") == 1
     assert "nothing has arrived on /imu/wrong" in node.log
+    assert "imu_topic:=/imu/data, or change the remapping to" in probe.status("imu")["message"]
+    assert "fix_topic:=/ublox/fix, or remap it" in probe.status("gps")["message"]
     assert "/clock is silent" in node.log
     assert "gps/filtered" not in node.log
+
+
+def test_losing_every_sensor_is_an_error_and_the_recovery_is_logged(start, probe):
+    node = start("fusion_node")
+    drivers, arrivals = Drivers(probe), simulate(Scenario())
+    probe.wait(lambda: drivers.odometry, meanwhile=lambda: drivers.play_some(arrivals))
+    probe.wait(lambda: probe.status("filter")["level"] == Level.ERROR)
+    assert probe.status("filter")["message"].startswith("every sensor is lost")
+    assert "runs on GPS alone" not in probe.status("filter")["message"]
+
+    def since_the_loss():
+        return node.log.rpartition("every sensor is lost")[2]
+
+    recoveries = [
+        f"{what} arriving again" for what in ("data is", "GPS messages are", "IMU messages are")
+    ]
+    probe.wait(
+        lambda: all(text in since_the_loss() for text in recoveries),
+        meanwhile=lambda: drivers.play_some(arrivals),
+    )
+
+
+def test_a_velocity_with_no_course_earns_no_warning(start, probe):
+    start("fusion_node")
+    publisher = probe.node.create_publisher(TwistStamped, "gps/vel", 100)
+    parked = TwistStamped()
+    parked.twist.linear.x = parked.twist.linear.y = math.nan
+
+    def publish():
+        for message in (TwistStamped(), *[parked] * 20):
+            publisher.publish(message)
+
+    probe.wait(lambda: probe.count("gps_velocity", "dropped, no course") > 100, meanwhile=publish)
+    assert probe.status("gps_velocity")["level"] == Level.OK
+
+
+def test_a_dump_of_the_parameters_gives_the_same_origin(start, probe, tmp_path):
+    def dump(name):
+        names = list(Settings.specs())
+        values = probe.call(GetParameters, f"{name}/get_parameters", names=names).values
+        assert ParameterType.PARAMETER_BYTE_ARRAY not in [value.type for value in values]
+        return dict(zip(names, map(parameter_value_to_python, values), strict=True))
+
+    start("fusion_node")
+    latched = probe.listen(NavSatFix, "gps/datum", transport.LATCHED)
+    Drivers(probe).play(simulate(Scenario(duration=2)))
+    origin = probe.wait(lambda: latched)[0]
+    dumped, file = dump("fusion_node"), tmp_path / "dump.yaml"
+    assert dumped["datum"] == [origin.latitude, origin.longitude, origin.altitude]
+    file.write_text(yaml.dump({"/again": {"ros__parameters": dumped}}))
+    start("fusion_node", "-r", "__node:=again", "--params-file", file)
+    assert dump("again") == dumped
 
 
 def test_healthy_sensors_are_reported_ok_with_their_figures(start, probe):

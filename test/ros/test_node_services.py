@@ -1,12 +1,13 @@
 """reset, set_pose, the latched datum, and robot_localization's services."""
 
 import math
+import re
 
 import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import Point, PoseWithCovarianceStamped
+from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped
 from ros_probe import Drivers
 from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Empty
@@ -28,9 +29,10 @@ def test_latitude_and_longitude_before_and_after_a_datum(start, probe, rl):
     node = start("fusion_node")
     east = GeoPoint(latitude=0.0, longitude=-179.92, altitude=0.0)
     set_datum(95.0)
-    assert math.isnan(probe.call(rl.FromLL, "fromLL", ll_point=east).map_point.x)
+    nowhere = probe.call(rl.FromLL, "fromLL", ll_point=east).map_point
+    assert vector(nowhere) == (-1e7, -1e7, 0)
     assert math.isnan(probe.call(rl.ToLL, "toLL", map_point=Point()).ll_point.latitude)
-    assert "no datum yet" in node.log
+    assert re.search(r"ERROR.*fromLL.*no datum yet", node.log)
     assert "latitude within" in node.log
 
     set_datum(0.0)
@@ -41,12 +43,30 @@ def test_latitude_and_longitude_before_and_after_a_datum(start, probe, rl):
     assert (back.latitude, back.longitude) == pytest.approx((0, -179.92), abs=1e-9)
     latched = probe.listen(NavSatFix, "gps/datum", transport.LATCHED)
     assert probe.wait(lambda: latched)[-1].longitude == 179.99
+    for_mapviz = probe.listen(PoseStamped, "/local_xy_origin", transport.LATCHED)
+    origin = probe.wait(lambda: for_mapviz)[-1]
+    assert (origin.header.frame_id, vector(origin.pose.position)) == ("map", (179.99, 0, 0))
 
     if hasattr(rl, "FromLLArray"):  # older releases lack it
         places = [east, GeoPoint(latitude=100.0)]
         good, bad = probe.call(rl.FromLLArray, "fromLLArray", ll_points=places).map_points
         assert good == point
-        assert math.isnan(bad.x)
+        assert bad == nowhere
+
+
+def test_planar_goals_are_on_the_ground_and_fixes_keep_their_height(start, probe, rl):
+    from geographic_msgs.msg import GeoPoint
+
+    latitude, longitude, altitude = Scenario().origin
+    start("fusion_node", planar=True, datum=[latitude, longitude, altitude - 100])
+    fixes = probe.listen(NavSatFix, "gps/filtered")
+    drivers = Drivers(probe)
+    drivers.play(simulate(Scenario(duration=3)))
+    goal = GeoPoint(latitude=latitude + 1e-3, longitude=longitude, altitude=altitude)
+    point = probe.call(rl.FromLL, "fromLL", ll_point=goal).map_point
+    assert (point.y, point.z) == (pytest.approx(111.2, abs=0.1), 0)
+    assert probe.wait(lambda: fixes)[-1].altitude == pytest.approx(altitude, abs=5)
+    assert drivers.odometry[-1].pose.pose.position.z == 0
 
 
 def test_set_pose_moves_the_track_and_reset_returns_it_to_the_fixes(start, probe):

@@ -9,7 +9,7 @@ pytest.importorskip("rclpy")
 
 from ros_probe import Drivers
 
-from kf_fusion import Imu, StaticTransform
+from kf_fusion import Imu, Settings, StaticTransform
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.models.rotations import IDENTITY, from_yaw, wrap, yaw_of
 from kf_fusion.ros import transport
@@ -20,6 +20,7 @@ from kf_fusion.wire.messages import quaternion, stamp_ns, static_transforms, vec
 
 DRIVE = Scenario(duration=20, rest_time=2, gps_sigma=0.02, gps_vertical_sigma=0.04)
 ORIGIN = list(DRIVE.origin)
+AHEAD_NS = round(Settings().transform_tolerance * SECOND)
 
 
 def links(messages, parent, child):
@@ -30,6 +31,11 @@ def links(messages, parent, child):
         for stamped, link in zip(message.transforms, static_transforms(message), strict=True)
         if (link.parent, link.child) == (parent, child)
     }
+
+
+def corrections_in(messages):
+    """map -> odom, by the time that it was true."""
+    return {stamp - AHEAD_NS: pose for stamp, pose in links(messages, "map", "odom").items()}
 
 
 def poses(odometry):
@@ -86,13 +92,13 @@ def test_it_defers_to_another_odom_through_base_footprint(start, probe, tf2):
             publish_odom(reading.stamp_ns)  # at 10 Hz, so mostly older than the estimate
         drivers.send(reading)
     late_ns = reading.stamp_ns - SECOND // 2
-    probe.wait(lambda: max(links(heard[-10:], "map", "odom"), default=0) > late_ns)
+    probe.wait(lambda: max(corrections_in(heard[-10:]), default=0) > late_ns)
 
     assert not links(heard, "map", "base_link")
     assert not links(heard, "map", "base_footprint")
     drivers.await_odometry(late_ns)
     misses, in_map = [], poses(drivers.odometry)
-    corrections = links(heard, "map", "odom")
+    corrections = corrections_in(heard)
     for stamp in sorted(corrections.keys() & in_map.keys())[-100:]:
         position = truth_at(DRIVE, stamp).position
         in_odom = compose(invert(odom_in_map), (position, IDENTITY))
@@ -110,8 +116,8 @@ def test_our_own_odom_does_not_jump_when_the_map_does(start, probe, tf2):
         for t, r in simulate(DRIVE)
     )
     in_map = poses(drivers.odometry)
-    probe.wait(lambda: heard and stamp_ns(heard[-1].transforms[0]) >= max(in_map))
-    corrections, in_odom = links(heard, "map", "odom"), links(heard, "odom", "base_link")
+    probe.wait(lambda: max(links(heard[-2:], "odom", "base_link"), default=0) >= max(in_map))
+    corrections, in_odom = corrections_in(heard), links(heard, "odom", "base_link")
 
     def steps(track):
         return np.linalg.norm(np.diff([pose[0] for pose in track.values()], axis=0), axis=1)
@@ -122,6 +128,29 @@ def test_our_own_odom_does_not_jump_when_the_map_does(start, probe, tf2):
     assert np.abs(np.diff(np.unwrap([yaw_of(pose[1]) for pose in in_odom.values()]))).max() < 0.1
     for stamp in in_map.keys() & in_odom.keys():
         assert_same(compose(corrections[stamp], in_odom[stamp]), in_map[stamp])
+
+
+@pytest.mark.parametrize(
+    ("mode", "topic", "parent", "child", "cure"),
+    [
+        ("map_to_base", "/tf", "map", "base_link", "namespaced_tf:=true"),
+        ("both", "/tf", "odom", "base_link", "tf_mode: map_to_odom"),
+        ("both", "/tf_static", "map", "odom", "tf_mode: none"),
+    ],
+)
+def test_a_rival_for_our_link_is_named(start, probe, tf2, mode, topic, parent, child, cure):
+    theirs = probe.node.create_publisher(tf2.TFMessage, topic, transport.LATCHED)
+    heard = probe.listen(tf2.TFMessage, "/tf")
+    node = start("fusion_node", tf_mode=mode)
+    drivers, arrivals = Drivers(probe), simulate(DRIVE)
+    probe.wait(lambda: len(heard) > 10, meanwhile=lambda: drivers.play_some(arrivals))
+    assert "jumps between" not in node.log
+
+    link = cdr.encode_transforms(1, [StaticTransform(parent, child, (1.0, 0.0, 0.0), IDENTITY)])
+    probe.wait(
+        lambda: cure in probe.status("filter")["message"], meanwhile=lambda: theirs.publish(link)
+    )
+    assert node.log.count(f"another node publishes {parent} -> {child}") == 1
 
 
 def test_none_stays_off_tf(start, probe, tf2):

@@ -2,13 +2,18 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
-from kf_fusion import SettingError, Settings
+from kf_fusion import Estimate, SettingError, Settings
 from kf_fusion.fusion.settings import MODELS
+from kf_fusion.models.rotations import IDENTITY, ZERO, from_yaw, yaw_of
+from kf_fusion.recordings.parameters import load_parameters
 from kf_fusion.ros.arguments import tolerant_arguments
+from kf_fusion.ros.odom import TheirOdom
 from kf_fusion.ros.overload import BEAT_S, Shedder
+from kf_fusion.ros.postdating import Postdating
 from kf_fusion.sim import Scenario
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -21,7 +26,7 @@ def shipped(path):
 def test_every_model_has_a_file_and_every_file_is_valid():
     models = {path.stem: Settings().changed(shipped(path)).model for path in CONFIG.glob("*.yaml")}
     assert all(models[name] == name for name in MODELS if name != "auto")
-    assert {"ground_vehicle", "drone", "rtk"} <= models.keys()
+    assert {"ground_vehicle", "drone", "rtk", "nav2"} <= models.keys()
     assert Scenario().changed(shipped(CONFIG / "sim" / "figure_eight.yaml")).gps_latency > 0
 
 
@@ -62,6 +67,51 @@ def test_an_unusable_file_is_refused(tmp_path, content, reason):
         tolerant_arguments(["--params-file", str(path)]),
     ):
         pass
+
+
+def shared_file(folder, name):
+    path = folder / "shared.yaml"
+    path.write_text(f"/**:\n  ros__parameters:\n    gate: 7\n    {name}: 1\n")
+    return path
+
+
+@pytest.mark.parametrize("name", ["gps_sigam", "vehical", "Planar", "gaet", "output-rate", "datun"])
+def test_a_near_miss_is_refused(tmp_path, name):
+    with pytest.raises(SettingError, match="did you mean"):
+        load_parameters(Settings(), [shared_file(tmp_path, name)])
+
+
+@pytest.mark.parametrize(
+    "name", ["base_frame_id", "laser_frame", "output_frame", "planner", "rate", "mode", "frame_id"]
+)
+def test_another_nodes_parameter_gets_one_warning(tmp_path, name):
+    said = []
+    settings = load_parameters(Settings(), [shared_file(tmp_path, name)], on_notice=said.append)
+    assert settings.gate == 7
+    assert [name in notice.text for notice in said] == [True]
+
+
+def test_postdated_stamps_cover_the_start_rise_and_follow_a_loop():
+    ms, postdating = 10**6, Postdating(0.5)
+    given = [postdating.stamps(now * ms) for now in (5000, 5020, 5010, 5020, 100)]
+    assert given == [[4500 * ms, 5500 * ms], [5520 * ms], [], [], [0, 600 * ms]]
+    assert Postdating(0).stamps(7) == [7]
+
+
+def test_odometry_carries_a_lost_heading_and_yields_only_to_a_sure_position():
+    theirs = TheirOdom()
+    theirs.add(1, (ZERO, IDENTITY))
+
+    def odom_in_map(east, sigma, yaw, heading_known):
+        motion = (east, 0.0, 0.0), ZERO, from_yaw(yaw), ZERO
+        assert theirs.locate(Estimate(1, *motion, np.eye(9) * sigma**2, 0.0, heading_known))
+        return pytest.approx((theirs.in_map[0][0], yaw_of(theirs.in_map[1])))
+
+    assert odom_in_map(1.0, 1.0, 0.5, False) == (1, 0.5)
+    assert odom_in_map(2.0, 1.0, 1.0, True) == (2, 1)
+    assert odom_in_map(40.0, 30.0, 3.0, False) == (2, 1)
+    assert odom_in_map(9.0, 1.0, 3.0, False) == (9, 1)
+    assert odom_in_map(9.5, 1.0, 2.0, True) == (9.5, 2)
 
 
 class Queue:

@@ -1,0 +1,42 @@
+"""Telling another node's parameter, in a file that nodes share, from a slip in one of ours."""
+
+from collections.abc import Callable, Collection, Mapping
+from difflib import SequenceMatcher, get_close_matches
+from typing import Any
+
+# A swapped or wrong letter leaves two unmatched. Three would take in base_frame_id and planner.
+_MOST_UNMATCHED = 2
+_SHORTEST_SLIP = 5  # below this only a swap counts: rate and mode are not gate and model
+_MOST_LISTED = 10
+
+
+def without_foreign(
+    values: Mapping[str, Any], known: Collection[str], warn: Callable[[str], object]
+) -> dict[str, Any]:
+    """Our parameters and the near misses of them, which are left to be refused."""
+    kept = {
+        name: value
+        for name, value in values.items()
+        if name in known or any(_is_slip(name.lower(), ours) for ours in known)
+    }
+    if foreign := [name for name in values if name not in kept]:
+        listing = ", ".join(_with_likeness(name, known) for name in foreign[:_MOST_LISTED])
+        if len(foreign) > _MOST_LISTED:
+            listing += f" and {len(foreign) - _MOST_LISTED} more"
+        warn(
+            f"ignoring parameters that are not ours: {listing}. "
+            "If they are another node's, put them under its name"
+        )
+    return kept
+
+
+def _is_slip(name: str, ours: str) -> bool:
+    if len(name) < _SHORTEST_SLIP or abs(len(name) - len(ours)) > _MOST_UNMATCHED:
+        return sorted(name) == sorted(ours)
+    matched = sum(block.size for block in SequenceMatcher(None, name, ours).get_matching_blocks())
+    return len(name) + len(ours) - 2 * matched <= _MOST_UNMATCHED
+
+
+def _with_likeness(name: str, known: Collection[str]) -> str:
+    alike = get_close_matches(name.lower(), known, n=1, cutoff=0.75)
+    return f"{name} (did you mean '{alike[0]}'?)" if alike else name
