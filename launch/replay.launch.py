@@ -1,30 +1,27 @@
 """A bag played into the filter, on the bag's time. Both stop at the end of the bag."""
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, IncludeLaunchDescription, Shutdown
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
-from launch_ros.substitutions import FindPackageShare
+from pathlib import Path
 
-from launch import LaunchDescription
+from launch.actions import ExecuteProcess
 
-FUSION = PathJoinSubstitution([FindPackageShare("kf_fusion"), "launch", "fusion.launch.py"])
+from kf_fusion.ros.launching import description, end_with, filter_nodes
+
+ARGUMENTS = [("bag", None, "The bag to play"), ("rate", "1.0", "Times real time")]
+
+
+def actions(context):
+    given = context.launch_configurations
+    bag = Path(given["bag"]).expanduser()
+    if not bag.exists():
+        raise FileNotFoundError(f"there is no bag {given['bag']!r}: check the path")
+    player = ExecuteProcess(
+        # The delay lets the node start and find the player's topics.
+        cmd=["ros2", "bag", "play", str(bag), "--rate", given["rate"], "--delay", "2", "--clock"],
+        output="screen",
+        on_exit=end_with("ros2 bag play"),
+    )
+    return [*filter_nodes(context, use_sim_time="true"), player]
 
 
 def generate_launch_description():
-    bag, rate = LaunchConfiguration("bag"), LaunchConfiguration("rate")
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("bag", description="The bag to play"),
-            DeclareLaunchArgument("rate", default_value="1.0", description="Times real time"),
-            IncludeLaunchDescription(
-                PythonLaunchDescriptionSource(FUSION),
-                launch_arguments={"use_sim_time": "true"}.items(),
-            ),
-            ExecuteProcess(
-                # The delay lets the node start and find the player's topics.
-                cmd=["ros2", "bag", "play", bag, "--rate", rate, "--delay", "2", "--clock"],
-                output="screen",
-                on_exit=Shutdown(reason="the bag ended"),
-            ),
-        ]
-    )
+    return description(ARGUMENTS, actions)

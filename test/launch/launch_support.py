@@ -1,6 +1,7 @@
 """What the launch tests share."""
 
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import rclpy
@@ -20,20 +21,30 @@ def include(name, **arguments):
     return IncludeLaunchDescription(source, launch_arguments=arguments.items())
 
 
-def hear(message_type, topic, count):
-    """The next `count` messages on a topic."""
+@contextmanager
+def listening_node():
+    """A node on loopback, and its executor."""
+    confine()
     context = rclpy.Context()
     context.init(args=[])
     node = rclpy.create_node("listener", context=context)
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(node)
+    try:
+        yield node, executor
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+        context.shutdown()
+
+
+def hear(message_type, topic, count, qos=None):
+    """The next `count` messages on a topic."""
     heard = []
-    node.create_subscription(message_type, topic, lambda message: heard.append(message), count)
-    deadline = time.monotonic() + 60
-    while len(heard) < count and time.monotonic() < deadline:
-        executor.spin_once(timeout_sec=0.1)
-    executor.shutdown()
-    node.destroy_node()
-    context.shutdown()
+    with listening_node() as (node, executor):
+        node.create_subscription(message_type, topic, lambda m: heard.append(m), qos or count)
+        deadline = time.monotonic() + 60
+        while len(heard) < count and time.monotonic() < deadline:
+            executor.spin_once(timeout_sec=0.1)
     assert len(heard) == count, f"{topic} gave {len(heard)} messages"
     return heard

@@ -1,0 +1,113 @@
+"""What the launch files share."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
+from launch.conditions import IfCondition
+from launch_ros.actions import Node
+
+from kf_fusion.wire.inputs import USUAL, launch_argument
+from launch import LaunchDescription
+
+Argument = tuple[str, str | None, str]  # name, default and description
+
+CONFIG = Path(get_package_share_directory("kf_fusion"), "config")
+_TOPICS = {launch_argument(source): entry.topic for source, entry in USUAL.items()}
+_FILTER_ARGUMENTS: list[Argument] = [
+    ("params_file", "", "A parameter file, or a preset such as ground_vehicle or nav2"),
+    ("namespace", "", "The namespace of the node and its topics"),
+    ("namespaced_tf", "false", "Keep TF in the namespace, as Nav2 does for several robots"),
+    ("from_ll_service", "fromLL", "Where to serve fromLL. Nav2 calls /fromLL from any namespace"),
+    ("datum", "", "The map's origin, as [latitude, longitude, altitude]"),
+    ("rviz", "false", "Show the track in RViz"),
+    *((argument, topic, f"Where {topic} really is") for argument, topic in _TOPICS.items()),
+]
+
+
+def description(own_arguments: Iterable[Argument], actions: Callable[[Any], list[Any]]) -> Any:
+    """A launch file with the filter's arguments, whose defaults reach no file included after it.
+
+    No process starts until `actions` has returned, so a refusal from it leaves none behind.
+    """
+    declarations: dict[str, Any] = {}
+    for name, default, text in (*own_arguments, *_FILTER_ARGUMENTS):
+        declared = DeclareLaunchArgument(name, default_value=default, description=text)
+        declarations.setdefault(name, declared)
+    scope = GroupAction([*declarations.values(), OpaqueFunction(function=actions)])
+    return LaunchDescription([scope])
+
+
+def filter_nodes(context: Any, use_sim_time: str) -> list[Any]:
+    """fusion_node, and RViz if asked for. An empty `use_sim_time` leaves it to the file."""
+    given = context.launch_configurations
+    clock = [{"use_sim_time": _is_true(context, use_sim_time)}] if use_sim_time else []
+    files = [find_file("params_file", given["params_file"], CONFIG)] if given["params_file"] else []
+    origin = _datum(given["datum"])
+    datum = [{"datum": origin}] if origin else []
+    nodes = [our_node(context, "fusion_node", [*files, *clock, *datum])]
+    if _is_true(context, given["rviz"]):
+        if "rviz2" not in get_packages_with_prefixes():
+            raise RuntimeError("rviz:=true needs RViz: sudo apt install ros-$ROS_DISTRO-rviz2")
+        view = ["-d", str(CONFIG / "kf_fusion.rviz")]
+        nodes.append(_node(context, "rviz2", "rviz2", arguments=view, parameters=clock))
+    return nodes
+
+
+def our_node(context: Any, executable: str, parameters: list[Any]) -> Any:
+    return _node(
+        context, "kf_fusion", executable, parameters=parameters, on_exit=end_with(executable)
+    )
+
+
+def end_with(name: str) -> Callable[[Any, Any], Any]:
+    """An `on_exit` that ends the launch, and fails it if the process failed."""
+
+    def on_exit(event: Any, context: Any) -> Any:
+        if context.is_shutdown:
+            return None
+        if event.returncode:
+            # Only an exception gives ros2 launch an exit status other than 0.
+            raise RuntimeError(f"{name} failed with status {event.returncode}: see its line above")
+        return Shutdown(reason=f"{name} ended")
+
+    return on_exit
+
+
+def find_file(argument: str, name: str, presets: Path) -> str:
+    """A path, or the name of a file that ships in `presets`."""
+    for path in (Path(name).expanduser(), presets / name, presets / f"{name}.yaml"):
+        if path.is_file():
+            return str(path.resolve())
+    # launch_ros would only warn, and run on defaults.
+    shipped = ", ".join(sorted(path.stem for path in presets.glob("*.yaml")))
+    raise FileNotFoundError(f"there is no {argument} {name!r}: give a path, or one of {shipped}")
+
+
+def _node(context: Any, package: str, executable: str, **details: Any) -> Any:
+    given = context.launch_configurations
+    names = {topic: given[argument] for argument, topic in _TOPICS.items()}
+    names["fromLL"] = given["from_ll_service"]
+    if _is_true(context, given["namespaced_tf"]):
+        names |= {"/tf": "tf", "/tf_static": "tf_static"}
+    return Node(
+        package=package,
+        executable=executable,
+        namespace=given["namespace"] or None,
+        remappings=[(ours, theirs) for ours, theirs in names.items() if ours != theirs],
+        output="screen",
+        **details,
+    )
+
+
+def _is_true(context: Any, text: str) -> bool:
+    return bool(IfCondition(text).evaluate(context))
+
+
+def _datum(text: str) -> list[float]:
+    try:
+        return [float(number) for number in text.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        raise ValueError(f"datum cannot be {text!r}: give, say, [47.4,8.5,450.0]") from None
