@@ -1,41 +1,31 @@
 """The engine: readings in, estimates out. It imports no ROS and reads no clock."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kf_fusion.fusion import checkup
-from kf_fusion.fusion.cadence import Cadence
-from kf_fusion.fusion.clock import Clock, Refusal
-from kf_fusion.fusion.context import Context
+from kf_fusion.fusion import diagnosis
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
 from kf_fusion.fusion.frames import Datum, Frames
-from kf_fusion.fusion.gps_input import MAX_POSITION_M, GpsInput, flaw_of
 from kf_fusion.fusion.health import Health, Level, Notice, Notices
-from kf_fusion.fusion.imu_input import ImuInput
-from kf_fusion.fusion.readings import (
-    INPUT_OF,
-    Fix,
-    Imu,
-    Position,
-    Reading,
-    StaticTransform,
-    Velocity,
-    WheelSpeed,
-)
-from kf_fusion.fusion.run import Run
+from kf_fusion.fusion.health.record import Record
+from kf_fusion.fusion.navigation.navigator import Navigator
+from kf_fusion.fusion.readings import Reading, StaticTransform
 from kf_fusion.fusion.settings import SettingError, Settings
-from kf_fusion.fusion.tracker import Tracker
-from kf_fusion.fusion.view import View
+from kf_fusion.fusion.sources import SOURCES
+from kf_fusion.fusion.sources.gps_position import MAX_POSITION_M, GpsPosition, fix_outcome
+from kf_fusion.fusion.sources.source import Outcome, PositionMeasurement, Source
+from kf_fusion.fusion.timing.clock import Clock, Refusal
+from kf_fusion.fusion.timing.schedule import OutputSchedule
+from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.measurements import HeadingFix, PositionFix
 from kf_fusion.models.rotations import ZERO, Quaternion, Vector, add, normalised, rotate, yaw_of
 
-_Other = Fix | Position | Velocity | WheelSpeed
-_Sensed = Imu | _Other
-
-_MOST_HELD = 200
+_MOST_HELD = 200  # readings with odd stamps
 _FIXES_TO_AWAIT_TF = 15
 
 
@@ -43,6 +33,7 @@ class Engine:
     """Feed it readings as they arrive, from one thread.
 
     `on_notice` is told of each choice, warning and reset; `on_fix` of how each fix was judged.
+    `observer` is for this package's own tools.
     """
 
     def __init__(
@@ -50,24 +41,27 @@ class Engine:
         settings: Settings | None = None,
         on_notice: Callable[[Notice], None] | None = None,
         on_fix: Callable[[FixOutcome], None] | None = None,
+        observer: Observer | None = None,
     ) -> None:
-        settings = settings or Settings()
-        self._context = Context(settings, Notices(on_notice), on_fix)
-        self._frames = Frames(settings, self._context.notices)
-        self._context.mounting = self._frames.mounting()
-        self._imu_input = ImuInput(settings)
+        self._settings = settings = settings or Settings()
+        self._notices, self._observer = Notices(on_notice), observer or Observer()
+        self._fix_listeners = [f for f in (on_fix, observer.on_fix if observer else None) if f]
+        self._records: dict[str, Record] = defaultdict(Record)
+        self._frames = Frames(settings, self._notices)
         self._datum_is_chosen = bool(settings.datum)
-        self._held: list[tuple[_Sensed, int | None, Refusal]] = []
-        self._restart_time(Datum(*settings.datum) if settings.datum else None)
+        self._held: list[tuple[Any, int | None, Refusal]] = []
+        self._resets = self._gps_offset_ns = 0
+        self._start_track(Datum(*settings.datum) if settings.datum else None)
+        self._start_time()
 
     @property
     def settings(self) -> Settings:
-        return self._context.settings
+        return self._settings
 
     @property
     def datum(self) -> Datum | None:
         """The origin of the map frame, once there is one."""
-        return self._run.gps_input.datum
+        return self._gps.datum
 
     def feed(self, reading: Reading, arrival_ns: int | None = None) -> Estimate | None:
         """Take one reading, and give the estimate that is due, if one is.
@@ -76,50 +70,44 @@ class Engine:
         """
         if isinstance(reading, StaticTransform):
             self._frames.add(reading)
-            self._remount()
+            self._account(self._navigator.remount(self._frames.mounting()))
             return None
-        name = INPUT_OF[type(reading)]
-        if not reading.stamp_ns and arrival_ns is not None:
-            reading = self._restamped(name, reading, arrival_ns)
-        tally = self._context.tallies[name]
-        tally.hear(reading.stamp_ns, arrival_ns)
+        source = self._source_of[type(reading)]
+        if not (stamp_ns := reading.stamp_ns) and arrival_ns is not None:
+            reading, stamp_ns = self._restamped(source, reading, arrival_ns), arrival_ns
+        source.record.hear(stamp_ns, arrival_ns)
         try:
-            if isinstance(reading, Imu):
-                sample = self._imu_input.cleaned(reading)
-                if isinstance(sample, Imu):
-                    return self._take_imu(sample, arrival_ns)
-                tally.dropped[sample] += 1
-            elif flaw := flaw_of(reading):
-                tally.dropped[flaw] += 1
-            else:
-                return self._take_other(reading, arrival_ns)
+            checked = source.check(reading)
+            if not isinstance(checked, str):
+                return self._fuse(source, checked, arrival_ns)
+            source.record.dropped[checked] += 1
         except (ArithmeticError, np.linalg.LinAlgError):
-            self._context.count_reset("the readings drove the filter out of numerical range")
-            self._restart_run(self.datum)
+            self._reset(
+                "the readings drove the filter out of numerical range", Level.WARN, self.datum
+            )
         return None
 
     def health(self, now_ns: int | None = None) -> Health:
         """How things stand. Given the time on the clock of arrivals, it notices silence too."""
-        return checkup.health(self._context, self._run, self._clock, now_ns)
+        parts = self._sources, self._navigator, self._clock, self._notices
+        return diagnosis.health(*parts, self._resets, now_ns)
 
     def finish(self) -> None:
         """The recording has ended: account for the readings that were still waiting."""
         self._drop_held()
-        self._run.finish()
-        self._run.stop_awaiting_imu()
+        self._flush()
+        self._navigator.stop_awaiting_imu()
         self._frames.state_assumptions()
 
     def reset(self) -> None:
         """Forget the track and all that was learnt. The datum stays."""
-        self._context.count_reset("asked for", Level.OK)
-        self._restart_run(self.datum)
+        self._reset("asked for", Level.OK, self.datum)
 
     def set_datum(self, datum: Datum) -> None:
         """Move the map frame. The track starts again in it."""
         self.settings.changed({"datum": (datum.latitude, datum.longitude, datum.altitude)})
         self._datum_is_chosen = True
-        self._context.count_reset("a new datum", Level.OK)
-        self._restart_run(datum)
+        self._reset("a new datum", Level.OK, datum)
 
     def set_pose(self, position: Vector, orientation: Quaternion, covariance: ArrayLike) -> None:
         """Put the base at a pose in the map frame, with the 6×6 covariance of ROS poses."""
@@ -127,7 +115,7 @@ class Engine:
         is_sane = math.hypot(*position) < MAX_POSITION_M and 0.5 < math.hypot(*orientation) < 2
         now_ns = self._clock.now_ns
         if not (is_sane and np.isfinite(variances).all()) or now_ns is None:
-            self._context.notices.announce(
+            self._notices.announce(
                 "set_pose",
                 "set_pose is ignored: it needs finite values, a unit quaternion, and a sensor that "
                 "is already publishing",
@@ -135,140 +123,159 @@ class Engine:
             )
             return
         orientation = normalised(orientation)
-        antenna = add(position, rotate(orientation, self._context.mounting.antenna_position))
+        antenna = add(position, rotate(orientation, self._navigator.mounting.antenna_position))
         heading = HeadingFix(yaw_of(orientation), variances.item(5)) if variances[5] < 0.5 else None
-        self._run.set_pose(now_ns, PositionFix(antenna, np.diag(variances[:3]), ZERO), heading)
-        self._context.count_reset("a pose was set", Level.OK)
+        self._navigator.set_pose(
+            now_ns, PositionFix(antenna, np.diag(variances[:3]), ZERO), heading
+        )
+        self._count_reset("a pose was set", Level.OK)
 
     def update_settings(self, settings: Settings) -> None:
         """Change noise settings or the output rate, keeping the state."""
         for name, spec in settings.specs().items():
             if not spec.live and getattr(settings, name) != getattr(self.settings, name):
                 raise SettingError(f"{name} cannot change while running: set it and restart")
-        self._context.settings = settings
-        self._cadence.hurry()
-        self._run.retune()
+        self._settings = settings
+        for source in self._sources.values():
+            source.settings = settings
+        self._schedule.hurry()
+        self._navigator.retune(settings)
 
     def count_dropped(self, input_name: str, reason: str, count: int = 1) -> None:
         """Account for readings that a front end could not pass on."""
-        self._context.tallies[input_name].dropped[reason] += count
+        self._sources[input_name].record.dropped[reason] += count
 
-    def _take_imu(self, sample: Imu, arrival_ns: int | None) -> Estimate | None:
-        stamp_ns = sample.stamp_ns
-        if refusal := self._clock.follow_imu(stamp_ns, arrival_ns):
-            return self._hold(sample, arrival_ns, refusal)
-        if self._held:
-            self._drop_held()
-        if sample.frame_id != self._frames.sensor_frames.get("imu"):
-            self._remount(imu=sample.frame_id)
-        self._context.tallies["imu"].used += 1
-        self._run.add_imu(sample)
-        return self._estimate(stamp_ns) if stamp_ns >= self._cadence.due_ns else None
-
-    def _take_other(self, reading: _Other, arrival_ns: int | None) -> Estimate | None:
-        clock, run = self._clock, self._run
-        offset_before = clock.gps_offset_ns
-        stamp_ns = clock.place(INPUT_OF[type(reading)], reading.stamp_ns, arrival_ns)
+    def _fuse(self, source: Source, reading: Any, arrival_ns: int | None) -> Estimate | None:
+        """Place a sound reading in time, measure, apply, account, and estimate."""
+        clock, navigator = self._clock, self._navigator
+        stamp_ns = clock.place(source.name, reading.stamp_ns, arrival_ns)
         if isinstance(stamp_ns, Refusal):
             return self._hold(reading, arrival_ns, stamp_ns)
-        if clock.gps_offset_ns != offset_before and not (run.imu and run.imu.tracker):
-            run.gps.stop()
-        if isinstance(reading, Velocity):
-            run.add_velocity(reading, stamp_ns)
-        elif isinstance(reading, WheelSpeed):
-            run.add_wheel(reading._replace(stamp_ns=stamp_ns))
+        if source.is_mounted and reading.frame_id != self._frames.sensor_frames.get(source.name):
+            self._frames.sensor_frames[source.name] = reading.frame_id
+            self._account(navigator.remount(self._frames.mounting()))
+        if source is self._imu:
+            source.record.used += 1
+            outcomes = navigator.predict(reading, source.record.received)
         else:
-            return self._take_fix(reading, stamp_ns, arrival_ns)
-        return None
+            outcomes = self._measure_and_apply(source, reading, stamp_ns)
+        if outcomes:
+            self._account(outcomes)
 
-    def _take_fix(
-        self, fix: Fix | Position, stamp_ns: int, arrival_ns: int | None
-    ) -> Estimate | None:
-        if fix.frame_id != self._frames.sensor_frames.get("gps"):
-            self._remount(gps=fix.frame_id)
-        self._run.add_fix(fix, stamp_ns)
-        if self._context.tallies["gps"].used == _FIXES_TO_AWAIT_TF:
-            self._frames.state_assumptions()
-        if self._clock.imu_leads:
+        if source is not (self._imu if clock.imu_leads else self._gps):
             return None
-        self._drop_held()
-        if self._cadence.awaits_imu(stamp_ns, arrival_ns):
-            return None
-        stamp_ns += self._run.clock_offset_ns
-        return self._estimate(stamp_ns) if stamp_ns >= self._cadence.due_ns else None
+        if self._held:
+            self._drop_held()
+        if not clock.imu_leads:
+            if self._schedule.awaits_imu(stamp_ns, arrival_ns):
+                return None
+            stamp_ns += navigator.clock_offset_ns
+        return self._estimate(stamp_ns) if stamp_ns >= self._schedule.due_ns else None
+
+    def _measure_and_apply(self, source: Source, reading: Any, stamp_ns: int) -> list[Outcome]:
+        navigator = self._navigator
+        if self._clock.gps_offset_ns != self._gps_offset_ns:
+            self._gps_offset_ns = self._clock.gps_offset_ns
+            if not (navigator.imu and navigator.imu.tracker):
+                navigator.gps.stop()
+        measurement = source.measure(reading, stamp_ns, navigator.is_inertial)
+        if isinstance(measurement, str):
+            source.record.dropped[measurement] += 1
+        elif measurement:
+            if isinstance(measurement, PositionMeasurement) and measurement.is_relocation:
+                self._count_reset("the fixes have moved kilometres away, and stayed there")
+            return navigator.apply(source, measurement)
+        return []
+
+    def _account(self, outcomes: Iterable[Outcome]) -> None:
+        for outcome in outcomes:
+            outcome.source.account(outcome)
+            if outcome.source is not self._gps:
+                continue
+            if moved := outcome.judgement and outcome.judgement.moved:
+                self._count_reset(
+                    f"the fixes stayed {moved:.1f} m away, so the estimate has moved to them"
+                )
+            if self._fix_listeners and (fix := fix_outcome(outcome)):
+                for listener in self._fix_listeners:
+                    listener(fix)
+            if self._gps.record.used == _FIXES_TO_AWAIT_TF:
+                self._frames.state_assumptions()
 
     def _estimate(self, stamp_ns: int) -> Estimate | None:
-        source = self._run.view(stamp_ns, self._clock.imu_leads)
-        if source is None:
+        gps = self._gps
+        found = self._navigator.readout(stamp_ns, self._clock.imu_leads, gps.datum, gps.height)
+        if found is None:
             return None
-        estimate = self._publish(*source)
-        self._cadence.published(stamp_ns, self._context.settings.output_rate)
-        return estimate
-
-    def _publish(self, tracker: Tracker, view: View) -> Estimate:
-        kinematics = tracker.locate(view.filter_stamp_ns)
+        tracker, readout = found
+        kinematics = tracker.locate(readout.filter_stamp_ns)
         if not math.isfinite(sum(kinematics.position) + kinematics.covariance.item(0)):
             raise FloatingPointError
-        return view.estimate(kinematics)
+        self._observer.on_estimate(tracker, readout)
+        self._schedule.published(stamp_ns, self._settings.output_rate)
+        return readout.estimate(kinematics)
 
-    def _hold(self, reading: _Sensed, arrival_ns: int | None, why: Refusal) -> Estimate | None:
+    def _hold(self, reading: Any, arrival_ns: int | None, why: Refusal) -> Estimate | None:
         """Keep a reading with an odd stamp: it may be the start of a bag's next loop."""
         self._held.append((reading, arrival_ns, why))
         if why is not Refusal.TIME_RESTARTED:
             if len(self._held) > _MOST_HELD:
                 self._drop_held()
             return None
-        if self._cadence.published_ns is not None:
-            self._context.count_reset("time went back, as when a bag loops")
-        held, self._held = self._held, []
-        self._close_run()
-        self._restart_time(self.datum)
-        estimate = None
+        held, self._held, estimate = self._held, [], None
+        has_published = self._schedule.published_ns is not None
+        self._reset("time went back, as when a bag loops" * has_published, Level.WARN, self.datum)
+        self._start_time()
         for reading, arrival_ns, _ in held:
-            if isinstance(reading, Imu):
-                estimate = self._take_imu(reading, arrival_ns)
-            else:
-                estimate = self._take_other(reading, arrival_ns)
+            estimate = self._fuse(self._source_of[type(reading)], reading, arrival_ns)
         return estimate
 
     def _drop_held(self) -> None:
         for reading, _, why in self._held:
-            self.count_dropped(INPUT_OF[type(reading)], why.value)
+            self._source_of[type(reading)].record.dropped[why.value] += 1
         self._held.clear()
 
-    def _restamped(self, name: str, reading: _Sensed, arrival_ns: int) -> _Sensed:
+    def _restamped(self, source: Source, reading: Any, arrival_ns: int) -> Any:
         # A simulation's very first stamp is rightly zero.
-        if self._context.tallies[name].received:
-            self._context.notices.warn(
+        if source.record.received:
+            self._notices.warn(
                 "zero_stamp",
-                f"{name} messages have zero stamps, so arrival times are used, delay and all: "
-                "have the driver fill header.stamp",
+                f"{source.name} messages have zero stamps, so arrival times are used, delay and "
+                "all: have the driver fill header.stamp",
             )
         return reading._replace(stamp_ns=arrival_ns)
 
-    def _remount(self, **sensor_frames: str) -> None:
-        self._frames.sensor_frames.update(sensor_frames)
+    def _flush(self) -> None:
+        for source in self._sources.values():
+            if measurement := source.flush():
+                self._account(self._navigator.apply(source, measurement))
+        self._account(self._navigator.abandon_pending())
+
+    def _count_reset(self, why: str, level: Level = Level.WARN) -> None:
+        self._resets += 1
+        self._notices.announce("reset", f"reset {self._resets}: {why}", level)
+
+    def _reset(self, why: str, level: Level, datum: Datum | None) -> None:
+        """Start a new track. With no reason, there was none to speak of."""
+        if why:
+            self._count_reset(why, level)
+        self._flush()
+        self._navigator.stop()
+        self._start_track(datum)
+
+    def _start_track(self, datum: Datum | None) -> None:
+        settings, notices = self._settings, self._notices
+        sources = [kind(settings, notices, self._records[kind.name]) for kind in SOURCES]
+        self._sources = {source.name: source for source in sources}
+        self._source_of = {kind: source for source in sources for kind in source.readings}
+        self._imu, gps = self._sources["imu"], self._sources["gps"]
+        assert isinstance(gps, GpsPosition)
+        self._gps, gps.datum, gps.datum_is_chosen = gps, datum, self._datum_is_chosen
         mounting = self._frames.mounting()
-        if mounting != self._context.mounting:
-            self._context.mounting = mounting
-            self._run.remount()
+        self._navigator = Navigator(settings, mounting, sources, notices, self._observer)
 
-    def _close_run(self) -> None:
-        self._run.finish()
-        self._run.stop_filters()
-
-    def _restart_run(self, datum: Datum | None) -> None:
-        self._close_run()
-        self._run = self._new_run(datum)
-
-    def _new_run(self, datum: Datum | None) -> Run:
-        gps_input = GpsInput(self.settings, self._context.notices, datum)
-        gps_input.datum_is_chosen = self._datum_is_chosen
-        self._context.notices.clear("gps_only")
-        return Run(self._context, gps_input)
-
-    def _restart_time(self, datum: Datum | None) -> None:
-        settings = self.settings
-        self._clock = Clock(settings.clock_offset, settings.max_delay, self._context.notices)
-        self._run = self._new_run(datum)
-        self._cadence = Cadence()
+    def _start_time(self) -> None:
+        on_gps_clock = {name: source.on_gps_clock for name, source in self._sources.items()}
+        self._clock = Clock(on_gps_clock, self._settings, self._notices)
+        self._gps_offset_ns = self._clock.gps_offset_ns
+        self._schedule = OutputSchedule()

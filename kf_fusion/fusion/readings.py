@@ -11,6 +11,7 @@ from typing import NamedTuple
 from kf_fusion.models.rotations import Quaternion, Vector
 
 SECOND = 1_000_000_000
+MAX_SPEED = 2000.0  # m/s: past any vehicle
 
 
 class Imu(NamedTuple):
@@ -71,5 +72,3 @@ class StaticTransform(NamedTuple):
 
 
 Reading = Imu | Fix | Position | Velocity | WheelSpeed | StaticTransform
-
-INPUT_OF = {Imu: "imu", Fix: "gps", Position: "gps", Velocity: "gps_velocity", WheelSpeed: "wheel"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation, identity, propagate
 from kf_fusion.filters.noise import white_noise_term
-from kf_fusion.models.measurements import Measurement, PositionFix, VelocityFix
+from kf_fusion.models.measurements import PositionFix, VelocityFix
 from kf_fusion.models.model import (
     UNKNOWN_VARIANCE,
     UNKNOWN_YAW_VARIANCE,
@@ -17,7 +17,7 @@ from kf_fusion.models.model import (
     State,
     wander_step,
 )
-from kf_fusion.models.motion import Lately, Motion
+from kf_fusion.models.motion import ImuMean, Motion
 from kf_fusion.models.pattern import Pattern, block
 from kf_fusion.models.rotations import ZERO, from_yaw
 
@@ -83,18 +83,16 @@ class KinematicModel(Model):
         return State(F.dot(state.x), propagate(state.P, F, Q), state.attitude), F
 
     def observe(
-        self, state: State, measurement: Measurement, lately: Lately, offset_s: float
-    ) -> Observation | None:
+        self, state: State, measurement: PositionFix | VelocityFix, imu: ImuMean, offset_s: float
+    ) -> Observation:
         d, axes = self.dimensions, self._axes
         if isinstance(measurement, PositionFix):
             east, north, up = measurement.wander
             H = self._sees_position.filled(
                 *[(x * east, y * north, z * up) for x, y, z in self._rows]
             )
-        elif isinstance(measurement, VelocityFix):
-            H = self._sees_velocity
         else:
-            return None
+            H = self._sees_velocity
         if self._is_aligned:
             return Observation(
                 np.array(measurement.z[:d]) - H.dot(state.x), H, measurement.R[:d, :d]

@@ -1,9 +1,12 @@
 """Readings made ready for a model: in the map's or the base's axes, with noise that can be used."""
 
+import math
 from typing import NamedTuple
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.models.rotations import Vector
+
+HEADING_KNOWN_SIGMA = math.radians(15)
 
 
 class PositionFix(NamedTuple):
@@ -21,26 +24,8 @@ class VelocityFix(NamedTuple):
     R: Array
 
 
-class WheelFix(NamedTuple):
-    """The base's speed along its own axes."""
-
-    forward: float
-    sideways: float
-    variance: float
-
-
 class HeadingFix(NamedTuple):
     """The yaw of the base."""
 
     yaw: float
     variance: float
-
-
-class Tick(NamedTuple):
-    """The regular step at which what is known of the vehicle is applied."""
-
-    quiet: bool  # the IMU has felt no change for a while
-    fixes_stay: bool | None = None  # whether they have long gone nowhere; None if there are none
-
-
-Measurement = PositionFix | VelocityFix | WheelFix | HeadingFix

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation, correct
-from kf_fusion.models.measurements import Measurement, Tick
-from kf_fusion.models.motion import Lately, Motion
+from kf_fusion.models.measurements import PositionFix, VelocityFix
+from kf_fusion.models.motion import ImuMean, Motion
 from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector, inverse, multiply
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
@@ -24,7 +24,7 @@ UNKNOWN_VARIANCE = 1e6
 _MOST_WANDER = 3.5  # sigmas
 
 
-class Stance(Enum):
+class Movement(Enum):
     MOVING = auto()
     STILL = auto()
     CRUISING = auto()  # found to be moving, though the IMU has been quiet ever since
@@ -37,8 +37,8 @@ class State(NamedTuple):
     P: Array
     attitude: Quaternion = IDENTITY
     mounting: Quaternion = IDENTITY  # the turn from the axes of the samples to the base's
-    nudge: Vector = ZERO  # how far updates have moved the velocity since the last prediction
-    stance: Stance = Stance.MOVING
+    velocity_correction: Vector = ZERO  # by updates, since the last prediction
+    movement: Movement = Movement.MOVING
     forced: Array | None = None  # a part of the last update that P does not account for
 
     @property
@@ -85,12 +85,9 @@ class Model(ABC):
 
     @abstractmethod
     def observe(
-        self, state: State, measurement: Measurement, lately: Lately, offset_s: float
-    ) -> Observation | None:
-        """None if the model has no use for it.
-
-        `offset_s` has been added to a GPS stamp to get here.
-        """
+        self, state: State, measurement: PositionFix | VelocityFix, imu: ImuMean, offset_s: float
+    ) -> Observation:
+        """What the receiver should read. `offset_s` has been added to its stamp to get here."""
 
     @abstractmethod
     def locator(self, state: State) -> Locator:
@@ -116,10 +113,6 @@ class Model(ABC):
     def difference(self, state: State, other: State) -> Array:
         """The error vector that takes `other` to `state`."""
         return state.x - other.x
-
-    def constrain(self, state: State, tick: Tick, lately: Lately) -> tuple[State, float]:
-        """Apply what the vehicle cannot do. Also gives the NIS of that."""
-        return state, 0.0
 
 
 def wander_step(dt: float, wander_time: float) -> tuple[float, float]:

@@ -35,13 +35,13 @@ class Motion(NamedTuple):
     rate: Vector = ZERO  # at the end
     jitter: Vector = ZERO  # variance of the rotation, were each change of rate white noise
 
-    def means(self) -> "Lately":
+    def means(self) -> "ImuMean":
         rate = scaled(to_rotation_vector(self.rotation), 1 / self.dt)
         force = rotate(inverse(self.rotation), scaled(self.velocity, 1 / self.dt))
-        return Lately(self.dt, rate, force)
+        return ImuMean(self.dt, rate, force)
 
 
-class Lately(NamedTuple):
+class ImuMean(NamedTuple):
     """The IMU's mean readings over the last `dt` seconds, in the axes that the body has now."""
 
     dt: float = 0.0

@@ -11,7 +11,6 @@ from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.health import Notice
 from kf_fusion.fusion.readings import (
-    INPUT_OF,
     SECOND,
     Fix,
     Imu,
@@ -20,6 +19,8 @@ from kf_fusion.fusion.readings import (
     StaticTransform,
 )
 from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.sources import INPUT_OF
+from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.rotations import ZERO
 
 _MOST_ROWS = 50_000
@@ -74,7 +75,7 @@ class Timing:
         return count, steps[-1] / 1000
 
 
-class Observation:
+class Observation(Observer):
     """What the engine said of a recording, and what it does not keep."""
 
     def __init__(self, readings: Iterable[tuple[int, Reading]], settings: Settings) -> None:
@@ -88,7 +89,7 @@ class Observation:
         self.motion = Rows()  # forward speed, leftward speed and yaw rate, once heading is known
         self._second: list[Imu] = []
         offset_ns = round(settings.clock_offset * SECOND)
-        engine = Engine(settings.changed({"output_rate": 5}), self._note, self._note_fix)
+        engine = Engine(settings.changed({"output_rate": 5}), self._note, observer=self)
         for arrival_ns, reading in readings:
             if not isinstance(reading, StaticTransform):
                 name = INPUT_OF[type(reading)]
@@ -109,7 +110,7 @@ class Observation:
     def _note(self, notice: Notice) -> None:
         self.notices.setdefault(notice.key, notice)
 
-    def _note_fix(self, fix: FixOutcome) -> None:
+    def on_fix(self, fix: FixOutcome) -> None:
         self.fixes.add(*fix.position, (fix.sigma[0] + fix.sigma[1]) / 2, fix.sigma[2], fix.nis)
 
     def _note_imu(self, sample: Imu) -> None:

@@ -10,7 +10,8 @@ from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Health, Notice, Notices
 from kf_fusion.fusion.planar import levelled
-from kf_fusion.fusion.readings import INPUT_OF, SECOND, Reading
+from kf_fusion.fusion.readings import SECOND, Reading
+from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.offline.job import Job, Outcome
 from kf_fusion.offline.trace import Trace
 from kf_fusion.recordings import Recording, RecordingError, open_recording
@@ -84,19 +85,15 @@ class _Replay:
         return load_reference(self._job.reference, recording, self._notices)
 
     def _estimates(self, recording: Recording) -> tuple[Engine, Iterator[Estimate]]:
-        arguments = (
-            self._job.settings,
-            self._say,
-            self._trace.add_outcome if self._trace else None,
-        )
         if not self._job.smooth:
-            engine = Engine(*arguments)
+            engine = Engine(self._job.settings, self._say, observer=self._trace)
             return engine, self._filtered(engine, recording)
-        from kf_fusion.offline.smoothing import SmoothingEngine
+        from kf_fusion.offline.smoothing import Smoother
 
-        smoother = SmoothingEngine(*arguments)
-        count = sum(1 for _ in self._filtered(smoother, recording))
-        return smoother, iter(self._progress(smoother.smoothed(), count, "smoothing"))
+        smoother, on_fix = Smoother(), self._trace.on_fix if self._trace else None
+        engine = Engine(self._job.settings, self._say, on_fix, smoother)
+        count = sum(1 for _ in self._filtered(engine, recording))
+        return engine, iter(self._progress(smoother.smoothed(), count, "smoothing"))
 
     def _filtered(self, engine: Engine, recording: Recording) -> Iterator[Estimate]:
         stream = self._progress(recording, recording.count, "filtering")
@@ -110,7 +107,7 @@ class _Replay:
                 yield estimate
         engine.finish()
         self._duration_s = (arrival_ns - (first_ns or 0)) / SECOND
-        self._health = engine.health()  # now, since smoothing ends the run
+        self._health = engine.health()
 
     def _watched(
         self, stream: Iterable[tuple[int, Reading]], engine: Engine, trace: Trace

@@ -5,21 +5,18 @@ import tempfile
 import weakref
 from array import array
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.filters.smoother import smooth_step
-from kf_fusion.fusion.bank import spread
-from kf_fusion.fusion.engine import Engine
-from kf_fusion.fusion.estimate import Estimate, FixOutcome
+from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.frames import Datum
-from kf_fusion.fusion.health import Notice
-from kf_fusion.fusion.readings import Reading
-from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.timeline import Event, Step, prior_at
-from kf_fusion.fusion.tracker import Tracker
-from kf_fusion.fusion.view import View
+from kf_fusion.fusion.tracking.history import Event, Step, prior_at
+from kf_fusion.fusion.tracking.hypotheses import spread
+from kf_fusion.fusion.tracking.observer import Observer
+from kf_fusion.fusion.tracking.readout import Readout
+from kf_fusion.fusion.tracking.tracker import Tracker
 from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import Motion
 
@@ -28,7 +25,7 @@ _SHORT_STEP_S = 0.25  # within one this short, carrying the smoothed state forwa
 
 class _Row(NamedTuple):
     number: int
-    view: View
+    readout: Readout
     since_step: Motion
     to_next_step: Motion | None
 
@@ -60,57 +57,46 @@ class _Spool:
         return pickle.load(self._file)
 
 
-class SmoothingEngine(Engine):
-    """An engine that keeps its past. Each unbroken track is smoothed on its own."""
+class Smoother(Observer):
+    """Keeps an engine's past. Each unbroken track is smoothed on its own."""
 
-    def __init__(
-        self,
-        settings: Settings | None = None,
-        on_notice: Callable[[Notice], None] | None = None,
-        on_fix: Callable[[FixOutcome], None] | None = None,
-    ) -> None:
-        super().__init__(settings, on_notice, on_fix)
-        self._context.on_settled = self._keep
+    def __init__(self) -> None:
         self._spool = _Spool()
         self._row_datums: list[Datum | None] = []
-        self._unplaced: dict[Tracker, deque[tuple[int, View]]] = defaultdict(deque)
+        self._unplaced: dict[Tracker, deque[tuple[int, Readout]]] = defaultdict(deque)
         self._tracks: dict[Tracker, array[int]] = defaultdict(lambda: array("q"))
 
-    def feed(self, reading: Reading, arrival_ns: int | None = None) -> Estimate | None:
-        if estimate := super().feed(reading, arrival_ns):
-            tracker, view = self._source
-            # The datum holds a projection, which is slow to pickle.
-            self._unplaced[tracker].append((len(self._row_datums), view._replace(datum=None)))
-            self._row_datums.append(view.datum)
-        return estimate
+    def on_estimate(self, tracker: Tracker, readout: Readout) -> None:
+        # The datum holds a projection, which is slow to pickle.
+        self._unplaced[tracker].append((len(self._row_datums), readout._replace(datum=None)))
+        self._row_datums.append(readout.datum)
 
     def smoothed(self) -> Iterator[Estimate]:
-        """The rows that `feed` gave, smoothed. This ends the run."""
-        self._close_run()
+        """The rows that the engine gave, smoothed. Call it once, when the engine is done with."""
+        for tracker in list(self._unplaced):
+            self.on_settled(tracker, tracker.history.steps)
         places = array("q", [0]) * len(self._row_datums)
         for tracker, steps in self._tracks.items():
-            for number, estimate in self._backwards(tracker.timeline.model, steps):
+            for number, estimate in self._backwards(tracker.history.model, steps):
                 places[number] = self._spool.put(estimate)
         for place, datum in zip(places, self._row_datums, strict=True):
             yield self._spool.get(place)._replace(datum=datum)
 
-    def _publish(self, tracker: Tracker, view: View) -> Estimate:
-        self._source = tracker, view
-        return super()._publish(tracker, view)
-
-    def _keep(self, tracker: Tracker, steps: list[Step]) -> None:
-        """Store steps that no late reading can change, each with the rows up to the next."""
-        timeline, unplaced = tracker.timeline, self._unplaced[tracker]
-        following = None if steps is timeline.steps else timeline.steps[0]
+    def on_settled(self, tracker: Tracker, steps: list[Step]) -> None:
+        """Store the steps, each with the rows up to the next."""
+        history, unplaced = tracker.history, self._unplaced[tracker]
+        following = None if steps is history.steps else history.steps[0]
         for step, after in zip(steps, [*steps[1:], following], strict=True):
             start_ns, rows = step.event.stamp_ns, []
             while unplaced and (not after or unplaced[0][1].filter_stamp_ns < after.event.stamp_ns):
-                number, view = unplaced.popleft()
-                at_ns = max(view.filter_stamp_ns, start_ns)
+                number, readout = unplaced.popleft()
+                at_ns = max(readout.filter_stamp_ns, start_ns)
                 is_long = after and after.motion.dt > _SHORT_STEP_S
-                rest = timeline.between(at_ns, after.event.stamp_ns) if after and is_long else None
-                rows.append(_Row(number, view, timeline.between(start_ns, at_ns), rest))
+                rest = history.between(at_ns, after.event.stamp_ns) if after and is_long else None
+                rows.append(_Row(number, readout, history.between(start_ns, at_ns), rest))
             self._tracks[tracker].append(self._spool.put((step, rows)))
+        if following is None:
+            del self._unplaced[tracker]
 
     def _backwards(self, model: Model, places: "array[int]") -> Iterator[tuple[int, Estimate]]:
         """Follows the hypothesis that won in the end back to before it was known to be right."""
@@ -124,7 +110,7 @@ class SmoothingEngine(Engine):
             filtered = next(h.state for h in step.bank if h.label == winner)
             state = _smoothed(model, filtered, later) if later else filtered
             locate = model.locator(state)
-            for number, view, since_step, to_next_step in rows:
+            for number, readout, since_step, to_next_step in rows:
                 if later and to_next_step:
                     between, _ = model.predict(filtered, since_step)
                     between = _smoothed(model, between, later._replace(motion=to_next_step))
@@ -132,7 +118,7 @@ class SmoothingEngine(Engine):
                 else:
                     kinematics = locate(since_step)
                 kinematics.covariance[8, 8] += yaw_doubt
-                yield number, view.estimate(kinematics)
+                yield number, readout.estimate(kinematics)
             later = _Later(step.event, step.motion, state, filtered.forced)
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
 from kf_fusion.fusion.frames import Datum, Frames
-from kf_fusion.fusion.gps_input import flaw_of
 from kf_fusion.fusion.health import Health, Notices
 from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, Reading, StaticTransform
 from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.sources.gps_position import flaw_of
+from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.rotations import Vector, rotate
 
 ROW_STEP_NS = SECOND * 39 // 1000  # rows closer together than this add nothing
@@ -45,7 +46,7 @@ class Series:
         return dict(zip(self._names, rows.T, strict=True))
 
 
-class Trace:
+class Trace(Observer):
     """Times are seconds from `start_ns`. If the datum moves, the track before that is forgotten."""
 
     def __init__(self, settings: Settings) -> None:
@@ -100,7 +101,7 @@ class Trace:
                 *rotate(estimate.orientation, self._antenna)[:2],
             )
 
-    def add_outcome(self, fix: FixOutcome) -> None:
+    def on_fix(self, fix: FixOutcome) -> None:
         self.judged.add(
             self.seconds(fix.stamp_ns),
             *fix.position[:2],

@@ -18,11 +18,11 @@ EVERY_KIND = ["auto", "nav_2d", "constant_velocity"]
 
 
 class Story:
-    def __init__(self, *faults, settings=None, engine=Engine, **scenario):
+    def __init__(self, *faults, settings=None, observer=None, **scenario):
         self.scenario = Scenario(**{"duration": 60.0, **scenario})
         settings = {"datum": self.scenario.origin, "output_rate": 10, **(settings or {})}
         self.notices, self.fixes = [], []
-        self.engine = engine(Settings(**settings), self.notices.append, self.fixes.append)
+        self.engine = Engine(Settings(**settings), self.notices.append, self.fixes.append, observer)
         stream = simulate(self.scenario)
         for fault in faults:
             stream = fault(stream)

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from story import SECOND, START_NS
 
 from kf_fusion import Engine, Fix, Imu, Position, Settings, StaticTransform, Velocity, WheelSpeed
-from kf_fusion.fusion.readings import INPUT_OF
 from kf_fusion.fusion.settings import MODELS
-from kf_fusion.offline.smoothing import SmoothingEngine
+from kf_fusion.fusion.sources import INPUT_OF
+from kf_fusion.offline.smoothing import Smoother
 from kf_fusion.sim import Scenario, simulate
 
 EXAMPLES = settings(
@@ -131,9 +131,10 @@ def test_any_readings_give_sound_output_and_are_all_accounted_for(configuration,
 @EXAMPLES
 @given(configurations, damaged_drives())
 def test_so_does_any_damage_to_a_drive_and_the_smoother_survives_it(configuration, stream):
-    engine = SmoothingEngine(configuration)
+    smoother = Smoother()
+    engine = Engine(configuration, observer=smoother)
     rows = assert_survives(engine, stream)
-    smoothed = list(engine.smoothed())
+    smoothed = list(smoother.smoothed())
     assert len(smoothed) == rows
     assert all(np.isfinite(row.position).all() for row in smoothed)
 

@@ -10,13 +10,14 @@ from story import Story, fixes_moved_north, silent
 
 from kf_fusion import Imu
 from kf_fusion.fusion.settings import MODELS
-from kf_fusion.offline.smoothing import SmoothingEngine
+from kf_fusion.offline.smoothing import Smoother
 
 
 def forward_and_back(*faults, **drive):
-    live = Story(*faults, engine=SmoothingEngine, **{"imu_rate": 25, **drive})
+    smoother = Smoother()
+    live = Story(*faults, observer=smoother, **{"imu_rate": 25, **drive})
     smooth = copy.copy(live)
-    smooth.rows = list(live.engine.smoothed())
+    smooth.rows = list(smoother.smoothed())
     assert [row.stamp_ns for row in smooth.rows] == [row.stamp_ns for row in live.rows]
     return live, smooth
 

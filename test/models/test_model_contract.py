@@ -11,19 +11,22 @@ from kf_fusion import Settings
 from kf_fusion.filters import numerical_jacobian
 from kf_fusion.filters.kalman import innovate
 from kf_fusion.fusion.frames import Mounting
-from kf_fusion.fusion.registry import REGISTRY
+from kf_fusion.fusion.navigation.registry import REGISTRY
 from kf_fusion.fusion.settings import MODELS
+from kf_fusion.fusion.sources.no_sideslip import Rolling
+from kf_fusion.fusion.sources.standstill import no_speed
+from kf_fusion.fusion.sources.wheels import AxleSpeed
 from kf_fusion.models.inertial import layout, sensors
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.start import MountingDoubt, hypotheses
-from kf_fusion.models.measurements import HeadingFix, PositionFix, VelocityFix, WheelFix
-from kf_fusion.models.motion import ImuIntegral, Lately, Motion
+from kf_fusion.models.measurements import HeadingFix, PositionFix, VelocityFix
+from kf_fusion.models.motion import ImuIntegral, ImuMean, Motion
 from kf_fusion.models.rotations import GRAVITY, ZERO
 
 R = np.array([[1.0, 0.3, 0], [0.3, 2.0, 0], [0, 0, 4.0]])
 FIX = PositionFix((3.0, -4.0, 1.0), R, (0.5, 0.6, 0.7))
-LATELY = Lately(0.1, (0.1, -0.2, 0.4), (1.0, -0.5, GRAVITY))
-LEVEL = Lately(0.1, ZERO, (0.0, 0.0, GRAVITY))
+FELT = ImuMean(0.1, (0.1, -0.2, 0.4), (1.0, -0.5, GRAVITY))
+LEVEL = ImuMean(0.1, ZERO, (0.0, 0.0, GRAVITY))
 MOUNTING = Mounting(None, (0.3, -0.1, 0.2), (-0.5, 0.4, 1.0))
 
 
@@ -33,9 +36,9 @@ def build(name, **settings):
 
 
 def felt(seconds):
-    integral = ImuIntegral(0, LATELY.force, LATELY.rate)
+    integral = ImuIntegral(0, FELT.force, FELT.rate)
     for step in range(1, 11):
-        integral.add(round(step * seconds * 1e8), LATELY.force, LATELY.rate)
+        integral.add(round(step * seconds * 1e8), FELT.force, FELT.rate)
     return integral.between(0, integral.stamps[-1])
 
 
@@ -47,7 +50,7 @@ def under_way(name):
         state = hypotheses(state, LEVEL, model.tuning, doubt=MountingDoubt.SLIGHT)[1]
     change = np.random.default_rng(0).normal(size=len(state.x)) * 0.01
     change[model.dimensions : 2 * model.dimensions] = (4.0, -3.0, 0.5)[: model.dimensions]
-    return model, model.shifted(state, change, state.P)._replace(nudge=ZERO)
+    return model, model.shifted(state, change, state.P)._replace(velocity_correction=ZERO)
 
 
 def slope(model, state, function):
@@ -72,7 +75,7 @@ def test_a_step_and_a_fix_change_nothing_they_were_given(name):
     model, state = under_way(name)
     x, P = state.x.copy(), state.P.copy()
     model.predict(state, felt(0.2))
-    model.update(state, innovate(state.P, *model.observe(state, FIX, LATELY, 0.0)))
+    model.update(state, innovate(state.P, *model.observe(state, FIX, FELT, 0.0)))
     model.locator(state)(felt(0.1))
     assert np.array_equal(x, state.x)
     assert np.array_equal(P, state.P)
@@ -82,9 +85,9 @@ def test_a_step_and_a_fix_change_nothing_they_were_given(name):
 def test_time_adds_doubt_and_a_fix_takes_it_away(name):
     model, state = under_way(name)
     prior, _ = model.predict(state, felt(0.2))
-    before = innovate(prior.P, *model.observe(prior, FIX, LATELY, 0.0))
+    before = innovate(prior.P, *model.observe(prior, FIX, FELT, 0.0))
     posterior = model.update(prior, before)
-    after = innovate(posterior.P, *model.observe(posterior, FIX, LATELY, 0.0))
+    after = innovate(posterior.P, *model.observe(posterior, FIX, FELT, 0.0))
     assert state.P[0, 0] < prior.P[0, 0] > posterior.P[0, 0]
     assert np.linalg.norm(after.y) < np.linalg.norm(before.y)
     assert_is_covariance(prior.P)
@@ -113,8 +116,8 @@ def test_the_jacobian_of_a_step_matches_finite_differences(name):
 def test_the_jacobian_of_gps_matches_finite_differences(name, measurement):
     model, state = under_way(name)
     offset_s = state.x[layout.CLOCK] if name == "inertial" else 0.0
-    H = model.observe(state, measurement, LATELY, offset_s).H
-    found = -slope(model, state, lambda s: model.observe(s, measurement, LATELY, offset_s).y)
+    H = model.observe(state, measurement, FELT, offset_s).H
+    found = -slope(model, state, lambda s: model.observe(s, measurement, FELT, offset_s).y)
     if name == "inertial" and isinstance(measurement, VelocityFix):
         H, found = (without_calibration(each) for each in (H, found))
     assert pytest.approx(found, abs=1e-6) == H
@@ -128,19 +131,19 @@ def without_calibration(H):
 @pytest.mark.parametrize(
     "observe",
     [
-        lambda state, tuning: sensors.wheels(state, WheelFix(5.0, 0.0, 0.01), LATELY, tuning),
-        lambda state, tuning: sensors.no_slip(state, LATELY, tuning),
-        lambda state, _: sensors.no_speed(state),
+        lambda state, model: AxleSpeed(0, 5.0, 0.0, 0.01).observe(model, state, FELT, 0.0),
+        lambda state, model: Rolling().observe(model, state, FELT),
+        lambda state, _: no_speed(state),
         lambda state, _: sensors.heading(state, HeadingFix(1.0, 0.01)),
     ],
     ids=["wheels", "no_slip", "no_speed", "heading"],
 )
 def test_the_other_inertial_jacobians_match_finite_differences(observe):
     model, state = under_way("inertial")
-    tuning = replace(model.tuning, imu_position=ZERO)
-    found = -slope(model, state, lambda s: observe(s, tuning).y)
+    model = Inertial(replace(model.tuning, imu_position=ZERO))
+    found = -slope(model, state, lambda s: observe(s, model).y)
     gyro = np.r_[layout.GYRO_BIAS, layout.GYRO_SCALE]
-    H, found = (np.delete(each, gyro, axis=1) for each in (observe(state, tuning).H, found))
+    H, found = (np.delete(each, gyro, axis=1) for each in (observe(state, model).H, found))
     assert pytest.approx(found, rel=0.04, abs=0.04) == H
 
 
@@ -171,7 +174,7 @@ def test_nees_and_nis_are_in_band_on_the_models_own_motion(name):
             moved, _ = model.predict(truth, motion)
             truth = truth._replace(x=draw(moved.x, moved.P, method="eigh"))
             state, _ = model.predict(state, motion)
-            _, H, noise = model.observe(state, FIX, LATELY, 0.0)
+            _, H, noise = model.observe(state, FIX, FELT, 0.0)
             innovation = innovate(state.P, draw(H @ (truth.x - state.x), noise), H, noise)
             state = model.update(state, innovation)
             nis.append(innovation.nis)

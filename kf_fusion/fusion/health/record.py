@@ -2,13 +2,25 @@
 
 from collections import Counter
 
+from kf_fusion.fusion.health.notices import Level, Notice
 from kf_fusion.fusion.health.snapshot import InputHealth
 from kf_fusion.fusion.readings import SECOND
 
 _RATE_WINDOW_NS = 5 * SECOND
+_MANY_DROPPED, _ENOUGH_TO_TELL = 0.4, 50  # a share of the readings, and a count
+_CURES = {
+    "outlier": "check its frame, sign, scale and covariance",
+    "duplicate stamp": "check that only one node publishes it",
+    "stale stamp": "check its clock, or raise max_delay",
+    "stamp in the future": "check its clock",
+    "not finite": "check the driver",
+    "out of range": "check its units",
+    "no acceleration": "use the IMU topic that has it",
+    "needs the inertial model": "set model: inertial, or stop publishing it",
+}
 
 
-class Tally:
+class Record:
     """One input's counts, rate and latency."""
 
     def __init__(self) -> None:
@@ -39,6 +51,19 @@ class Tally:
         return InputHealth(
             self.used, dict(+self.dropped), rate, latency if self._has_arrivals else None
         )
+
+    def problems(self, name: str) -> list[Notice]:
+        many = max(_MANY_DROPPED * self.received, _ENOUGH_TO_TELL)
+        return [
+            Notice(
+                Level.WARN,
+                f"{name}_dropped",
+                f"{count / self.received:.0%} of {name} readings were dropped ({reason}): "
+                f"{_CURES[reason]}",
+            )
+            for reason, count in self.dropped.items()
+            if self.received and reason in _CURES and count > many
+        ]
 
     def _rate_and_latency(self) -> tuple[float, float] | None:
         start_ns, before = self._window

@@ -1,6 +1,6 @@
 """How the inputs and the filter are doing, in the form that diagnostics and replays show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from kf_fusion.fusion.health.notices import Level, Notice
 from kf_fusion.models.rotations import Vector
@@ -34,6 +34,8 @@ class Health:
     gyro_bias: Vector | None = None
     wheel_scale: float | None = None
     gps_scatter_m: float | None = None  # white noise seen from fix to fix, per axis
+    # What no topic brings, such as a standstill, once it has applied.
+    pseudo_measurements: dict[str, InputHealth] = field(default_factory=dict)
 
     @property
     def level(self) -> Level:

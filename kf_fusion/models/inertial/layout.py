@@ -51,3 +51,8 @@ class Tuning:
         """From the IMU to the antenna in the base frame, if they were placed apart."""
         arm = add(self.antenna_position, self.imu_position, -1.0)
         return None if arm == ZERO else arm
+
+
+def vector(x: list[float], span: slice) -> Vector:
+    first, second, third = x[span]
+    return first, second, third

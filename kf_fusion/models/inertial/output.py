@@ -12,10 +12,10 @@ from kf_fusion.models.inertial.layout import (
     SIZE,
     VELOCITY,
     Tuning,
+    vector,
 )
-from kf_fusion.models.inertial.sensors import vector
 from kf_fusion.models.inertial.strapdown import antenna_arm, gravity_at, true_rate
-from kf_fusion.models.model import Kinematics, Locator, Stance, State
+from kf_fusion.models.model import Kinematics, Locator, Movement, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.pattern import Pattern, block
 from kf_fusion.models.rotations import (
@@ -51,7 +51,7 @@ def locator(state: State, tuning: Tuning) -> Locator:
     px, py, pz = add(vector(x, POSITION), rotate(attitude, to_antenna), -1.0)
     vx, vy, vz = x[VELOCITY]
     ax, ay, az = add(gravity_at(px, py), rotate(attitude, vector(x, ACCEL_BIAS)), -1.0)
-    is_still = state.stance is Stance.STILL
+    is_still = state.movement is Movement.STILL
     terms = _covariance_terms(state, tuning)
     yaw_bias = GYRO_BIAS.stop - 1
     rate_variance = tuning.gyro_noise**2 * _RATE_BANDWIDTH_HZ + state.P.item(yaw_bias, yaw_bias)
@@ -90,7 +90,7 @@ def _covariance_terms(state: State, tuning: Tuning) -> Array:
     growth = _COASTING.dot(now)
     terms = np.array((now, growth + growth.T, 2 * growth.dot(_COASTING.T)))
     velocity = state.x[VELOCITY]
-    if state.stance is Stance.STILL:  # the velocity is reported as zero
+    if state.movement is Movement.STILL:  # the velocity is reported as zero
         terms[0, VELOCITY, VELOCITY] += velocity[:, None] * velocity
     elif tuning.clock_offset_sigma:
         terms[0, POSITION, POSITION] += velocity[:, None] * (velocity * _CLOCK_LAG_S**2)

@@ -10,7 +10,7 @@ from kf_fusion.models.inertial import layout
 from kf_fusion.models.inertial.layout import ATTITUDE, CALIBRATION, POSITION, SIZE, Tuning
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import State
-from kf_fusion.models.motion import Lately
+from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import (
     IDENTITY,
     from_yaw,
@@ -42,19 +42,19 @@ class MountingDoubt(Enum):
 
 def hypotheses(
     seed: State,
-    lately: Lately,
+    imu: ImuMean,
     tuning: Tuning,
     heading: HeadingFix | None = None,
     learnt: State | None = None,
     doubt: MountingDoubt = MountingDoubt.NONE,
 ) -> list[State]:
-    """States that share the antenna's position and velocity in `seed`, and the tilt felt lately.
+    """States that share the antenna's position and velocity in `seed`, and the tilt felt of late.
 
     They differ in heading, unless one is given, and in which way is forward, if that is sought.
     The sensors' calibration comes from `learnt`, if there is one.
     """
-    level = levelling(lately.force)
-    x, P = np.zeros(SIZE), np.diag(_sigmas(lately, tuning, heading, doubt) ** 2)
+    level = levelling(imu.force)
+    x, P = np.zeros(SIZE), np.diag(_sigmas(imu, tuning, heading, doubt) ** 2)
     head = slice(layout.WANDER.stop)
     x[head], P[head, head] = seed.x[head], seed.P[head, head]
     mountings = [IDENTITY]
@@ -83,15 +83,15 @@ def _around(count: int) -> list[float]:
 
 
 def _sigmas(
-    lately: Lately, tuning: Tuning, heading: HeadingFix | None, doubt: MountingDoubt
+    imu: ImuMean, tuning: Tuning, heading: HeadingFix | None, doubt: MountingDoubt
 ) -> Array:
     # Levelling mistakes acceleration for tilt, and a turning vehicle is accelerating.
-    tilt = min(_TILT_SIGMA + math.hypot(*lately.rate), _MOST_TILT_SIGMA)
+    tilt = min(_TILT_SIGMA + math.hypot(*imu.rate), _MOST_TILT_SIGMA)
     sigmas = np.zeros(SIZE)
     sigmas[ATTITUDE] = (tilt, tilt, math.sqrt(heading.variance) if heading else math.pi / _HEADINGS)
     sigmas[layout.ACCEL_BIAS] = tuning.accel_bias_sigma
     # Few vehicles roll or pitch steadily, so a gyro that says so is likelier uncalibrated.
-    roll, pitch, yaw = rotate(levelling(lately.force), lately.rate)
+    roll, pitch, yaw = rotate(levelling(imu.force), imu.rate)
     tipping = math.hypot(roll, pitch) - _MOST_TILT_SIGMA * abs(yaw)
     sigmas[layout.GYRO_BIAS] = max(tuning.gyro_bias_sigma, min(tipping, _MOST_GYRO_BIAS_SIGMA))
     sigmas[layout.GYRO_SCALE] = _GYRO_SCALE_SIGMA

@@ -1,5 +1,7 @@
 """Carrying the inertial state and its covariance through what the IMU felt."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, identity, propagate
@@ -16,6 +18,7 @@ from kf_fusion.models.inertial.layout import (
     VELOCITY,
     WANDER,
     Tuning,
+    vector,
 )
 from kf_fusion.models.model import State, wander_step
 from kf_fusion.models.motion import Motion
@@ -23,6 +26,7 @@ from kf_fusion.models.pattern import Pattern, block, by_columns, diagonal
 from kf_fusion.models.rotations import (
     GRAVITY,
     Quaternion,
+    Rows,
     Vector,
     add,
     cross,
@@ -75,10 +79,11 @@ def gravity_at(east: float, north: float) -> Vector:
     return (east * lean, north * lean, -GRAVITY)
 
 
-def true_rate(x: list[float], measured: Vector) -> Vector:
-    """A gyro reading freed of bias and scale error."""
+def true_rate(x: list[float], measured: Vector, dt: float = 1.0) -> Vector:
+    """A gyro reading, or its sum over `dt`, freed of bias and scale error."""
     bx, by, bz, sx, sy, sz = x[GYRO_BIAS.start : GYRO_SCALE.stop]
-    return (measured[0] * (1 - sx) - bx, measured[1] * (1 - sy) - by, measured[2] * (1 - sz) - bz)
+    p, q, r = measured
+    return (p * (1 - sx) - bx * dt, q * (1 - sy) - by * dt, r * (1 - sz) - bz * dt)
 
 
 def antenna_arm(x: list[float], mounting: Quaternion, tuning: Tuning) -> Vector:
@@ -89,83 +94,100 @@ def antenna_arm(x: list[float], mounting: Quaternion, tuning: Tuning) -> Vector:
     return add((forward, left, up), rotate(inverse(mounting), tuning.stated_arm))
 
 
+class _Step(NamedTuple):
+    """What the Jacobian and the noise need to know of a step. Vectors are in the map frame."""
+
+    dt: float
+    axes: Rows  # the attitude at its middle
+    felt_turn: Vector  # in the axes of the samples
+    turn: Vector
+    gained: Vector  # velocity, by the specific force alone
+    moved: Vector  # likewise, less the arm at the start
+    arm: Vector  # from the IMU to the antenna, at the end
+
+
 def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]:
+    x, attitude, step = _integrated(state, motion, tuning)
+    kept, renewed = wander_step(motion.dt, tuning.gps_wander_time)
+    x[WANDER] *= kept
+    F = _transition(state, step, kept, tuning)
+    P = propagate(state.P, F, _noise(step, motion.jitter, renewed, tuning))
+    return State(x, P, attitude, state.mounting, movement=state.movement), F
+
+
+def _integrated(state: State, motion: Motion, tuning: Tuning) -> tuple[Array, Quaternion, _Step]:
     """Sensor errors are taken out to first order, which is ample over a fifth of a second."""
-    dt, rotation, felt_velocity, felt_displacement, _, _ = motion
-    x, before = state.x.tolist(), state.attitude
-    px, py, pz, vx, vy, vz, wx, wy, wz = x[: WANDER.stop]
-    ax, ay, az, bx, by, bz, sx, sy, sz = x[ACCEL_BIAS.start : GYRO_SCALE.stop]
+    dt, x, before = motion.dt, state.x.tolist(), state.attitude
+    felt_turn = to_rotation_vector(motion.rotation)
+    turn = true_rate(x, felt_turn, dt)
+    midway = multiply(before, from_rotation_vector(felt_turn, 0.5))
+    after = normalised(multiply(before, from_rotation_vector(turn)))
 
-    turn = tx, ty, tz = to_rotation_vector(rotation)
-    drift = (bx * dt + sx * tx, by * dt + sy * ty, bz * dt + sz * tz)
-    true_turn = add(turn, drift, -1.0)
-    midway = multiply(before, from_rotation_vector(turn, 0.5))
-    after = normalised(multiply(before, from_rotation_vector(true_turn)))
-
-    # What the specific force alone does, in the map frame.
-    bias, fall = rotate(midway, (ax, ay, az)), dt * dt / 2
-    gained = add(rotate(before, felt_velocity), bias, -dt)
-    gained = du, dv, dw = add(gained, cross(rotate(midway, drift), gained), -0.5)
+    bias, fall = rotate(midway, vector(x, ACCEL_BIAS)), dt * dt / 2
+    drift = rotate(midway, add(felt_turn, turn, -1.0))
+    gained = add(rotate(before, motion.velocity), bias, -dt)
+    gained = add(gained, cross(drift, gained), -0.5)
     arm = antenna_arm(x, state.mounting, tuning)
-    arm_before, arm_after = rotate(before, arm), rotate(after, arm)
-    moved = add(add(rotate(before, felt_displacement), bias, -fall), arm_before, -1.0)
+    moved = add(rotate(before, add(motion.displacement, arm, -1.0)), bias, -fall)
+    arm = rotate(after, arm)
 
-    dx, dy, dz = add(moved, arm_after)
-    gx, gy, gz = gravity_at(px, py)
-    kept, renewed = wander_step(dt, tuning.gps_wander_time)
-    position = (
-        px + vx * dt + dx + gx * fall,
-        py + vy * dt + dy + gy * fall,
-        pz + vz * dt + dz + gz * fall,
-    )
-    velocity = (vx + du + gx * dt, vy + dv + gy * dt, vz + dw + gz * dt)
+    gravity, velocity = gravity_at(x[0], x[1]), vector(x, VELOCITY)
+    coasted = add(add(vector(x, POSITION), velocity, dt), gravity, fall)
     ahead = state.x.copy()
-    ahead[: WANDER.stop] = (*position, *velocity, wx * kept, wy * kept, wz * kept)
+    ahead[: VELOCITY.stop] = add(coasted, add(moved, arm)) + add(add(velocity, gained), gravity, dt)
+    return (
+        ahead,
+        after,
+        _Step(dt, matrix(midway), felt_turn, rotate(midway, turn), gained, moved, arm),
+    )
 
-    (a, b, c), (d, e, f), (g, h, i) = matrix(midway)
-    columns = (a, d, g), (b, e, h), (c, f, i)
-    by_bias = [-dt * entry for entry in (a, b, c, d, e, f, g, h, i)]
-    swing = rotate(midway, true_turn)
+
+def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -> Array:
+    dt, axes, felt_turn, turn, gained, moved, arm = step
+    columns = tuple(zip(*axes, strict=True))
+    by_bias = [-dt * entry for row in axes for entry in row]
     lever = scaled(gained, dt / 2)
-    # Updates have moved the velocity by `nudge`. Counting that as motion keeps the filter from
-    # finding heading and clock offset in its own corrections (first-estimate Jacobians).
+    # Counting the updates' corrections as motion keeps the filter from finding heading and clock
+    # offset in them (first-estimate Jacobians).
+    correction = state.velocity_correction
     F = _TRANSITION.filled(
-        (dt, dt, dt),
-        *skew(scaled(add(moved, state.nudge, dt), -1.0)),
-        [entry * dt / 2 for entry in by_bias],
-        scaled(state.nudge, -1.0),
-        *[cross(swing, column) for column in columns],
-        *skew(scaled(add(gained, state.nudge), -1.0)),
-        by_bias,
-        (kept, kept, kept),
-        by_bias,
-        (-a * tx, -b * ty, -c * tz, -d * tx, -e * ty, -f * tz, -g * tx, -h * ty, -i * tz),
-        *[cross(lever, column) for column in columns],
+        (dt, dt, dt),  # position by velocity
+        *skew(scaled(add(moved, correction, dt), -1.0)),  # by attitude
+        [entry * dt / 2 for entry in by_bias],  # by accelerometer bias
+        scaled(correction, -1.0),  # by clock
+        *[cross(turn, column) for column in columns],  # by arm
+        *skew(scaled(add(gained, correction), -1.0)),  # velocity by attitude
+        by_bias,  # by accelerometer bias
+        (wander_kept,) * 3,
+        by_bias,  # attitude by gyro bias
+        [
+            -entry * felt for row in axes for entry, felt in zip(row, felt_turn, strict=True)
+        ],  # by scale
+        *[cross(lever, column) for column in columns],  # velocity by gyro bias
     )
     # The antenna swings with every error in the new attitude.
-    F[POSITION] -= np.array(skew(arm_after)).dot(F[ATTITUDE])
+    F[POSITION] -= np.array(skew(arm)).dot(F[ATTITUDE])
     if tuning.stated_arm:
         forward, left, up = tuning.stated_arm
-        arm_by_mounting = np.dot(
-            ((-up, 0.0, forward), (left, -forward, 0.0)), matrix(state.mounting)
-        )
-        F[POSITION, MOUNTING] = F[POSITION, ARM].dot(arm_by_mounting.T)
+        by_mounting = np.dot(((-up, 0.0, forward), (left, -forward, 0.0)), matrix(state.mounting))
+        F[POSITION, MOUNTING] = F[POSITION, ARM].dot(by_mounting.T)
+    return F
 
-    # Vibration makes a gyro far noisier than its data sheet, and differently about each axis.
-    jx, jy, jz = scaled(motion.jitter, _JITTER_SHARE)
-    yaw_jitter = g * g * jx + h * h * jy + i * i * jz
-    tilt_jitter = (jx + jy + jz - yaw_jitter) / 2
+
+def _noise(step: _Step, jitter: Vector, wander: float, tuning: Tuning) -> Array:
+    """Vibration makes a gyro far noisier than its data sheet, and differently about each axis."""
+    dt, (x, y, z) = step.dt, step.axes[2]
+    yaw_jitter = _JITTER_SHARE * dot((x * x, y * y, z * z), jitter)
+    tilt_jitter = (_JITTER_SHARE * sum(jitter) - yaw_jitter) / 2
     accel, gyro = tuning.accel_noise**2 * dt, tuning.gyro_noise**2 * dt
     tilt = max(gyro, tilt_jitter)
-    Q = _NOISE.filled(
-        [accel * dt * dt / 3 + tilt * dot(arm, arm)] * 3,
+    return _NOISE.filled(
+        [accel * dt * dt / 3 + tilt * dot(step.arm, step.arm)] * 3,
         [accel * dt / 2] * 6,
         [accel] * 3,
-        [renewed] * 3,
+        [wander] * 3,
         (tilt, tilt, max(gyro, yaw_jitter)),
         [tuning.accel_bias_walk**2 * dt] * 3,
         [tuning.gyro_bias_walk**2 * dt] * 3,
         [_CLOCK_WALK**2 * dt if tuning.clock_offset_sigma else 0.0],
     )
-    P = propagate(state.P, F, Q)
-    return State(ahead, P, after, state.mounting, stance=state.stance), F

@@ -25,7 +25,7 @@ class Acceleration(Enum):
     UNUSABLE = "unusable"
 
 
-class ImuSurvey:
+class ImuInspection:
     """Looks at a few samples a second. Samples come in SI units and in the sensor's axes."""
 
     def __init__(self, settings: Settings, notices: Notices) -> None:
@@ -45,7 +45,7 @@ class ImuSurvey:
         self._looks_to_distrust_gyro = 0
 
     def add(self, sample: Imu, received: int) -> bool:
-        """`received` counts all samples, surveyed or not. True if a look has just ended."""
+        """`received` counts all samples, inspected or not. True if a look has just ended."""
         if not self._samples:
             self._received = received
         self._samples.append(sample)

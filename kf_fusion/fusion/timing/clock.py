@@ -4,13 +4,16 @@ One stream leads: the IMU, or GPS while the IMU is silent. The others are judged
 of it goes by stamps and order of arrival, so that a replay decides as the live node did.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import SECOND
+from kf_fusion.fusion.settings import Settings
 
 IMU_GAP_NS = SECOND // 2  # the longest silence that can be integrated across
+MAX_CLOCK_OFFSET_S = 1.0  # that the inertial model may find by itself
 MAX_AHEAD_NS = SECOND  # how far another input's stamps may run ahead of the IMU's
 
 # Closer stamps count as duplicates. This bounds what a second of history can hold.
@@ -32,6 +35,7 @@ class Refusal(Enum):
 
 @dataclass
 class _Stream:
+    is_gps: bool = False
     offset_ns: int = 0
     least_step_ns: int = _LEAST_STEP_NS
     last_ns: int | None = None
@@ -47,18 +51,15 @@ class _Stream:
 
 
 class Clock:
-    def __init__(self, gps_offset_s: float, max_delay_s: float, notices: Notices) -> None:
+    def __init__(
+        self, on_gps_clock: Mapping[str, bool], settings: Settings, notices: Notices
+    ) -> None:
         self.now_ns: int | None = None
         self.imu_leads = False
-        gps_offset_ns = round(gps_offset_s * SECOND)
-        self._streams = {
-            "imu": _Stream(least_step_ns=_LEAST_IMU_STEP_NS),
-            "gps": _Stream(gps_offset_ns),
-            "gps_velocity": _Stream(gps_offset_ns),
-            "wheel": _Stream(),
-        }
-        self._imu = self._streams["imu"]
-        self._max_delay_ns = round(max_delay_s * SECOND)
+        offset_ns = round(settings.clock_offset * SECOND)
+        self._streams = {name: _Stream(gps, offset_ns * gps) for name, gps in on_gps_clock.items()}
+        self._imu = _Stream(least_step_ns=_LEAST_IMU_STEP_NS)
+        self._max_delay_ns = round(settings.max_delay * SECOND)
         self._notices = notices
         self._first_fix_since_imu_ns: int | None = None
 
@@ -66,15 +67,13 @@ class Clock:
     def gps_offset_ns(self) -> int:
         return self._streams["gps"].offset_ns
 
-    def follow_imu(self, stamp_ns: int, arrival_ns: int | None) -> Refusal | None:
-        """Move on to a sample's time, or say why not."""
-        refusal = self._lead(self._imu, stamp_ns, arrival_ns)
-        if refusal is None:
-            self.imu_leads, self._first_fix_since_imu_ns = True, None
-        return refusal
-
     def place(self, name: str, stamp_ns: int, arrival_ns: int | None) -> int | Refusal:
-        """Another input's time on the IMU's clock, or why it has none."""
+        """A reading's time on the IMU's clock, or why it has none."""
+        if name == "imu":
+            if refusal := self._lead(self._imu, stamp_ns, arrival_ns):
+                return refusal
+            self.imu_leads, self._first_fix_since_imu_ns = True, None
+            return stamp_ns
         stream = self._streams[name]
         stamp_ns += stream.offset_ns
         if name == "gps":
@@ -161,12 +160,17 @@ class Clock:
         stream.offset_ns += shift
         seconds = stream.offset_ns / SECOND
         cure = "synchronise the clocks"
-        if name != "wheel":
+        if stream.is_gps:
             cure += f", or set clock_offset: {seconds:.2f}"
         self._notices.warn(
-            "wheel_clock_offset" if name == "wheel" else "clock_offset",
+            "clock_offset" if stream.is_gps else f"{name}_clock_offset",
             f"{name} stamps are {abs(seconds):.2f} s {'behind' if seconds > 0 else 'ahead of'} "
             f"the IMU's and have been moved to match: {cure}. "
             "If the readings really arrive that late, raise max_delay instead",
         )
         return shift
+
+
+def settled_ns(now_ns: int, settings: Settings) -> int:
+    """The time before which no reading can still be applied."""
+    return now_ns - round((settings.max_delay + MAX_CLOCK_OFFSET_S) * SECOND)

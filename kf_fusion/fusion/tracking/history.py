@@ -6,10 +6,11 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from kf_fusion.filters.kalman import Array, Innovation, identity, innovate
-from kf_fusion.fusion.bank import Bank, reweighed
-from kf_fusion.models.measurements import Measurement, Tick
-from kf_fusion.models.model import Model, Stance, State
-from kf_fusion.models.motion import Lately, Motion
+from kf_fusion.fusion.sources.source import Constraint, Measurement
+from kf_fusion.fusion.tracking.hypotheses import Bank, reweighed
+from kf_fusion.models.inertial.model import Inertial
+from kf_fusion.models.model import Model, Movement, State
+from kf_fusion.models.motion import ImuMean, Motion
 
 # Constraints are rules of thumb whose errors last, so each says less than a fix does.
 _CONSTRAINT_WEIGHT = 0.3
@@ -22,8 +23,8 @@ class Event(NamedTuple):
     """Something to apply. It carries the gate's verdict, so applying it again judges nothing."""
 
     stamp_ns: int
-    content: Measurement | Tick | None  # None: the filter starts here
-    lately: Lately = Lately()
+    content: Measurement | Sequence[Constraint]
+    imu: ImuMean = ImuMean()
     offset_s: float = 0.0
     rows: int = 3  # how many of its components to use
     widening: tuple[float, ...] = ()  # added first, to the variances of position and velocity
@@ -33,7 +34,8 @@ class Step(NamedTuple):
     event: Event
     motion: Motion  # since the step before
     bank: Bank  # after the event
-    strain: float = 0.0  # NIS of the vehicle's constraints
+    constraint_nis: float = 0.0  # of the hypothesis that suits them best
+    constraints_used: Sequence[bool | None] = ()
 
 
 class Trial(NamedTuple):
@@ -56,7 +58,7 @@ def prior_at(model: Model, state: State, motion: Motion, event: Event) -> tuple[
     return prior, F
 
 
-class Timeline:
+class History:
     """Steps in time order. Inserting one works out those after it again."""
 
     def __init__(
@@ -64,14 +66,14 @@ class Timeline:
     ) -> None:
         self.model = model
         self.between = between
-        self.steps = [Step(Event(stamp_ns, None), Motion(0.0), bank)]
+        self.steps = [Step(Event(stamp_ns, ()), Motion(0.0), bank)]
 
     def index_at(self, stamp_ns: int) -> int:
         """The last step not after the stamp; −1 if there is none."""
         return bisect_right(self.steps, stamp_ns, key=_STAMP) - 1
 
     def weigh(self, event: Event) -> Trial | None:
-        """None if the measurement is from before the first step, or of no use to the model."""
+        """None if the measurement is from before the first step."""
         index = self.index_at(event.stamp_ns)
         return self._weigh(event, index) if index >= 0 else None
 
@@ -83,18 +85,21 @@ class Timeline:
 
     def append(self, event: Event) -> None:
         """Apply an event that is not before the last step."""
-        if isinstance(event.content, Tick):
-            self.steps.append(self._ticked(event, event.content))
-        elif trial := self._weigh(event, len(self.steps) - 1):
-            self.steps.append(self._applied(trial))
+        if isinstance(event.content, Measurement):
+            self.steps.append(self._applied(self._weigh(event, len(self.steps) - 1)))
+        else:
+            self.steps.append(self._constrained(event, event.content))
 
-    def revise(self, since_ns: int, revised: Callable[[Event], Event]) -> None:
-        """Work out the steps after an instant again, with second thoughts about their events."""
+    def retract(self, kind: type, since_ns: int) -> None:
+        """Work out the steps after an instant again, without the constraints of a kind."""
         first = max(self.index_at(since_ns), 0) + 1
         later = self.steps[first:]
         del self.steps[first:]
-        for step in later:
-            self.append(revised(step.event))
+        for event, *_ in later:
+            if not isinstance(event.content, Measurement):
+                kept = [c.retracted() if isinstance(c, kind) else c for c in event.content]
+                event = event._replace(content=kept)
+            self.append(event)
 
     def settle(self, stamp_ns: int) -> list[Step]:
         """Give up the steps that no reading from the stamp onwards can need."""
@@ -108,15 +113,14 @@ class Timeline:
         motion = self.between(before.event.stamp_ns, event.stamp_ns)
         return motion, [prior_at(self.model, h.state, motion, event)[0] for h in before.bank]
 
-    def _weigh(self, event: Event, index: int) -> Trial | None:
+    def _weigh(self, event: Event, index: int) -> Trial:
         assert isinstance(event.content, Measurement)
         motion, priors = self._priors(event, index)
-        innovations = []
-        for prior in priors:
-            observation = self.model.observe(prior, event.content, event.lately, event.offset_s)
-            if observation is None:
-                return None
-            innovations.append(innovate(prior.P, *observation))
+        observe = event.content.observe
+        innovations = [
+            innovate(prior.P, *observe(self.model, prior, event.imu, event.offset_s))
+            for prior in priors
+        ]
         return Trial(event, index, motion, priors, innovations)
 
     def _applied(self, trial: Trial) -> Step:
@@ -127,17 +131,22 @@ class Timeline:
             for prior, innovation in zip(priors, innovations, strict=True)
         ]
         # Whatever the fixes do at rest, it is not about heading.
-        is_telling = len(bank) > 1 and priors[0].stance is not Stance.STILL
+        is_telling = len(bank) > 1 and priors[0].movement is not Movement.STILL
         evidence = [_evidence(innovation) if is_telling else 0.0 for innovation in innovations]
         return Step(event, motion, reweighed(bank, states, evidence))
 
-    def _ticked(self, event: Event, tick: Tick) -> Step:
-        bank = self.steps[-1].bank
-        motion, priors = self._priors(event, len(self.steps) - 1)
-        results = [self.model.constrain(prior, tick, event.lately) for prior in priors]
-        states, strains = zip(*results, strict=True)
-        evidence = [-_CONSTRAINT_WEIGHT * _surprise(strain) / 2 for strain in strains]
-        return Step(event, motion, reweighed(bank, states, evidence), min(strains))
+    def _constrained(self, event: Event, constraints: Sequence[Constraint]) -> Step:
+        motion, states = self._priors(event, len(self.steps) - 1)
+        misfits, used = [0.0] * len(states), []
+        for constraint in constraints:
+            assert isinstance(self.model, Inertial)
+            results = [constraint.apply(self.model, state, event.imu) for state in states]
+            states = [state for state, _, _ in results]
+            misfits = [sum_ + nis for sum_, (_, nis, _) in zip(misfits, results, strict=True)]
+            used.append(results[0][2])
+        evidence = [-_CONSTRAINT_WEIGHT * _surprise(nis) / 2 for nis in misfits]
+        bank = reweighed(self.steps[-1].bank, states, evidence)
+        return Step(event, motion, bank, min(misfits), used)
 
 
 def _evidence(innovation: Innovation) -> float:

@@ -1,27 +1,16 @@
-"""One running filter: its timeline, its gates, and its estimate at any recent instant."""
+"""One running filter: its history, its gates, and its estimate at any recent instant."""
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from kf_fusion.filters.kalman import Innovation
-from kf_fusion.fusion.bank import Bank, locator, opened
-from kf_fusion.fusion.gate import Gate, Verdict
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.timeline import Event, Step, Timeline, Trial
+from kf_fusion.fusion.sources.source import Constraint, Judgement
+from kf_fusion.fusion.tracking.gate import Gate, Verdict
+from kf_fusion.fusion.tracking.history import Event, History, Step, Trial
+from kf_fusion.fusion.tracking.hypotheses import Bank, locator, opened
 from kf_fusion.models.model import Kinematics, Locator, Model, State
-from kf_fusion.models.motion import Motion
-
-
-class Judgement(NamedTuple):
-    """What a tracker made of a position fix."""
-
-    used: bool
-    innovation: Innovation
-    nis: float  # horizontal, per degree of freedom
-    log_likelihood: float  # horizontal
-    height_used: bool
-    moved: float  # metres, if it was reset to the fix; else 0
+from kf_fusion.models.motion import ImuMean, Motion
 
 
 class Tracker:
@@ -31,17 +20,17 @@ class Tracker:
         between: Callable[[int, int], Motion],
         stamp_ns: int,
         states: Sequence[State],
-        on_settled: "StepListener | None",
+        on_settled: "Callable[[Tracker, list[Step]], None]",
     ) -> None:
         self._on_settled = on_settled
-        self.timeline = Timeline(model, between, stamp_ns, opened(states))
+        self.history = History(model, between, stamp_ns, opened(states))
         self.gate = Gate()
         self._height_gate = Gate()
         self._locator: tuple[Step, Locator] | None = None
 
     @property
     def bank(self) -> Bank:
-        return self.timeline.steps[-1].bank
+        return self.history.steps[-1].bank
 
     @property
     def state(self) -> State:
@@ -50,19 +39,18 @@ class Tracker:
 
     @property
     def stamp_ns(self) -> int:
-        return self.timeline.steps[-1].event.stamp_ns
+        return self.history.steps[-1].event.stamp_ns
 
     def offer_position(
         self, event: Event, settings: Settings, smooth: bool | None = None
     ) -> Judgement | None:
         """Gate a fix and apply what passes. A bad height does not spoil east and north."""
-        trial = self.timeline.weigh(event)
+        trial = self.history.weigh(event)
         if trial is None:
             return None
-        flat = self.timeline.model.horizontal_dimensions
+        flat = self.history.model.horizontal_dimensions
         innovation = _closest(trial, flat)
-        horizontal = innovation.leading(flat)
-        residual, nis = innovation.y.tolist(), horizontal.nis
+        residual, nis = innovation.y.tolist(), innovation.leading(flat).nis
         limits = settings.gate, settings.recovery_time
         across = self.gate.judge(event.stamp_ns, residual[:flat], math.sqrt(nis), *limits, smooth)
         up = Verdict(across.used)
@@ -72,42 +60,48 @@ class Tracker:
         if across.used:
             self._apply(trial, across, up)
         moved = math.hypot(*residual[:flat]) if across.is_reset else 0.0
-        return Judgement(
-            across.used, innovation, nis / flat, horizontal.log_likelihood, up.used, moved
-        )
+        return Judgement(across.used, innovation, up.used, moved)
 
-    def offer(self, event: Event, gate: float) -> bool | None:
+    def offer(self, event: Event, gate: float) -> Judgement | None:
         """Apply an aiding measurement unless it is an outlier. None if it cannot be applied."""
-        trial = self.timeline.weigh(event)
+        trial = self.history.weigh(event)
         if trial is None:
             return None
         is_inside = _closest(trial, event.rows).leading(event.rows).nis <= gate**2
         if is_inside:
-            self.timeline.accept(trial)
-        return is_inside
+            self.history.accept(trial)
+        return Judgement(is_inside)
+
+    def constrain(self, stamp_ns: int, constraints: Sequence[Constraint], imu: ImuMean) -> Step:
+        widening: tuple[float, ...] = ()
+        for constraint in constraints:
+            widening = constraint.widening or widening
+            if constraint.retracts_ns:
+                self.history.retract(type(constraint), stamp_ns - constraint.retracts_ns)
+        self.history.append(Event(stamp_ns, constraints, imu, widening=widening))
+        return self.history.steps[-1]
 
     def locate(self, stamp_ns: int) -> Kinematics:
-        timeline = self.timeline
-        step = timeline.steps[-1]
+        history = self.history
+        step = history.steps[-1]
         if step.event.stamp_ns > stamp_ns:
-            step = timeline.steps[max(timeline.index_at(stamp_ns), 0)]
+            step = history.steps[max(history.index_at(stamp_ns), 0)]
         if self._locator is None or self._locator[0] is not step:
-            self._locator = (step, locator(timeline.model, step.bank))
+            self._locator = (step, locator(history.model, step.bank))
         since_ns = step.event.stamp_ns
-        return self._locator[1](timeline.between(since_ns, max(stamp_ns, since_ns)))
+        return self._locator[1](history.between(since_ns, max(stamp_ns, since_ns)))
 
     def settle(self, stamp_ns: int) -> None:
         """Let go of the steps before the stamp."""
-        steps = self.timeline.settle(stamp_ns)
-        if self._on_settled and steps:
+        steps = self.history.settle(stamp_ns)
+        if steps:
             self._on_settled(self, steps)
 
     def close(self) -> None:
-        if self._on_settled:
-            self._on_settled(self, self.timeline.steps)
+        self._on_settled(self, self.history.steps)
 
     def _apply(self, trial: Trial, across: Verdict, up: Verdict) -> None:
-        model, event = self.timeline.model, trial.event
+        model, event = self.history.model, trial.event
         if not up.used:
             event = event._replace(rows=model.horizontal_dimensions)
             trial = trial._replace(event=event)
@@ -115,11 +109,8 @@ class Tracker:
             verdicts = (across, across, up)[: model.dimensions]
             widening = [verdict.position_variance for verdict in verdicts]
             widening += [verdict.velocity_variance for verdict in verdicts]
-            trial = self.timeline.weigh(event._replace(widening=tuple(widening))) or trial
-        self.timeline.accept(trial)
-
-
-StepListener = Callable[[Tracker, list[Step]], None]
+            trial = self.history.weigh(event._replace(widening=tuple(widening))) or trial
+        self.history.accept(trial)
 
 
 def _closest(trial: Trial, rows: int) -> Innovation:

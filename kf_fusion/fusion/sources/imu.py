@@ -1,18 +1,25 @@
-"""From what an IMU driver sends to samples that are finite, in SI units, and complete."""
+"""The IMU's samples, made finite, complete and SI. They drive the filter, and measure nothing."""
 
 import math
 
-from kf_fusion.fusion.readings import Imu
+from kf_fusion.fusion.health import Level, Notice, Notices
+from kf_fusion.fusion.health.record import Record
+from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.sources.source import Source
 from kf_fusion.models.rotations import GRAVITY, IDENTITY, ZERO, Quaternion, normalised, scaled
 
 MAX_READING = 1e4  # in any unit: past every sensor's range
 
+_SILENT_AFTER_NS = 3 * SECOND
 _NAN_ORIENTATIONS_TO_DROP = 10  # in a row; after that it is how the driver says "none"
 
 
-class ImuInput:
-    def __init__(self, settings: Settings) -> None:
+class ImuSamples(Source):
+    name, readings, is_mounted = "imu", (Imu,), True
+
+    def __init__(self, settings: Settings, notices: Notices, record: Record) -> None:
+        super().__init__(settings, notices, record)
         self._accel_scale = GRAVITY if settings.accel_unit == "g" else 1.0
         self._gyro_scale = math.radians(1) if settings.gyro_unit == "deg/s" else 1.0
         self._is_si = self._accel_scale == self._gyro_scale == 1.0
@@ -21,7 +28,7 @@ class ImuInput:
         self._orientation_is_live = settings.imu_orientation == "trust"
         self._nan_orientations = 0
 
-    def cleaned(self, sample: Imu) -> Imu | str:
+    def check(self, sample: Imu) -> Imu | str:
         """The sample, with an unusable orientation as None; or why it must be dropped."""
         stamp_ns, acceleration, rate, orientation, frame_id = sample
         if acceleration is None:
@@ -42,6 +49,19 @@ class ImuInput:
             return sample
         rate = rate and scaled(rate, self._gyro_scale)
         return Imu(stamp_ns, scaled(acceleration, self._accel_scale), rate, orientation, frame_id)
+
+    def silence(self, now_ns: int | None) -> list[Notice]:
+        heard_ns = self.record.last_heard_ns
+        if heard_ns is None:
+            seen = "no IMU has been heard"
+        elif now_ns is not None and now_ns - heard_ns > _SILENT_AFTER_NS:
+            seen = f"the IMU has been silent for {(now_ns - heard_ns) / SECOND:.0f} s"
+        else:
+            return []
+        cure = "check its driver and topic, or set model: constant_velocity"
+        return [
+            Notice(Level.WARN, "imu_silent", f"{seen}, so the filter runs on GPS alone: {cure}")
+        ]
 
     def _usable(self, orientation: Quaternion, length: float) -> Quaternion | None:
         if self._ignores_orientation or not 0.9 < length < 1.1:

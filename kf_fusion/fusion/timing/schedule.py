@@ -8,7 +8,7 @@ _CLOCKS_AGREE_NS = 2 * SECOND
 _LONGEST_PERIOD_S = 1e6
 
 
-class Cadence:
+class OutputSchedule:
     """An estimate is due at any stamp from `due_ns` on, so stamps strictly rise."""
 
     def __init__(self) -> None:

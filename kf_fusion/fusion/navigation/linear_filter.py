@@ -1,43 +1,43 @@
 """Running the linear navigation filter, which needs acceleration in the map frame."""
 
 import math
+from typing import Any
 
-from kf_fusion.fusion.context import Context
-from kf_fusion.fusion.imu_runner import ImuRunner
-from kf_fusion.fusion.imu_survey import Acceleration, ImuSurvey
+from kf_fusion.fusion.imu.inspection import Acceleration
+from kf_fusion.fusion.navigation.imu_filter import ImuFilter
 from kf_fusion.fusion.readings import SECOND, Imu
-from kf_fusion.fusion.timeline import Event
-from kf_fusion.fusion.view import ImuAttitude
-from kf_fusion.models.measurements import Tick
-from kf_fusion.models.model import Model, State
+from kf_fusion.fusion.sources.source import Outcome
+from kf_fusion.fusion.tracking.history import Event
+from kf_fusion.fusion.tracking.readout import ImuAttitude
+from kf_fusion.models.model import State
 from kf_fusion.models.rotations import GRAVITY, inverse, multiply, rotate
 
 _TELLING_ACCELERATION = 0.3  # m/s²: below this, a wrong yaw predicts as well as a right one
 _EVIDENCE_TO_CONFIRM = 8.0
 
 
-class NavigationRunner(ImuRunner):
-    def __init__(self, model: Model, context: Context, survey: ImuSurvey) -> None:
-        super().__init__(model, context)
-        self._survey = survey
-        self._is_in_body = context.settings.accel_frame == "body"
-        self._gravity = GRAVITY if survey.acceleration is Acceleration.WITH_GRAVITY else 0.0
-        self._evidence = math.inf if context.settings.imu_orientation == "trust" else 0.0
+class LinearFilter(ImuFilter):
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        feels_gravity = self._inspection.acceleration is Acceleration.WITH_GRAVITY
+        self._is_in_body = self.settings.accel_frame == "body"
+        self._gravity = GRAVITY if feels_gravity else 0.0
+        self._evidence = math.inf if self.settings.imu_orientation == "trust" else 0.0
         self._latest = Imu(0, None)
 
     def add(self, sample: Imu) -> None:
         stamp_ns, acceleration, _, orientation, _ = self._latest = sample
         assert acceleration
         if self._is_in_body:
-            if orientation is None or self._survey.tilt_is_wrong:
-                self.interrupt()
+            if orientation is None or self._inspection.tilt_is_wrong:
+                self._interrupt()
                 return
             acceleration = rotate(orientation, acceleration)
         east, north, up = acceleration
         self._integrate(stamp_ns, (east, north, up - self._gravity), None)
 
-    def tick(self, sample: Imu) -> None:
-        notices = self._context.notices
+    def tick(self, sample: Imu) -> list[Outcome]:
+        notices = self._notices
         if self._is_in_body and sample.orientation is None:
             notices.warn(
                 "orientation_absent",
@@ -49,22 +49,22 @@ class NavigationRunner(ImuRunner):
             notices.clear("orientation_absent")
         # A step now and then lets old samples go during an outage.
         if self.tracker and sample.stamp_ns - self.tracker.stamp_ns > 2 * SECOND:
-            self.tracker.timeline.append(Event(sample.stamp_ns, Tick(quiet=False)))
-        super().tick(sample)
+            self.tracker.history.append(Event(sample.stamp_ns, ()))
+        return []
 
     def attitude(self) -> ImuAttitude | None:
         _, _, rate, orientation, _ = self._latest
         if orientation is None or self._evidence < _EVIDENCE_TO_CONFIRM:
             return None
-        if imu_rotation := self._context.mounting.imu_rotation:
+        if imu_rotation := self._imu_rotation:
             orientation = multiply(orientation, inverse(imu_rotation))
             rate = rate and rotate(imu_rotation, rate)
         return ImuAttitude(orientation, rate)
 
     def _compare(self, log_likelihood_ratio: float) -> None:
         if self._is_in_body and self.tracker and self._evidence < _EVIDENCE_TO_CONFIRM:
-            lately = self.tracker.timeline.steps[-1].motion
-            if math.hypot(*lately.velocity[:2]) > _TELLING_ACCELERATION * lately.dt:
+            motion = self.tracker.history.steps[-1].motion
+            if math.hypot(*motion.velocity[:2]) > _TELLING_ACCELERATION * motion.dt:
                 self._evidence += min(log_likelihood_ratio, 1.0)
         super()._compare(log_likelihood_ratio)
 

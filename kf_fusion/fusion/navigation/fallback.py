@@ -27,7 +27,7 @@ def advantage(with_imu: Innovation, alone: Innovation, axes: int, slack_m: float
     return ratio
 
 
-class Referee:
+class Fallback:
     """Keeps a bounded sum of log-likelihood ratios: with the IMU, against GPS alone.
 
     Each failure doubles the evidence needed to come back. Otherwise a wrong IMU, which predicts

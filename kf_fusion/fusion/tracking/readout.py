@@ -1,21 +1,20 @@
-"""Which filter an estimate is read from, and how its answer becomes the base's."""
+"""How the answer of a filter becomes an estimate of the base."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from kf_fusion.fusion import compass
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.frames import Datum
+from kf_fusion.fusion.sources import imu_yaw
+from kf_fusion.models.measurements import HEADING_KNOWN_SIGMA
 from kf_fusion.models.model import Kinematics
 from kf_fusion.models.rotations import UP, ZERO, Quaternion, Vector, add, cross, rotate
 
-HEADING_KNOWN_SIGMA = math.radians(15)
-
 _HEADING_KNOWN_VARIANCE = HEADING_KNOWN_SIGMA**2
 _ATTITUDE_DIAGONAL = np.array((60, 70, 80))
-_ATTITUDE_VARIANCES = np.square((math.radians(2), math.radians(2), compass.SIGMA))
+_ATTITUDE_VARIANCES = np.square((math.radians(2), math.radians(2), imu_yaw.SIGMA))
 _GYRO_VARIANCE = 0.02**2
 
 
@@ -26,7 +25,7 @@ class ImuAttitude(NamedTuple):
     rate: Vector | None
 
 
-class View(NamedTuple):
+class Readout(NamedTuple):
     stamp_ns: int
     filter_stamp_ns: int  # the same instant on the filter's clock
     datum: Datum | None
@@ -45,7 +44,7 @@ class View(NamedTuple):
         if arm != ZERO:
             forward, left, up = arm
             # With no heading, the base may be anywhere on a circle under the antenna.
-            doubt = math.hypot(forward, left) * (compass.SIGMA if attitude else 1.0)
+            doubt = math.hypot(forward, left) * (imu_yaw.SIGMA if attitude else 1.0)
             covariance[(0, 1), (0, 1)] += doubt**2 / 2
             if attitude:
                 position = add(position, rotate(orientation, arm), -1.0)

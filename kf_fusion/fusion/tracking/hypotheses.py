@@ -11,7 +11,7 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.models.inertial.layout import YAW
-from kf_fusion.models.model import Kinematics, Locator, Model, Stance, State
+from kf_fusion.models.model import Kinematics, Locator, Model, Movement, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import (
     ZERO,
@@ -66,7 +66,7 @@ def locator(model: Model, bank: Bank) -> Locator:
     if len(bank) == 1:
         return best
     (dx, dy, dz, du, dv, dw), widening = spread(bank, model.antenna_position)
-    if bank[0].state.stance is Stance.STILL:
+    if bank[0].state.movement is Movement.STILL:
         du = dv = dw = 0.0
 
     def locate(motion: Motion) -> Kinematics:

@@ -1,0 +1,1 @@
+"""What the IMU really sends, and how it is mounted."""

@@ -1,0 +1,69 @@
+"""What gravity and the vehicle's motion show of how the IMU is mounted."""
+
+import math
+
+from kf_fusion.fusion.health import Notices
+from kf_fusion.fusion.imu.inspection import ImuInspection
+from kf_fusion.models.inertial.layout import MOUNTING
+from kf_fusion.models.inertial.start import MountingDoubt
+from kf_fusion.models.model import State
+from kf_fusion.models.rotations import (
+    IDENTITY,
+    Quaternion,
+    levelling,
+    multiply,
+    rotate,
+    to_rotation_vector,
+    to_rpy,
+    yaw_of,
+)
+
+_UPRIGHT_WITHIN = math.radians(40)
+_WORTH_SAYING = math.radians(15)
+_MISFIT_MEMORY, _MISFIT_TO_DOUBT = 20, 0.6  # checks, and the share of them that failed
+
+
+class MountingCheck:
+    def __init__(self, given: Quaternion | None, imu: ImuInspection, notices: Notices) -> None:
+        self.in_doubt = False
+        self.misfit = 0.0  # the share of recent measurements in the base's axes that failed
+        self._given, self._imu, self._notices = given, imu, notices
+        if self._is_upright():
+            notices.clear("imu_mounting")
+            return
+        roll, pitch, _ = (round(math.degrees(angle)) for angle in to_rpy(levelling(imu.up)))
+        notices.warn(
+            "imu_mounting",
+            f"gravity shows the IMU at roll {roll}, pitch {pitch} degrees"
+            f"{', unlike the mounting given' if given else ''}. Position is unaffected, but "
+            f"orientation is not the base's: publish the mounting in TF, or set "
+            f"imu_rotation: [{roll}, {pitch}, YAW]",
+        )
+
+    def note(self, failed: bool) -> None:
+        self.misfit += (failed - self.misfit) / _MISFIT_MEMORY
+
+    def has_just_failed(self) -> bool:
+        failed = self.misfit > _MISFIT_TO_DOUBT and not self.in_doubt
+        self.in_doubt |= failed
+        return failed
+
+    def doubt(self) -> MountingDoubt:
+        is_unknown = self.in_doubt or not self._is_upright()
+        return MountingDoubt.ANY if is_unknown else MountingDoubt.SLIGHT
+
+    def report(self, state: State) -> None:
+        is_sure = state.P.diagonal()[MOUNTING].max() < (_WORTH_SAYING / 5) ** 2
+        if is_sure and math.hypot(*to_rotation_vector(state.mounting)) > _WORTH_SAYING:
+            roll, pitch, _ = to_rpy(levelling(self._imu.up))
+            whole = (roll, pitch, yaw_of(multiply(state.mounting, self._given or IDENTITY)))
+            degrees = [round(math.degrees(angle)) for angle in whole]
+            self._notices.warn(
+                "imu_mounting_found",
+                "the vehicle's motion shows how the IMU is mounted, to a few degrees: publish "
+                f"that in TF, or set imu_rotation: {degrees}",
+            )
+
+    def _is_upright(self) -> bool:
+        x, y, z = rotate(self._given or IDENTITY, self._imu.up)
+        return math.atan2(math.hypot(x, y), z) < _UPRIGHT_WITHIN

@@ -1,0 +1,78 @@
+"""Running the filter on GPS alone. It keeps GPS time, so no fault of the IMU can touch it."""
+
+from collections import deque
+
+from kf_fusion.fusion.readings import SECOND
+from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.sources.source import Judgement, Measurement, PositionMeasurement
+from kf_fusion.fusion.timing.clock import settled_ns
+from kf_fusion.fusion.tracking.history import Event
+from kf_fusion.fusion.tracking.observer import Observer
+from kf_fusion.fusion.tracking.tracker import Tracker
+from kf_fusion.models.kinematic import KinematicModel
+from kf_fusion.models.measurements import PositionFix
+from kf_fusion.models.model import State
+from kf_fusion.models.motion import Motion
+
+_LONGEST_COAST_S = 3600.0
+_FORGET_AFTER_NS = 120 * SECOND  # an older track says nothing of where the next fix is
+_FIXES_KEPT = 10
+
+
+def _elapsed(start_ns: int, end_ns: int) -> Motion:
+    return Motion(min((end_ns - start_ns) * 1e-9, _LONGEST_COAST_S))
+
+
+class GpsFilter:
+    def __init__(self, model: KinematicModel, settings: Settings, observer: Observer) -> None:
+        self.model, self.settings, self._observer = model, settings, observer
+        self.tracker: Tracker | None = None
+        self._fixes: deque[PositionMeasurement] = deque(maxlen=_FIXES_KEPT)
+
+    def apply(self, measurement: Measurement) -> Judgement | None:
+        stamp_ns = measurement.stamp_ns
+        if isinstance(measurement, PositionMeasurement):
+            if self._fixes and not 0 < stamp_ns - self._fixes[-1].stamp_ns < _FORGET_AFTER_NS:
+                self.stop()
+            self._fixes.append(measurement)
+            if self.tracker is None:
+                self._start(self.model.start(measurement.fix), stamp_ns)
+                return Judgement(used=True)
+        if self.tracker is None or measurement.needs_attitude:
+            return None
+        self.tracker.settle(settled_ns(stamp_ns, self.settings))
+        event = Event(stamp_ns, measurement, rows=measurement.rows)
+        if isinstance(measurement, PositionMeasurement):
+            return self.tracker.offer_position(event, self.settings) or Judgement(used=True)
+        return self.tracker.offer(event, self.settings.gate)
+
+    def move_to(self, fix: PositionFix, stamp_ns: int) -> State:
+        """Start again at a position, and keep the velocity."""
+        state, d = self.model.start(fix), self.model.dimensions
+        if self.tracker:
+            speed = slice(d, 2 * d)
+            state.x[speed] = self.tracker.state.x[speed]
+            state.P[speed, speed] = self.tracker.state.P[speed, speed]
+        self.stop()
+        self._start(state, stamp_ns)
+        return state
+
+    def change_model(self, model: KinematicModel) -> None:
+        """One with other axes starts again from the last few fixes."""
+        old, self.model = self.model, model
+        if self.tracker and model.dimensions == old.dimensions:
+            self.tracker.history.model = model
+            return
+        fixes = list(self._fixes)
+        self.stop()
+        for fix in fixes:
+            self.apply(fix)
+
+    def stop(self) -> None:
+        if self.tracker:
+            self.tracker.close()
+        self.tracker = None
+        self._fixes.clear()
+
+    def _start(self, state: State, stamp_ns: int) -> None:
+        self.tracker = Tracker(self.model, _elapsed, stamp_ns, [state], self._observer.on_settled)

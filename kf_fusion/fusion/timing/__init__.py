@@ -1,0 +1,1 @@
+"""One clock for all inputs, and when output is due."""

@@ -1,0 +1,1 @@
+"""One running filter: its history, gates and heading hypotheses."""
