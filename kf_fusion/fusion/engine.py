@@ -14,6 +14,7 @@ from kf_fusion.fusion.frames import Datum, Frames
 from kf_fusion.fusion.health import Health, Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.navigation.navigator import Navigator
+from kf_fusion.fusion.planar import levelled
 from kf_fusion.fusion.readings import Reading, StaticTransform
 from kf_fusion.fusion.settings import SettingError, Settings
 from kf_fusion.fusion.sources import SOURCES
@@ -78,9 +79,12 @@ class Engine:
         source.record.hear(stamp_ns, arrival_ns)
         try:
             checked = source.check(reading)
-            if not isinstance(checked, str):
-                return self._fuse(source, checked, arrival_ns)
-            source.record.dropped[checked] += 1
+            if isinstance(checked, str):
+                source.record.dropped[checked] += 1
+                return None
+            now_ns = self._fuse(source, checked, arrival_ns)
+            if now_ns is not None and now_ns >= self._schedule.due_ns:
+                return self._estimate(now_ns)
         except (ArithmeticError, np.linalg.LinAlgError):
             self._reset(
                 "the readings drove the filter out of numerical range", Level.WARN, self.datum
@@ -145,8 +149,8 @@ class Engine:
         """Account for readings that a front end could not pass on."""
         self._sources[input_name].record.dropped[reason] += count
 
-    def _fuse(self, source: Source, reading: Any, arrival_ns: int | None) -> Estimate | None:
-        """Place a sound reading in time, measure, apply, account, and estimate."""
+    def _fuse(self, source: Source, reading: Any, arrival_ns: int | None) -> int | None:
+        """Place a sound reading in time, measure, apply and account. The new time, if any."""
         clock, navigator = self._clock, self._navigator
         stamp_ns = clock.place(source.name, reading.stamp_ns, arrival_ns)
         if isinstance(stamp_ns, Refusal):
@@ -166,11 +170,10 @@ class Engine:
             return None
         if self._held:
             self._drop_held()
-        if not clock.imu_leads:
-            if self._schedule.awaits_imu(stamp_ns, arrival_ns):
-                return None
-            stamp_ns += navigator.clock_offset_ns
-        return self._estimate(stamp_ns) if stamp_ns >= self._schedule.due_ns else None
+        if clock.imu_leads:
+            return stamp_ns
+        is_early = self._schedule.awaits_imu(stamp_ns, arrival_ns)
+        return None if is_early else stamp_ns + navigator.clock_offset_ns
 
     def _measure_and_apply(self, source: Source, reading: Any, stamp_ns: int) -> list[Outcome]:
         navigator = self._navigator
@@ -213,22 +216,30 @@ class Engine:
             raise FloatingPointError
         self._observer.on_estimate(tracker, readout)
         self._schedule.published(stamp_ns, self._settings.output_rate)
-        return readout.estimate(kinematics)
+        estimate = readout.estimate(kinematics)
+        return levelled(estimate) if self._settings.planar else estimate
 
-    def _hold(self, reading: Any, arrival_ns: int | None, why: Refusal) -> Estimate | None:
+    def _hold(self, reading: Any, arrival_ns: int | None, why: Refusal) -> int | None:
         """Keep a reading with an odd stamp: it may be the start of a bag's next loop."""
         self._held.append((reading, arrival_ns, why))
         if why is not Refusal.TIME_RESTARTED:
             if len(self._held) > _MOST_HELD:
                 self._drop_held()
             return None
-        held, self._held, estimate = self._held, [], None
+        held, self._held, now_ns = self._held, [], None
         has_published = self._schedule.published_ns is not None
         self._reset("time went back, as when a bag loops" * has_published, Level.WARN, self.datum)
         self._start_time()
         for reading, arrival_ns, _ in held:
-            estimate = self._fuse(self._source_of[type(reading)], reading, arrival_ns)
-        return estimate
+            # It is too late to publish these, but the second pass keeps the first one's beat.
+            if (
+                now_ns is not None
+                and now_ns >= self._schedule.due_ns
+                and self._navigator.gps.tracker
+            ):
+                self._schedule.published(now_ns, self._settings.output_rate)
+            now_ns = self._fuse(self._source_of[type(reading)], reading, arrival_ns)
+        return now_ns
 
     def _drop_held(self) -> None:
         for reading, _, why in self._held:

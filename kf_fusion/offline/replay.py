@@ -64,8 +64,6 @@ class _Replay:
                 writers.append(self._trace.add_rows)
 
             engine, estimates = self._estimates(recording)
-            if job.settings.planar:
-                estimates = map(levelled, estimates)
             while batch := list(islice(estimates, _BATCH_ROWS)):
                 self._rows += len(batch)
                 for write in writers:
@@ -93,7 +91,8 @@ class _Replay:
         smoother, on_fix = Smoother(), self._trace.on_fix if self._trace else None
         engine = Engine(self._job.settings, self._say, on_fix, smoother)
         count = sum(1 for _ in self._filtered(engine, recording))
-        return engine, iter(self._progress(smoother.smoothed(), count, "smoothing"))
+        rows = iter(self._progress(smoother.smoothed(), count, "smoothing"))
+        return engine, map(levelled, rows) if self._job.settings.planar else rows
 
     def _filtered(self, engine: Engine, recording: Recording) -> Iterator[Estimate]:
         stream = self._progress(recording, recording.count, "filtering")

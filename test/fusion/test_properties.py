@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from story import SECOND, START_NS
 
@@ -23,6 +23,7 @@ EXAMPLES = settings(
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.generate],  # shrinking a whole drive takes minutes
     suppress_health_check=list(HealthCheck),
 )
 
