@@ -139,6 +139,7 @@ def test_losing_every_sensor_is_an_error_and_the_recovery_is_logged(start, probe
     drivers, arrivals = Drivers(probe), simulate(Scenario())
     probe.wait(lambda: drivers.odometry, meanwhile=lambda: drivers.play_some(arrivals))
     probe.wait(lambda: probe.status("filter")["level"] == Level.ERROR)
+    probe.wait(lambda: probe.status("filter")["message"].count("has gone silent") == 2)
     assert probe.status("filter")["message"].startswith("every sensor is lost")
     assert "runs on GPS alone" not in probe.status("filter")["message"]
 
