@@ -16,13 +16,14 @@ endif
 # The wheels mark the environment once they have set their library path. It is not ours to inherit.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
+DEV := dev
 BIN := $(VENV)/bin
 ISOLATED := sh scripts/isolated.sh
 ROS_TESTS := test/ros test/launch
 comma := ,
 install = $(BIN)/python -m pip install --quiet --editable ".$(if $(1),[$(1)])" $(KEEP)
 
-.PHONY: demo test lint test-ros test-jazzy bench clean
+.PHONY: demo test lint test-ros test-jazzy test-oldest bench clean
 
 demo: $(VENV)/.installed
 	$(ISOLATED) $(BIN)/python -m scripts.demo
@@ -44,6 +45,11 @@ test-ros: $(VENV)/.dev $(INTERFACES)
 test-jazzy:
 	$(MAKE) test-ros WHEELS=ros-jazzy
 
+# Humble's Python and numpy. It has no wheels of its own, so ROS is still Kilted.
+OLDEST_PYTHON ?= python3.10
+test-oldest:
+	$(MAKE) test-ros PYTHON=$(OLDEST_PYTHON) VENV=.venv-oldest DEV=test KEEP=numpy==1.21.5
+
 bench: $(VENV)/.bench
 	$(ISOLATED) $(BIN)/python -m benchmarks
 
@@ -58,7 +64,7 @@ $(VENV)/.installed: setup.py | $(VENV)/pyvenv.cfg
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.installed
-	$(call install,dev$(if $(WHEELS),$(comma)$(WHEELS)$(comma)$(WHEELS)-tools))
+	$(call install,$(DEV)$(if $(WHEELS),$(comma)$(WHEELS)$(comma)$(WHEELS)-tools))
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.dev

@@ -15,8 +15,11 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
-      - run: make test
+          # The last is the default.
+          python-version: |
+            3.10
+            3.11
+      - run: bash .ci/run
       - run: make test-jazzy
 
   colcon:
