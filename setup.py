@@ -3,6 +3,7 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 SHARE = "share/kf_fusion"
+LOGS = ["gpxpy>=1.6", "pymavlink>=2.4.50", "pynmea2>=1.19", "pyulog>=1.2"]
 
 
 def files(folder: str, pattern: str) -> list[str]:
@@ -61,11 +62,12 @@ setup(
             *interface_tools("ros-jazzy", "ros", "gmock", "gtest", "pytest"),
             "ros-jazzy-python-cmake-module",
         ],
+        "logs": LOGS,  # receivers' and autopilots' own formats
         "test": ["pytest"],  # how colcon knows to run pytest
         "dev": [
+            *LOGS,
             "evo",
             "filterpy",
-            "gpxpy",
             "hypothesis",
             "mcap",
             "mypy~=2.4.1",

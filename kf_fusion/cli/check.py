@@ -18,14 +18,16 @@ def add_parser(subparsers: Any) -> None:
         help="find what is wrong with the sensors",
         description="Check a recording's timing, units, mounting and noise, and say what to set.",
     )
-    parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or a folder with gps.csv")
+    parser.add_argument("input", type=Path, metavar="INPUT", help=options.INPUT_HELP)
     options.add_parameter_options(parser)
     options.add_topic_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     settings, topics = options.parameters_from(args, Settings()), options.topics_from(args)
-    with open_recording(args.input, topics, print_notice, settings.clock_offset) as recording:
+    with open_recording(
+        args.input, topics, print_notice, settings.clock_offset, args.column
+    ) as recording:
         report = check(lambda: progress(recording, recording.count, "checking"), settings)
     print_table(report.timing)
     print()

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from kf_fusion.cli.installing import install_command
 from kf_fusion.fusion.health import Level, Notice
 from kf_fusion.fusion.settings import SettingError
-from kf_fusion.recordings import RecordingError
+from kf_fusion.recordings.recording import MissingPackage, RecordingError
 
 REFUSALS = (SettingError, RecordingError, OSError, ModuleNotFoundError)
 
@@ -39,6 +39,8 @@ def refusal_text(error: BaseException) -> str:
         package = (error.name or "").partition(".")[0]
         package = {"backports": "backports.zstd", "yaml": "PyYAML"}.get(package, package)
         return f"this needs the Python package {package}: {install_command(package)}"
+    if isinstance(error, MissingPackage):
+        return f"{error}: {install_command(error.package)}"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename or 'the system'}: {error.strerror}: check the path and the disk"
     return str(error)

@@ -8,7 +8,9 @@ from kf_fusion.cli.console import print_notice
 from kf_fusion.fusion.settings import Declared
 from kf_fusion.recordings import Topics
 from kf_fusion.recordings.parameters import load_parameters
-from kf_fusion.wire.inputs import TYPES, USUAL, topic_flag
+from kf_fusion.wire.inputs import TYPES, USUAL, source_flag, topic_flag
+
+INPUT_HELP = "a bag, a log or a CSV file, or a folder or zip of them"
 
 _Settings = TypeVar("_Settings", bound=Declared)
 
@@ -44,16 +46,24 @@ def parameters_from(
 
 def add_topic_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "topics", "Found by type unless given. 'none' leaves out any input but GPS."
+        "sources", "Found by type and content unless given. 'none' leaves out any input but GPS."
     )
     for name, types in TYPES.items():
         kinds = " or ".join(kind.rpartition("/")[2] for kind in types)
         group.add_argument(
+            source_flag(name),
             topic_flag(name),
             dest=f"{name}_topic",
-            metavar="TOPIC",
-            help=f"{USUAL[name].label}: {kinds}",
+            metavar="TOPIC|FILE",
+            help=f"{USUAL[name].label}: a file, or a topic of {kinds}",
         )
+    group.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=HEADING[:UNIT]",
+        help="a table's column, as in lat=Breite, t=clock:ms, az=-acc3:g or hdop=none",
+    )
 
 
 def topics_from(args: argparse.Namespace) -> Topics:

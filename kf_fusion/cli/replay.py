@@ -25,9 +25,7 @@ def add_parser(subparsers: Any) -> None:
         description="Run the node's filter on recordings, and say how it went.",
         epilog=f"With several inputs, put {_NAME} in each output: --out 'tracks/{_NAME}.csv'",
     )
-    parser.add_argument(
-        "inputs", nargs="+", type=Path, metavar="INPUT", help="a bag, or a folder with gps.csv"
-    )
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help=options.INPUT_HELP)
     parser.add_argument(
         "--out",
         action="append",
@@ -39,7 +37,9 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--report", metavar="FILE.html", help="a page with the verdict and plots")
     parser.add_argument("--smooth", action="store_true", help="use later readings for every row")
     parser.add_argument(
-        "--reference", metavar="TOPIC|FILE", help="score against this topic, CSV or TUM file"
+        "--reference",
+        metavar="TOPIC|FILE",
+        help="score against this topic, or CSV, TUM, NMEA, GPX or .pos file",
     )
     parser.add_argument(
         "--drop-gps",
@@ -89,6 +89,7 @@ def _jobs(args: argparse.Namespace) -> dict[str, Job]:
             reference or None,
             tuple(args.drop_gps),
             keep,
+            tuple(args.column),
         )
         for name, path, reference in zip(names, args.inputs, references, strict=True)
     }

@@ -18,7 +18,7 @@ def add_parser(subparsers: Any) -> None:
         help="fit the noise settings to a recording",
         description="Fit noises by maximum likelihood, and validate them on fixes held back.",
     )
-    parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or a folder with gps.csv")
+    parser.add_argument("input", type=Path, metavar="INPUT", help=options.INPUT_HELP)
     parser.add_argument(
         "--out", required=True, type=Path, metavar="FILE.yaml", help="a parameter file for the node"
     )
@@ -30,7 +30,9 @@ def run(args: argparse.Namespace) -> int:
     from kf_fusion.offline.tuning import excerpt, tune
 
     start, topics = options.parameters_from(args, Settings()), options.topics_from(args)
-    with open_recording(args.input, topics, print_notice, start.clock_offset) as recording:
+    with open_recording(
+        args.input, topics, print_notice, start.clock_offset, args.column
+    ) as recording:
         check_apart([args.out], recording, args.config)
         readings = excerpt(recording, print_notice)
     with atomically(args.out) as draft:

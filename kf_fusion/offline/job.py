@@ -24,6 +24,7 @@ class Job:
     reference: str | None = None
     outages: tuple[Outage, ...] = ()
     keep: tuple[Path, ...] = ()  # other files that must not be written over
+    columns: tuple[str, ...] = ()  # each NAME=HEADING[:UNIT]
 
 
 @dataclass(frozen=True)

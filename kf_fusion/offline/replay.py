@@ -52,7 +52,9 @@ class _Replay:
         job = self._job
         with ExitStack() as stack:
             recording = stack.enter_context(
-                open_recording(job.input, job.topics, self._say, job.settings.clock_offset)
+                open_recording(
+                    job.input, job.topics, self._say, job.settings.clock_offset, job.columns
+                )
             )
             reference = self._reference(recording)
             targets = [*job.outputs, *filter(None, [job.report])]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from kf_fusion.recordings.recording import Recording, RecordingError
 
-_PART_OF_RECORDING = re.compile(r"(gps|imu)\.csv|.*\.(db3|mcap)", re.IGNORECASE)
+_PART_OF_RECORDING = re.compile(r"(gps|imu|wheel)\.csv|.*\.(db3|mcap)", re.IGNORECASE)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import TextIO
 
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Notices
-from kf_fusion.fusion.readings import Fix, Imu, Reading, Velocity
+from kf_fusion.fusion.readings import Fix, Imu, Reading, Velocity, WheelSpeed
 from kf_fusion.recordings.atomic import atomically
 from kf_fusion.recordings.tables.stamps import as_seconds
 
@@ -18,8 +18,8 @@ def write_csv_folder(
 ) -> None:
     with atomically(path, is_folder=True) as folder, ExitStack() as files:
         folder.mkdir()
-        imu, gps, truth = (
-            _File(folder / name, files) for name in ("imu.csv", "gps.csv", "ground_truth.csv")
+        imu, gps, wheel, truth = (
+            _File(folder / f"{name}.csv", files) for name in ("imu", "gps", "wheel", "ground_truth")
         )
         # A fix is held back for the velocity that may follow it.
         fix_ns = 0
@@ -32,6 +32,8 @@ def write_csv_folder(
                 fix_ns, fix_row = reading.stamp_ns, _fix_row(reading)
             elif isinstance(reading, Velocity) and fix_row and reading.stamp_ns == fix_ns:
                 fix_row |= _named("ve vn vu", reading.velocity)
+            elif isinstance(reading, WheelSpeed):
+                wheel.write(reading.stamp_ns, {"speed": reading.speed})
             elif isinstance(reading, Estimate):
                 truth.write(reading.stamp_ns, _truth_row(reading))
             else:

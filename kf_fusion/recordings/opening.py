@@ -1,14 +1,16 @@
-"""Telling a bag from a CSV folder. Each reader is imported only when it is needed."""
+"""Telling a bag from other files. Each reader is imported only when it is needed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import Reading
+from kf_fusion.recordings.bags.files import is_bag
+from kf_fusion.recordings.files.archive import is_zip, unpacked
+from kf_fusion.recordings.files.listing import usual_file
 from kf_fusion.recordings.recording import Listener, Recording, RecordingError, Topics
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def open_recording(
@@ -16,40 +18,37 @@ def open_recording(
     topics: Topics = Topics(),  # noqa: B008
     on_notice: Listener | None = None,
     clock_offset_s: float = 0.0,
+    columns: Sequence[str] = (),
 ) -> Recording:
-    """Open a bag or a CSV folder, for use in a `with` statement.
+    """Open a bag, a log, a table, or a folder or zip of them, for use in a `with` statement.
 
-    `on_notice` is told which topics were picked, and of anything that could not be read.
-    CSV has no times of arrival, so `clock_offset_s` is needed to interleave its files.
+    `on_notice` is told what was picked, and of anything that could not be read. Files have no
+    times of arrival, so `clock_offset_s` is needed to interleave them. Each of `columns` is
+    NAME=HEADING[:UNIT].
     """
     path, notices = Path(path), Notices(on_notice)
     if not path.exists():
-        raise RecordingError(f"{path} does not exist: give a bag, or a folder that has gps.csv")
+        raise RecordingError(f"{path} does not exist: give a bag, a log, or a folder of CSV files")
     try:
-        if path.is_file() and path.suffix.lower() in _TABLE_SUFFIXES:
-            gps: Path | None = path
-            if table_in(path.parent, "imu") == path:
-                gps = table_in(path.parent, "gps")
-        else:
-            gps = table_in(path, "gps") if path.is_dir() else None
-        if gps:
-            from kf_fusion.recordings.csv_folder import CsvFolder
+        with ExitStack() as resources:
+            place = resources.enter_context(unpacked(path, notices)) if is_zip(path) else path
+            if is_bag(place) and not (place.is_dir() and usual_file(place, "gps")):
+                if columns:
+                    raise RecordingError(f"{path} is a bag, which has no columns: drop --column")
+                from kf_fusion.recordings.bags.reader import BagRecording
 
-            imu = table_in(gps.parent, "imu") if gps.stem.lower() == "gps" else None
-            return CsvFolder(path, gps, imu, topics, notices, clock_offset_s)
-        from kf_fusion.recordings.bags.reader import BagRecording
+                recording: Recording = BagRecording(place, topics, notices)
+            else:
+                from kf_fusion.recordings.files.reader import FileRecording
 
-        return BagRecording(path, topics, notices)
+                recording = FileRecording(place, path, topics, columns, clock_offset_s, notices)
+            recording.path = path
+            recording.resources.enter_context(resources.pop_all())
+            return recording
     except OSError as error:
         raise RecordingError(
             f"cannot read {error.filename or path} ({error.strerror}): check the file"
         ) from None
-
-
-def table_in(folder: Path, stem: str) -> Path | None:
-    """gps.csv, say, in any letter case."""
-    files = {file.name.lower(): file for file in sorted(folder.iterdir())}
-    return next(filter(None, (files.get(stem + suffix) for suffix in _TABLE_SUFFIXES)), None)
 
 
 def write_recording(

@@ -16,8 +16,16 @@ class RecordingError(ValueError):
     """A file that cannot be read or written. The message names the cause and the cure."""
 
 
+class MissingPackage(RecordingError):
+    """The cure is to install `package`, in a way that the command line works out."""
+
+    def __init__(self, cause: str, package: str) -> None:
+        super().__init__(cause)
+        self.package = package
+
+
 class Topics(NamedTuple):
-    """A bag's topic for each input. None has it found by type; "none" leaves the input out."""
+    """The topic or file of each input. None has it found; "none" leaves the input out."""
 
     gps: str | None = None
     imu: str | None = None
@@ -33,13 +41,13 @@ class Recording(ABC):
         self.files: list[Path] = []  # all that it is made of
         self.sources: dict[str, str] = {}  # the topic or file of each input, named as in Topics
         self.count = 0  # roughly how many readings there are, to show progress
-        self._resources = ExitStack()
+        self.resources = ExitStack()  # that end with it
 
     @abstractmethod
     def __iter__(self) -> Iterator[tuple[int, Reading]]: ...
 
     def close(self) -> None:
-        self._resources.close()
+        self.resources.close()
 
     def __enter__(self) -> "Recording":
         return self

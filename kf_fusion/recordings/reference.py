@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,16 +16,21 @@ from kf_fusion.fusion.health import Notices
 from kf_fusion.models.rotations import Vector
 from kf_fusion.recordings.bags.bag import Bag
 from kf_fusion.recordings.bags.reader import BagRecording
+from kf_fusion.recordings.files.formats import offers_in, why_unusable
+from kf_fusion.recordings.files.plausibility import settle_angles
+from kf_fusion.recordings.layouts.kinds import GPS, PLACE
+from kf_fusion.recordings.layouts.matching import Match, matches
+from kf_fusion.recordings.layouts.readings import NO_FIX, fixes
 from kf_fusion.recordings.recording import Recording, RecordingError
-from kf_fusion.recordings.tables.layout import Schema
-from kf_fusion.recordings.tables.table import Table
+from kf_fusion.recordings.tables.header import sheet_of
+from kf_fusion.recordings.tables.loading import load, offers_of
+from kf_fusion.recordings.tables.sheet import File
 from kf_fusion.recordings.text import open_text
 from kf_fusion.wire import messages
 from kf_fusion.wire.inputs import FIX, POINT
 
 _TYPES = (FIX, "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped", POINT)
-_SCHEMAS = (Schema(("lat", "lon"), (("alt",),)), Schema(("x", "y"), (("z",),)))
-_TUM_HEADER = "t x y z qx qy qz qw"
+_TUM_HEADINGS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 
 
 class Points(NamedTuple):
@@ -68,7 +73,7 @@ class Reference(NamedTuple):
 
 
 def load_reference(name: str, recording: Recording, notices: Notices) -> Reference:
-    """`name` is a CSV or TUM file, one in the recording's folder, or a topic of its bag."""
+    """`name` is a file of positions, one in the recording's folder, or a topic of its bag."""
     path = next(filter(Path.is_file, (Path(name), recording.path / name)), None)
     if path:
         found = _from_file(path, notices)
@@ -78,17 +83,42 @@ def load_reference(name: str, recording: Recording, notices: Notices) -> Referen
         found = _from_bag(recording.bag, name)
         is_own_gps = "/" + name.strip("/") == recording.sources["gps"]
     else:
-        raise RecordingError(f"the reference {name} does not exist: give a CSV or TUM file")
+        raise RecordingError(
+            f"the reference {name} does not exist: give a CSV, TUM, NMEA, GPX or .pos file"
+        )
     if not len(found.stamps_ns):
         raise RecordingError(f"the reference {name} holds no positions: give another")
     return Reference(name, found, is_own_gps, path)
 
 
 def _from_file(path: Path, notices: Notices) -> Points:
-    is_tum = _is_tum(path)
-    with closing(Table(path, _SCHEMAS, notices, _TUM_HEADER if is_tum else None)) as table:
-        rows = ((row[0], (*row[1:], np.nan)[:3]) for row in table)
-        return points(rows, is_geodetic="lat" in table.names)
+    file = File(path, path.name, str(path))
+    if _is_tum(path):
+        sheet = sheet_of(file, _TUM_HEADINGS, " ")
+        offers = offers_of(sheet, matches(sheet.headings, "", {}))
+    else:
+        offers = offers_in(file, {}, notices)
+    with ExitStack() as resources:
+        for offer in sorted(offers, key=lambda offer: offer.match.kind is not GPS):
+            if offer.match.kind not in (GPS, PLACE):
+                continue
+            table = load(offer._replace(match=_without_motion(offer.match)), notices, resources)
+            series = table.series
+            if offer.match.kind is PLACE:
+                return points(((row[0], (*row[1:], np.nan)[:3]) for row in series), False)
+            if series.count:
+                settle_angles(table, notices)
+                found = fixes(series.names, series)
+                return points(((fix[0], fix[1:4]) for fix in found if fix.status != NO_FIX), True)
+    if any(offer.match.kind is GPS for offer in offers):
+        return points((), True)
+    raise why_unusable(file, (GPS, PLACE), {})
+
+
+def _without_motion(match: Match) -> Match:
+    """Faults in columns that a reference does not need are no reason to refuse it."""
+    unneeded = {name for group in GPS.optional[1:] for name in group}
+    return match._replace(columns={n: c for n, c in match.columns.items() if n not in unneeded})
 
 
 def _is_tum(path: Path) -> bool:

@@ -1,11 +1,15 @@
 """Text files in whatever encoding they were saved in."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
 from kf_fusion.recordings.recording import RecordingError
 
+MAX_LINE_CHARACTERS = 1_000_000
+
+_BLOCK_CHARACTERS = 65_536
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,6 +37,28 @@ def open_text(path: Path) -> TextIO:
         return path.open(encoding=_encoding(start), errors="replace")
     except OSError as error:
         raise RecordingError(f"cannot read {path} ({error.strerror}): check the path") from None
+
+
+def lines_of(path: Path, source: str) -> Iterator[str]:
+    """Without their ends. `source` is what to call the file."""
+    rest = ""
+    with open_text(path) as file:
+        while block := file.read(_BLOCK_CHARACTERS):
+            # A logger that loses power leaves zeros at the end, and DOS left a Ctrl-Z.
+            *lines, rest = (rest + block.replace("\0", "").replace("\x1a", "")).split("\n")
+            if max(len(rest), len(lines[0]) if lines else 0) > MAX_LINE_CHARACTERS:
+                raise RecordingError(
+                    f"{source} has a line of over {MAX_LINE_CHARACTERS} characters: "
+                    "give a file with one reading a line"
+                )
+            yield from lines
+    if rest:
+        yield rest
+
+
+def as_text(start: bytes) -> str:
+    """The first bytes of a file, decoded."""
+    return start.decode(_encoding(start), errors="replace")
 
 
 def _encoding(start: bytes) -> str:

@@ -37,3 +37,8 @@ def topic_flag(source: str) -> str:
 def launch_argument(source: str) -> str:
     """The argument of the launch files that says where a source's topic is."""
     return "fix_topic" if source == "gps" else f"{source.removeprefix('gps_')}_topic"
+
+
+def source_flag(source: str) -> str:
+    """The same option's short form, for a file as well as a topic."""
+    return topic_flag(source).removesuffix("-topic")

@@ -267,7 +267,7 @@ def test_every_model_smooths_and_scores(replay, drives, model):
 REFUSALS = {
     "nowhere does not exist": ["nowhere"],
     "is not a bag": ["robot.yaml"],
-    "has no gps.csv and no bag files": ["."],
+    "has no bag, and no log or table with latitude": ["empty"],
     "no usable fix in gps.csv (dropped: 1 out of range)": ["lost", "--out=old.csv"],
     "did you mean 'model'": ["csv", "-p", "modle:=nav_2d"],
     "cannot read absent.yaml": ["csv", "--config", "absent.yaml"],
@@ -283,7 +283,7 @@ REFUSALS = {
     "end its name, a.csv, in .html": ["csv", "--report=a.csv"],
     "shares no time with the track": ["csv", "--reference=old.csv", "--out=a.csv"],
     "no topic /truth: give one of": ["short", "--reference=/truth"],
-    "which has no topics": ["csv", "--gps-topic=/fix"],
+    "has no file or topic /fix for --gps: give one of gps.csv": ["csv", "--gps-topic=/fix"],
     "give '{name}.csv'": ["csv", "short", "--out=a.csv"],
     "give START:END in seconds": ["csv", "--drop-gps=9:3"],
     "unrecognized arguments": ["csv", "--smoothe"],
@@ -295,6 +295,7 @@ def test_a_refusal_is_one_line_and_changes_no_file(replay, drives, tmp_path, cau
     for name in ("csv", "short"):
         shutil.copytree(drives / name, name)
     Path("lost").mkdir()
+    Path("empty").mkdir()
     Path("lost/gps.csv").write_text("t,lat,lon\n1,999,8\n")
     Path("old.csv").write_text("t,lat,lon\n1,47,8\n")
     Path("robot.yaml").write_text("gate: 5\n")

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from kf_fusion import Fix, Imu, Level, Velocity
+from kf_fusion import Fix, Imu, Level, Velocity, WheelSpeed
 from kf_fusion.recordings import RecordingError, Topics, open_recording, write_recording
 from kf_fusion.sim import Scenario, simulate
 
@@ -98,7 +98,7 @@ REFUSED = {
     "decimals or thousands": "t;lat;lon\n1;47,123;8,456\n",
     "decimal commas are not quoted": CLEAN.replace(".", ","),
     "is a spreadsheet": b"PK\x03\x04" + bytes(100),
-    "line of over 65536": "t,lat,lon\n" + "1," * 100_000,
+    "line of over 1000000": "t,lat,lon\n" + "1," * 600_000,
 }
 
 
@@ -166,11 +166,11 @@ def test_a_written_folder_reads_back_exactly_and_repeatedly(tmp_path):
     stream = list(simulate(Scenario(duration=50, gps_velocity=True, wheel_rate=1)))
     notices = []
     write_recording(tmp_path / "drive", stream, as_csv=True, on_notice=notices.append)
-    assert "cannot hold WheelSpeed" in notices[0].text
+    assert not notices
     with open_recording(tmp_path / "drive") as recording:
         found = list(recording)
         assert found == list(recording)
         assert recording.count == len(found)
-    for kind, fields in ((Imu, 4), (Fix, 5), (Velocity, 2)):
+    for kind, fields in ((Imu, 4), (Fix, 5), (Velocity, 2), (WheelSpeed, 2)):
         written = [r[:fields] for _, r in stream if isinstance(r, kind)]
         assert [r[:fields] for _, r in found if isinstance(r, kind)] == written

@@ -1,5 +1,8 @@
 """Which topics are taken for the sensors, among those that real drivers and stacks publish."""
 
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from kf_fusion import Fix, Imu, Position, Velocity, WheelSpeed
@@ -114,6 +117,15 @@ def test_a_wrong_choice_is_refused_with_the_right_ones(pick):
 def test_a_clicked_point_is_not_gps(pick):
     with pytest.raises(RecordingError, match=r"no sensor_msgs/NavSatFix.*/clicked_point \(geo"):
         pick({"/clicked_point": "point"})
+
+
+def test_gps_in_a_drivers_own_type_is_named(tmp_path):
+    with open_bag_writer(tmp_path / "drive.db3") as bag:
+        bag.write("/ublox/navpvt", FORMS[Fix][0], 1, cdr.encode_fix(Fix(1, 47, 8)))
+    with closing(sqlite3.connect(tmp_path / "drive.db3")) as database, database:
+        database.execute("UPDATE topics SET type = 'ublox_msgs/msg/NavPVT'")
+    with pytest.raises(RecordingError, match=r"own type, on /ublox/navpvt \(ublox_msgs/msg/NavPVT"):
+        open_recording(tmp_path / "drive.db3")
 
 
 @pytest.mark.parametrize("bag", ["ros2_erp42_rtk", "ros2_erp42_still"])

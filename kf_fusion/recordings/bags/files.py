@@ -24,6 +24,14 @@ _FORMATS: dict[bytes, Callable[[Path, Notices], Storage]] = {
 _SPARE_DISK_BYTES = 200_000_000
 
 
+def is_bag(path: Path) -> bool:
+    """Going by the names of a folder's files, or the name or first bytes of a file."""
+    if path.is_dir():
+        return bool(_present(path))
+    is_named = path.name == METADATA or _STORAGE_NAME.fullmatch(path.name)
+    return bool(is_named) or _magic(path).startswith((*_FORMATS, ZSTD_MAGIC))
+
+
 def storage_files(path: Path, notices: Notices) -> list[Path]:
     """In the order in which they were recorded."""
     if path.name == METADATA:
@@ -39,7 +47,7 @@ def storage_files(path: Path, notices: Notices) -> list[Path]:
         return [path]
     present = _present(path)
     if not present:
-        raise RecordingError(f"{path} has no gps.csv and no bag files: {_advice(path)}")
+        raise RecordingError(f"{path} has no bag files: give the folder of one recording")
     listed = _listed(path / METADATA)
     if listed is None:
         if not all(".bag" in file.suffixes for file in present):
@@ -67,14 +75,13 @@ def open_storage(path: Path, scratch: Path, notices: Notices) -> Storage:
         if magic.startswith(start):
             return storage(path, notices)
     raise RecordingError(
-        f"{original} is {'not a bag' if magic else 'empty'}: "
-        "give a ROS 1 or ROS 2 bag, or a folder that has gps.csv"
+        f"{original} is {'not a bag' if magic else 'empty'}: give a ROS 1 or ROS 2 bag"
     )
 
 
 def _magic(path: Path) -> bytes:
     if not path.is_file():
-        raise RecordingError(f"{path} is not a plain file: give a bag that is on disk")
+        raise RecordingError(f"{path} is not a plain file: give a recording that is on disk")
     with path.open("rb") as file:
         return file.read(16)
 
@@ -85,12 +92,6 @@ def _present(folder: Path) -> list[Path]:
     names = [name for name in files if not (name.endswith(".zstd") and name[:-5] in files)]
     names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
     return [files[name] for name in names if files[name].is_file()]
-
-
-def _advice(folder: Path) -> str:
-    names = sorted(file.name for file in folder.iterdir() if not file.name.startswith("."))
-    has = f" (it has {', '.join(names[:6])}{', ...' if names[6:] else ''})" if names else ""
-    return f"give the folder of one recording{has}"
 
 
 def _listed(metadata: Path) -> list[str] | None:

@@ -10,23 +10,15 @@ from typing import Any
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags.bag import Bag, Topic
+from kf_fusion.recordings.names import DERIVED, NOT_ENU_MEASURED, OF_GPS, OF_WHEELS
 from kf_fusion.recordings.recording import RecordingError, Topics
 from kf_fusion.wire.inputs import FIX, POINT, TYPES, USUAL, topic_flag
 
-
-def _words(*words: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])({'|'.join(words)})(?![a-z])", re.IGNORECASE)
-
-
-_DERIVED = _words(
-    "filter(ed)?", "fused", "fusion", "[eu]kf", "(ground)?truth", "gt", "ref(erence)?",
-    "global_position/global",
-)  # fmt: skip
-_OF_GPS = _words("gps", "gnss", "fix", "navsat", "ublox", "rtk")
-_NOT_ENU_MEASURED = _words("cmd", "command", "setpoint", "target", "ned", "ecef", "body", "local")
-_OF_WHEELS = _words(
-    "wheels?", "encoders?", "diff(_?drive|bot)?", "controller", "ackermann", "vesc", "chassis"
+_GPS_TYPE = re.compile(
+    r"gps|gnss|nav_?(sat|pvt|posllh)|bestpos|inspva|gga|nmea|pvtgeod", re.IGNORECASE
 )
+_POSITION_TYPE = re.compile(r"fix|pos|pvt|gga|pva|gps$", re.IGNORECASE)
+_STANDARD_PACKAGES = ("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "diagnostic_msgs/")
 _SAMPLES = 100
 
 
@@ -39,7 +31,7 @@ def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
             continue
         candidates = [t for t in bag.topics if t.type in TYPES[name] and t.messages]
         if name == "gps":
-            candidates = [t for t in candidates if t.type == FIX or _OF_GPS.search(t.name)]
+            candidates = [t for t in candidates if t.type == FIX or OF_GPS.search(t.name)]
         if choice:
             best: Topic | None = bag.named(choice, TYPES[name])
             candidates = []
@@ -48,10 +40,7 @@ def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
         if best:
             picked[name] = best
         elif name == "gps":
-            raise RecordingError(
-                f"{bag.path} has no sensor_msgs/NavSatFix messages: record the GPS topic too. "
-                f"Its topics: {bag.listing()}"
-            )
+            raise RecordingError(_why_no_gps(bag))
         if name == "gps":
             picker.gps = best
         others = [
@@ -69,6 +58,25 @@ def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
     return picked
 
 
+def _why_no_gps(bag: Bag) -> str:
+    start = f"{bag.path} has no sensor_msgs/NavSatFix messages"
+    own = [
+        topic
+        for topic in bag.topics
+        if topic.messages
+        and not topic.type.startswith(_STANDARD_PACKAGES)
+        and (_GPS_TYPE.search(topic.type) or OF_GPS.search(topic.name))
+    ]
+    if not own:
+        return f"{start}: record the GPS topic too. Its topics: {bag.listing()}"
+    own.sort(key=lambda topic: not _POSITION_TYPE.search(topic.type.rpartition("/")[2]))
+    named = ", ".join(f"{topic.name} ({topic.type})" for topic in own[:3])
+    return (
+        f"{start}, and its GPS is in a driver's own type, on {named}: have the driver publish "
+        "NavSatFix too, or export that topic and the IMU's to CSV and replay their folder"
+    )
+
+
 class _Picker:
     def __init__(self, bag: Bag) -> None:
         self.gps: Topic | None = None
@@ -79,7 +87,7 @@ class _Picker:
     def best(self, name: str, candidates: list[Topic]) -> Topic | None:
         def rank(topic: Topic) -> tuple[Any, ...]:
             return (
-                bool(_DERIVED.search(topic.name)),
+                bool(DERIVED.search(topic.name)),
                 self.doubt(name, topic, candidates) is not None,
                 topic.type == POINT,
                 -self._kinship(topic),
@@ -93,7 +101,7 @@ class _Picker:
         """What speaks against a topic, if anything."""
         if reason := self._unfit(name, topic):
             return reason
-        if _DERIVED.search(topic.name):
+        if DERIVED.search(topic.name):
             return "named like an estimate or a reference"
         if len(candidates) == 1:
             return None
@@ -125,15 +133,15 @@ class _Picker:
 
     def _is_gps_velocity(self, topic: Topic) -> bool:
         assert self.gps
-        if _DERIVED.search(topic.name) or _NOT_ENU_MEASURED.search(topic.name):
+        if DERIVED.search(topic.name) or NOT_ENU_MEASURED.search(topic.name):
             return False
         beside_fix = self.gps.name.rpartition("/")[0] + "/vel"
-        return bool(_OF_GPS.search(topic.name)) or topic.name == beside_fix
+        return bool(OF_GPS.search(topic.name)) or topic.name == beside_fix
 
     def _is_of_wheels(self, topic: Topic) -> bool:
-        if _DERIVED.search(topic.name) or _OF_GPS.search(topic.name):
+        if DERIVED.search(topic.name) or OF_GPS.search(topic.name):
             return False
-        return topic.name == "/odom" or bool(_OF_WHEELS.search(topic.name))
+        return topic.name == "/odom" or bool(OF_WHEELS.search(topic.name))
 
     def _kinship(self, topic: Topic) -> int:
         """How much namespace it shares with the GPS: a bag may hold several robots."""

@@ -15,11 +15,11 @@ class BagRecording(Recording):
 
     def __init__(self, path: Path, topics: Topics, notices: Notices) -> None:
         super().__init__(path)
-        with self._resources as resources:
+        with self.resources as resources:
             self.bag = Bag(path, notices)
             resources.callback(self.bag.close)
             picked = pick_topics(self.bag, topics, notices)
-            self._resources = resources.pop_all()
+            self.resources = resources.pop_all()
         self.files = self.bag.files
         self.sources = {name: topic.name for name, topic in picked.items()}
         self._topics = list(picked.values()) + [

@@ -1,144 +1,87 @@
-"""From the cells of a row to a stamp and numbers, in the way that the first rows suggest."""
+"""From the cells of rows to stamps and numbers."""
 
 import math
+import re
 import reprlib
-import statistics
-from collections.abc import Callable
-from contextlib import suppress
-from itertools import pairwise
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from kf_fusion.fusion.health import Notices
-from kf_fusion.fusion.readings import SECOND
-from kf_fusion.recordings.recording import RecordingError
+from kf_fusion.recordings.layouts.headings import Column
 from kf_fusion.recordings.tables import numbers, stamps
-from kf_fusion.recordings.tables.layout import Layout
+from kf_fusion.recordings.tables.clock import Clock, Row
+from kf_fusion.recordings.tables.series import Block
+from kf_fusion.recordings.tables.sheet import Sheet
 
-_SHORTEST_STEP_NS = 20_000
-_ENOUGH_TO_JUDGE = 10
+_TRUTHS = {"true": 1.0, "yes": 1.0, "a": 1.0, "false": 0.0, "no": 0.0, "v": 0.0}
+_NUMBER_IN_LIST = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*(?:[eE][-+]?\d+)?|nan)")
 
 
 class Cells:
-    """`stamp` and `values` raise ValueError, with the reason, for a row that makes no sense."""
+    """A cell of one of the `extras` that makes no sense is missing. Any other spoils its row."""
 
     def __init__(
-        self, layout: Layout, sample: list[list[str]], source: str, notices: Notices
+        self,
+        sheet: Sheet,
+        columns: Mapping[str, Column],
+        extras: Collection[str],
+        clock: Clock,
+        mark: str,
     ) -> None:
-        self._layout, self._source = layout, source
-        self.names = [name for name in layout.schema.names if name in layout.columns]
-        self._columns = [layout.columns[name] for name in self.names]
-        self._positions = [column.position for column in self._columns]
-        self._time_position = layout.columns["t"].position
-        self._width = len(layout.headings)
-        self._needed = max(column.position for column in layout.columns.values()) + 1
-        sample = [row for row in sample if len(row) >= self._needed]
-        mark = numbers.decimal_mark(
-            row[position] for row in sample for position in (self._time_position, *self._positions)
-        )
-        if mark is None:
-            raise RecordingError(
-                f"{source}: a comma as in 1,234 could mark decimals or thousands: "
-                "save it with decimal points"
-            )
-        self._mark = mark
-        self._unit_ns: int | None = None
-        self._read_stamp = self._stamp_reader(sample, notices)
-        self._check_steps(sample)
+        self._columns, self._extras, self._clock, self._mark = columns, extras, clock, mark
+        self._separator, self._width = sheet.separator, len(sheet.headings)
+        self._positions = [column.position for column in columns.values()]
+        self._factors = [column.factor for column in columns.values()]
+        essential = [column.position for name, column in columns.items() if name not in extras]
+        self._needed = max(*essential, *clock.positions) + 1
+        has_lists = any(column.element is not None for column in columns.values())
+        self._may_be_plain = mark == "." and sheet.separator != " " and not has_lists
 
-    def packed(self, lines: list[str]) -> bytes | None:
-        """Many rows at once, as an int64 and doubles each; None unless all are perfectly plain."""
-        separator, time, text = self._layout.separator, self._time_position, "".join(lines)
-        is_plain = self._mark == "." and separator != " " and '"' not in text
+    def at_once(self, lines: list[str], is_sparse: bool) -> Block | None:
+        """Many rows quickly; None unless all are perfectly plain."""
+        separator, clock, text = self._separator, self._clock, "".join(lines)
+        is_plain = self._may_be_plain and '"' not in text
         if not is_plain or text.count(separator) != (self._width - 1) * len(lines):
             return None
-        is_in_seconds = self._unit_ns == SECOND and "nanosec" not in self._layout.columns
-        rows = np.empty((len(lines), 1 + len(self.names)))
+        time, first = clock.position, self._positions[0]
         try:
-            rows.view(np.int64)[:, 0] = (
+            if is_sparse:
+                lines = [line for line in lines if line.split(separator, first + 1)[first]]
+            if not lines:
+                return self.block([])
+            times = np.array(
                 [stamps.from_seconds(line.split(separator, time + 1)[time]) for line in lines]
-                if is_in_seconds
-                else [self.stamp(line.split(separator)) for line in lines]
+                if clock.is_plain_seconds
+                else [clock.stamp(line.split(separator)) for line in lines],
+                np.int64,
             )
-            values = np.loadtxt(lines, comments=None, delimiter=separator, usecols=self._positions)
+            values = np.loadtxt(
+                lines, comments=None, delimiter=separator, usecols=self._positions, ndmin=2
+            )
         except (ValueError, IndexError, OverflowError):
             return None
-        rows[:, 1:] = values * [column.scale or 1.0 for column in self._columns]
-        return rows.tobytes()
+        with np.errstate(all="ignore"):
+            return times, values * self._factors
 
-    def stamp(self, row: list[str]) -> int:
+    def one(self, row: Row) -> tuple[int, list[float]]:
+        """Raises ValueError, with the reason, for a row that makes no sense."""
         if len(row) < self._needed or any(map(str.strip, row[self._width :])):
             hint = ", as when decimal commas are not quoted" if len(row) > self._width else ""
             raise ValueError(f"it has {len(row)} cells under {self._width} headings{hint}")
+        return self._clock.stamp(row), [self._value(row, name) for name in self._columns]
+
+    def block(self, rows: list[tuple[int, list[float]]]) -> Block:
+        values = np.array([row[1] for row in rows]).reshape(-1, len(self._columns))
+        return np.array([row[0] for row in rows], np.int64), values
+
+    def _value(self, row: Row, name: str) -> float:
+        column = self._columns[name]
+        cell = row[column.position] if column.position < len(row) else ""
         try:
-            stamp_ns = self._read_stamp(row)
-            if abs(stamp_ns) <= stamps.MAX_STAMP_NS:
-                return stamp_ns
-        except ValueError:
-            pass
-        raise ValueError(
-            f"{reprlib.repr(row[self._time_position])} is not a time in seconds, "
-            "or a date like 2025-01-31T12:00:00.25Z"
-        )
-
-    def values(self, row: list[str]) -> list[float]:
-        values = []
-        for name, (position, scale) in zip(self.names, self._columns, strict=True):
-            try:
-                values.append(numbers.number(row[position], self._mark) * (scale or 1.0))
-            except ValueError:
-                raise ValueError(f"{name} is {reprlib.repr(row[position])}, not a number") from None
-        return values
-
-    def _stamp_reader(
-        self, sample: list[list[str]], notices: Notices
-    ) -> Callable[[list[str]], int]:
-        columns, time, mark = self._layout.columns, self._time_position, self._mark
-        day = columns.get("date", columns["t"]).position
-        for parts in [(time,)] if day == time else [(time,), (day, time)]:
-
-            def date(row: list[str], parts: tuple[int, ...] = parts) -> str:
-                return " ".join(numbers.tidied(row[part]) for part in parts)
-
-            if example := next(filter(stamps.is_date, map(date, sample)), None):
-                if not stamps.has_zone(example):
-                    notices.mention("csv_zone", "the dates name no time zone, so are taken as UTC")
-                return lambda row: stamps.from_date(date(row))
-
-        sizes = []
-        for row in sample:
-            with suppress(ValueError):
-                sizes.append(numbers.number(row[time], mark))
-        usual = statistics.median_low(list(filter(math.isfinite, sizes)) or [0.0])
-        unit_ns = self._unit_ns = int(columns["t"].scale or stamps.unit_by_size(usual))
-
-        def count(row: list[str]) -> int:
-            stamp_ns = stamps.from_number(numbers.plain(row[time], mark), unit_ns)
-            if "nanosec" in columns and unit_ns == SECOND:
-                stamp_ns += int(numbers.plain(row[columns["nanosec"].position], mark))
-            return stamp_ns
-
-        return count
-
-    def _check_steps(self, sample: list[list[str]]) -> None:
-        """Refuse times that were rounded away, or whose unit is not what it seems."""
-        times = []
-        for row in sample:
-            with suppress(ValueError):
-                times.append(self.stamp(row))
-        if len(times) < _ENOUGH_TO_JUDGE:
-            return
-        distinct = sorted(set(times))
-        if len(distinct) * 3 < len(times):
-            raise RecordingError(
-                f"{self._source}: its first {len(times)} rows have only {len(distinct)} different "
-                "times, as when a spreadsheet has rounded them: export it with all their digits"
-            )
-        step_ns = statistics.median_low(b - a for a, b in pairwise(distinct))
-        is_guess = self._unit_ns is not None and self._layout.columns["t"].scale is None
-        longest_ns = self._layout.schema.longest_step_s * SECOND
-        if is_guess and not _SHORTEST_STEP_NS <= step_ns <= longest_ns:
-            raise RecordingError(
-                f"{self._source}: its rows would be {step_ns / SECOND:g} s apart, so the unit of "
-                "time is in doubt: call that column t_s, t_ms, t_us or t_ns"
-            )
+            if column.element is not None:
+                return float(_NUMBER_IN_LIST.findall(cell)[column.element])
+            return numbers.number(cell, self._mark) * column.factor
+        except (ValueError, IndexError):
+            if name in self._extras:
+                return _TRUTHS.get(cell.strip().lower(), math.nan)
+            raise ValueError(f"{name} is {reprlib.repr(cell)}, not a number") from None

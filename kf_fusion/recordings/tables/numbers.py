@@ -51,6 +51,10 @@ def plain(cell: str, mark: str) -> str:
     return text
 
 
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
 def number(cell: str, mark: str) -> float:
     text = plain(cell, mark)
     return math.nan if text.lower() in _MISSING else float(text.removesuffix("°"))

@@ -1,12 +1,14 @@
 """Times as text to integer nanoseconds and back, never by way of a float."""
 
 import re
+from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
 from kf_fusion.fusion.readings import SECOND
 
 MAX_STAMP_NS = 2**63 - 1
+DAY_NS = 86_400 * SECOND
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _DATE = re.compile(
@@ -14,6 +16,9 @@ _DATE = re.compile(
     r" ?(Z|UTC|GMT)? ?(?:([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d),?([T _].*)")
+_HALF_DAY = re.compile(r"(.*?)(\d\d?)(:\d\d:[\d.,]+) ?([AP])M(.*)", re.IGNORECASE)
+_LONGEST_DATE = 60
 
 
 def is_date(text: str) -> bool:
@@ -23,6 +28,27 @@ def is_date(text: str) -> bool:
 def has_zone(date: str) -> bool:
     match = _DATE.fullmatch(date)
     return bool(match and (match[8] or match[9]))
+
+
+def date_order(dates: Iterable[str]) -> str:
+    """Of dates that end in the year: dmy or mdy, or nothing if they can be read both ways."""
+    for match in filter(None, map(_YEAR_LAST.fullmatch, dates)):
+        if len(match[4]) == 4 and (int(match[1]) > 12 or match[2] == "."):
+            return "dmy"
+        if len(match[4]) == 4 and (int(match[3]) > 12 or int(match[1]) == int(match[3])):
+            return "mdy"
+    return ""
+
+
+def as_iso(text: str, order: str) -> str:
+    """With the year first, and 24 hours."""
+    if order in ("dmy", "mdy") and (match := _YEAR_LAST.fullmatch(text)):
+        day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])
+        text = f"{('20' + match[4])[-4:]}-{month}-{day}{match[5]}"
+    if len(text) < _LONGEST_DATE and (match := _HALF_DAY.fullmatch(text)):
+        hour = int(match[2]) % 12 + 12 * (match[4].upper() == "P")
+        text = f"{match[1]}{hour}{match[3]}{match[5]}"
+    return text
 
 
 def from_date(text: str) -> int:

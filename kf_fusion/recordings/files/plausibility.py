@@ -1,0 +1,150 @@
+"""Units that a table of fixes leaves unsaid, judged by whether its columns agree."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kf_fusion.filters.kalman import Array
+from kf_fusion.fusion.health import Notices
+from kf_fusion.fusion.readings import SECOND
+from kf_fusion.recordings.layouts.units import ANGLE, SPEED, Units, bare_unit
+from kf_fusion.recordings.tables.loading import Table
+
+_METRES_A_DEGREE = 111_200.0
+_SPEED_UNITS: tuple[str, ...] = ("m/s", "km/h", "knots", "mph", "cm/s", "mm/s")
+_MOST_ROWS = 200_000
+_LEG_S = 2.0
+_LEAST_LEGS = 3
+_LEAST_MOTION = 0.7  # m/s
+_SPEED_TOLERANCE = 0.2
+_NEAR_ORIGIN = 0.05  # degrees: where simulators put their worlds
+_IN_METRES_OR_NOT = ("alt", "sigma_h", "sigma_v")
+
+
+class _Motion(NamedTuple):
+    """Between fixes a few seconds apart."""
+
+    speeds: Array
+    courses: Array
+    rows: Array  # in the middle of each leg
+
+
+def settle_angles(table: Table, notices: Notices) -> None:
+    """Latitude and longitude may be in radians, or whole numbers of 1e-7 degrees."""
+    series, name = table.series, table.offer.name
+    places = series.read(0, _MOST_ROWS)[1][:, :2]
+    places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
+    if table.columns["lat"].unit or not len(places):
+        return
+    latitude, longitude = np.median(abs(places), axis=0)
+    cure = "give --column lat=HEADING:{0} --column lon=HEADING:{0}".format
+    if 9e7 < latitude <= 9e8 or (1.8e8 < longitude <= 1.8e9 and latitude <= 9e8):
+        _set_unit(table, ("lat", "lon"), "1e-7 deg", ANGLE)
+        if unsure := [n for n in _IN_METRES_OR_NOT if _is_unsaid(table, n)]:
+            _leave_out(table, unsure)
+            notices.warn(
+                "integer_heights",
+                f"{name} has degrees as whole numbers, so {', '.join(unsure)} may be in mm and "
+                f"is not used: give --column {unsure[0]}=HEADING:mm, or :m",
+            )
+    elif latitude > 90 or longitude > 360:
+        notices.warn(
+            "angle_unit",
+            f"{name} has positions such as {latitude:g}, {longitude:g}, which are not degrees: "
+            f"convert them, or if they are scaled, {cure('1e-6deg')}",
+        )
+    elif _could_be_radians(places):
+        # As degrees, all such places are at sea, south of Ghana.
+        if _speed_unit(table, ANGLE["rad"]) and not _speed_unit(table, 1.0):
+            _set_unit(table, ("lat", "lon"), "rad", ANGLE)
+        elif not _speed_unit(table, 1.0):
+            notices.warn(
+                "angle_unit",
+                f"{name} has positions such as {latitude:.4f}, {longitude:.4f}, which are taken "
+                f"as degrees but look like radians: if so, {cure('rad')}",
+            )
+
+
+def settle_speed(table: Table, notices: Notices) -> None:
+    """Speed and course serve only as a pair, and only once their units are known."""
+    columns = table.columns
+    pair = [name for name in ("speed", "course") if name in columns]
+    is_needed = len(pair) == 2 and "ve" not in columns
+    if is_needed and not columns["speed"].unit:
+        if unit := _speed_unit(table, 1.0):
+            _set_unit(table, ("speed",), unit, SPEED)
+        is_needed = bool(unit) and _course_agrees(table)
+        if not is_needed:
+            notices.mention(
+                "speed_unit",
+                f"{table.offer.name}: speed and course are not used, since the fixes do not bear "
+                "them out in any unit: to vouch for them, give --column speed=HEADING:m/s",
+            )
+    if not is_needed:
+        unused = [*pair, "sigma_course", *(() if "ve" in columns else ("sigma_speed",))]
+        _leave_out(table, [name for name in unused if name in columns])
+
+
+def _could_be_radians(places: Array) -> bool:
+    sizes = abs(places).max(axis=0)
+    is_small = sizes[0] <= math.pi / 2 and sizes[1] <= math.pi and sizes.max() > _NEAR_ORIGIN
+    return bool(is_small and np.ptp(places, axis=0).any())
+
+
+def _speed_unit(table: Table, degrees_a_unit: float) -> str:
+    """The unit in which the speed column matches the movement of the fixes, if there is one."""
+    if "ve" in table.columns:
+        motion, known = _motion(table, degrees_a_unit), _SPEED_UNITS[:1]
+        speeds = np.hypot(*(motion.rows[:, table.series.names.index(n)] for n in ("ve", "vn")))
+    elif "speed" in table.columns:
+        motion = _motion(table, degrees_a_unit)
+        known = _SPEED_UNITS[:1] if table.columns["speed"].unit else _SPEED_UNITS
+        speeds = motion.rows[:, table.series.names.index("speed")]
+    else:
+        return ""
+    is_moving = (speeds > 0) & (speeds < math.inf)
+    if is_moving.sum() < _LEAST_LEGS:
+        return ""
+    ratio = np.median(motion.speeds[is_moving] / speeds[is_moving])
+    misses = {unit: abs(math.log(ratio / SPEED[bare_unit(unit)])) for unit in known}
+    best = min(misses, key=misses.__getitem__)
+    return best if misses[best] < _SPEED_TOLERANCE else ""
+
+
+def _course_agrees(table: Table) -> bool:
+    motion = _motion(table, 1.0)
+    courses = np.radians(motion.rows[:, table.series.names.index("course")])
+    is_known = np.isfinite(courses)
+    return bool(is_known.any() and np.median(np.cos((courses - motion.courses)[is_known])) > 0.9)
+
+
+def _motion(table: Table, degrees_a_unit: float) -> _Motion:
+    stamps, rows = table.series.read(0, _MOST_ROWS)
+    is_sound = (abs(rows[:, :2]) <= 360).all(axis=1)
+    seconds, rows = stamps[is_sound] / SECOND, rows[is_sound]
+    marks = np.unique(seconds // _LEG_S, return_index=True)[1]
+    start, end = marks[:-1], marks[1:]
+    north, east = ((rows[end, :2] - rows[start, :2]) * degrees_a_unit * _METRES_A_DEGREE).T
+    east = east * np.cos(np.radians(rows[start, 0] * degrees_a_unit))
+    speeds = np.hypot(east, north) / (seconds[end] - seconds[start])
+    is_fast = speeds > _LEAST_MOTION
+    middles = rows[(start + end) // 2]
+    return _Motion(speeds[is_fast], np.arctan2(east, north)[is_fast], middles[is_fast])
+
+
+def _is_unsaid(table: Table, name: str) -> bool:
+    return name in table.columns and not table.columns[name].unit
+
+
+def _set_unit(table: Table, names: tuple[str, ...], unit: str, known: Units) -> None:
+    for name in names:
+        if _is_unsaid(table, name):
+            table.series.factors[name] = known[bare_unit(unit)]
+            table.columns[name] = table.columns[name]._replace(unit=f"{unit}, by its values")
+
+
+def _leave_out(table: Table, names: list[str]) -> None:
+    for name in names:
+        table.series.factors[name] = math.nan
+        del table.columns[name]

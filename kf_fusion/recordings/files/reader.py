@@ -1,0 +1,151 @@
+"""Tables and logs as one stream of readings."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
+from pathlib import Path
+
+from kf_fusion.fusion.health import Notices
+from kf_fusion.fusion.readings import SECOND, Reading
+from kf_fusion.recordings.files.account import described, mention_unused
+from kf_fusion.recordings.files.clocks import align
+from kf_fusion.recordings.files.joining import joined
+from kf_fusion.recordings.files.listing import files_of
+from kf_fusion.recordings.files.picking import Picker, is_whole
+from kf_fusion.recordings.files.plausibility import settle_angles, settle_speed
+from kf_fusion.recordings.layouts.kinds import (
+    FEEDS,
+    GPS,
+    GRAVITY,
+    GYRO,
+    IMU,
+    LINEAR,
+    VELOCITY,
+    Feed,
+)
+from kf_fusion.recordings.layouts.matching import LEFT_OUT, Chosen
+from kf_fusion.recordings.layouts.spellings import bare_name, chosen_column, name_and_unit
+from kf_fusion.recordings.recording import Recording, RecordingError, Topics
+from kf_fusion.recordings.tables.loading import Table
+from kf_fusion.recordings.tables.series import Series
+
+
+class FileRecording(Recording):
+    """A reading arrives at its stamp, and a fix before an IMU sample of the same stamp.
+
+    `place` is where the files are, which is not `path` if that is a zip.
+    """
+
+    def __init__(
+        self,
+        place: Path,
+        path: Path,
+        topics: Topics,
+        columns: Sequence[str],
+        clock_offset_s: float,
+        notices: Notices,
+    ) -> None:
+        super().__init__(path)
+        self._offset_ns = round(clock_offset_s * SECOND)
+        self._series: dict[Feed, Series] = {}
+        chosen = dict(map(chosen_column, columns))
+        files = files_of(place, path, [feed.usual_name for feed in FEEDS if feed.usual_name])
+        with self.resources as resources:
+            picker = Picker(path, files, topics, chosen, notices, resources)
+            picked = _pick(picker, topics, notices)
+            tables = [table for parts in picked.values() for table in parts]
+            _check_chosen(chosen, tables, path)
+            _tell(picker, picked, notices)
+            of_gps = [t for feed, parts in picked.items() if feed.is_on_gps_clock for t in parts]
+            others = [
+                t for feed, parts in picked.items() if not feed.is_on_gps_clock for t in parts
+            ]
+            align(of_gps, [t for t in others if t.series.count], self._offset_ns, notices)
+            for feed, parts in picked.items():
+                self._series[feed] = joined(parts, notices, resources)
+                self.sources[feed.kind.input] = ", ".join(
+                    dict.fromkeys(t.offer.name for t in parts)
+                )
+            self.resources = resources.pop_all()
+        self.files = list(dict.fromkeys(table.offer.sheet.file.path for table in tables))
+        self.sources = {name: self.sources[name] for name in topics._fields if name in self.sources}
+        self.count = sum(series.count for series in self._series.values())
+        self._check_overlap(notices)
+
+    def __iter__(self) -> Iterator[tuple[int, Reading]]:
+        return heapq.merge(*map(self._stream, self._series), key=itemgetter(0))
+
+    def _stream(self, feed: Feed) -> Iterator[tuple[int, Reading]]:
+        series, offset_ns = self._series[feed], self._offset_ns * feed.is_on_gps_clock
+        return (
+            (reading.stamp_ns + offset_ns, reading)
+            for reading in feed.readings(series.names, series)
+        )
+
+    def _check_overlap(self, notices: Notices) -> None:
+        gps, offset_ns = self._series[FEEDS[0]], self._offset_ns
+        for feed, series in self._series.items():
+            if feed.is_on_gps_clock or not series.count:
+                continue
+            if (
+                series.first_ns > gps.last_ns + offset_ns
+                or gps.first_ns + offset_ns > series.last_ns
+            ):
+                notices.warn(
+                    "csv_clocks",
+                    f"the times in {self.sources['gps']} and {self.sources[feed.kind.input]} do "
+                    "not overlap, so they cannot be fused: if they began together, set "
+                    f"clock_offset: {(series.first_ns - gps.first_ns) / SECOND:.3f}",
+                )
+
+
+def _pick(picker: Picker, topics: Topics, notices: Notices) -> dict[Feed, list[Table]]:
+    """The table of each input that has one. An IMU may be in several."""
+    gps = picker.gps()
+    settle_angles(gps, notices)
+    settle_speed(gps, notices)
+    picked = {}
+    for feed in FEEDS:
+        is_with_fixes = feed.kind is VELOCITY and not topics.gps_velocity
+        if feed.kind is GPS or (is_with_fixes and gps.columns.keys() & {"ve", "speed"}):
+            parts = [gps]
+        elif feed.kind is IMU:
+            parts = _imu_parts(picker, gps)
+        else:
+            parts = list(filter(None, [picker.best(feed.kind, gps)]))
+        if parts:
+            picked[feed] = parts
+    return picked
+
+
+def _imu_parts(picker: Picker, gps: Table) -> list[Table]:
+    imu = picker.best(IMU, gps)
+    parts = [imu] if imu else []
+    if not (imu and is_whole(imu)) and (linear := picker.best(LINEAR, gps)):
+        parts = list(filter(None, [linear, picker.best(GRAVITY, linear)]))
+    if parts and parts[0].series.count and "gx" not in parts[0].columns:
+        parts += filter(None, [picker.best(GYRO, parts[0])])
+    return parts
+
+
+def _check_chosen(chosen: Chosen, tables: Sequence[Table], path: Path) -> None:
+    for name, spelling in chosen.items():
+        headings = (name_and_unit(h)[0] for t in tables for h in t.offer.sheet.headings)
+        if spelling.name != LEFT_OUT and not any(spelling.name in bare_name(h) for h in headings):
+            raise RecordingError(
+                f"no table that is used from {path} has the heading given in --column {name}: "
+                "check its spelling, and name all of a sensor's columns"
+            )
+
+
+def _tell(picker: Picker, picked: dict[Feed, list[Table]], notices: Notices) -> None:
+    tables = [table for parts in picked.values() for table in parts]
+    for table in tables:
+        kind = table.offer.match.kind
+        texts = filter(None, (described(table), picker.passed_over(kind, table)))
+        notices.mention(f"{kind.label}_file", f"{kind.label}: {'; '.join(texts)}")
+        picker.warn_of_doubts(table)
+    for feed in FEEDS:
+        if feed not in picked and (others := picker.passed_over(feed.kind, None)):
+            notices.mention(f"{feed.kind.label}_file", f"{feed.kind.label}: none, {others}")
+    mention_unused(tables, notices)

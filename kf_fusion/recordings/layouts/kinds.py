@@ -1,0 +1,58 @@
+"""The kinds of thing that a table can hold, each as a set of columns besides the time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from kf_fusion.recordings.layouts import readings
+
+
+class Kind(NamedTuple):
+    label: str
+    input: str  # that it serves, as named in Topics
+    required: tuple[str, ...]
+    optional: tuple[tuple[str, ...], ...] = ()  # each group is there whole, or not at all
+    extras: tuple[str, ...] = ()  # used where they make sense, and never a fault
+    longest_step_s: float = 60.0  # a longer usual step means that the time is in another unit
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.required, *(name for group in self.optional for name in group), *self.extras)
+
+
+ACCELERATION, RATE = ("ax", "ay", "az"), ("gx", "gy", "gz")
+_ACCURACIES = "cov_ee cov_en cov_nn cov_uu cov_type sigma_h sigma_v hdop vdop"
+_STATUSES = "status fix_type quality has_fix"
+_MOTION = "speed course sigma_speed sigma_course has_velocity"
+
+GPS = Kind(
+    "GPS",
+    "gps",
+    ("lat", "lon"),
+    (("alt",), ("sigma_e", "sigma_n"), ("sigma_u",), ("ve", "vn"), ("vu",)),
+    tuple(f"{_ACCURACIES} {_STATUSES} {_MOTION}".split()),
+)
+VELOCITY = Kind("GPS velocity", "gps_velocity", ("ve", "vn"), (("vu",),))
+IMU = Kind("IMU", "imu", ACCELERATION, (RATE, ("qx", "qy", "qz", "qw")), ("q_variance",), 0.9)
+GYRO = Kind("gyro", "imu", RATE, longest_step_s=0.9)
+LINEAR = Kind("acceleration less gravity", "imu", ACCELERATION, longest_step_s=0.9)
+GRAVITY = Kind("gravity", "imu", ("gravity_x", "gravity_y", "gravity_z"), longest_step_s=0.9)
+WHEEL = Kind("wheel speed", "wheel", ("wheel_speed",), extras=("wheel_variance", "sideways"))
+PLACE = Kind("position in metres", "reference", ("x", "y"), (("z",),))
+
+
+class Feed(NamedTuple):
+    """How a table becomes one of the engine's inputs."""
+
+    kind: Kind
+    readings: Callable[[Sequence[str], readings.Rows], Iterator[Any]]
+    usual_name: str = ""  # of its file
+    is_on_gps_clock: bool = False
+
+
+# Readings with the same stamp are fed in this order.
+FEEDS = (
+    Feed(GPS, readings.fixes, "gps", is_on_gps_clock=True),
+    Feed(VELOCITY, readings.velocities, is_on_gps_clock=True),
+    Feed(WHEEL, readings.wheel_speeds, "wheel"),
+    Feed(IMU, readings.imu_samples, "imu"),
+)

@@ -1,0 +1,168 @@
+"""What each program writes: its headings, units and signs, as they differ from the usual ones.
+
+The first layout that fits a column takes it. Exports of ROS topics and EuRoC's files need few
+entries, since their headings are among the usual spellings.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from kf_fusion.recordings.layouts.kinds import (
+    GPS,
+    GRAVITY,
+    GYRO,
+    IMU,
+    LINEAR,
+    PLACE,
+    VELOCITY,
+    WHEEL,
+    Kind,
+)
+from kf_fusion.recordings.layouts.spellings import USUAL, axes
+from kf_fusion.recordings.names import NOT_ENU_MEASURED, OF_GPS, OF_WHEELS
+
+
+class Layout(NamedTuple):
+    program: str
+    kind: Kind
+    columns: Mapping[str, str] = {}
+    marks: str = ""  # headings, `heading:unit` or notes that the table has; with -, lacks
+    named: str = ""  # a pattern that is in the name of the file or topic
+    caution: str = ""  # a warning for whoever uses it
+    is_estimate: bool = False
+
+
+def _frd(column: str, x: str, y: str, z: str, unit: str) -> dict[str, str]:
+    """Forward, right and down, as forward, left and up."""
+    return {
+        column + axis: " ".join(f"{sign}{name}:{unit}" for name in names.split())
+        for axis, sign, names in zip("xyz", ("", "-", "-"), (x, y, z), strict=True)
+    }
+
+
+def _px4(column: str, field: str, unit: str) -> dict[str, str]:
+    x, y, z = (f"{field}[{index}] {field}.0{index}" for index in range(3))
+    return _frd(column, x, y, z, unit)
+
+
+def _sensor_logger(
+    kind: Kind,
+    file: str,
+    column: str,
+    spelling: str = "#:m/s^2",
+    marks: str = "",
+    caution: str = "",
+) -> Layout:
+    named = rf"^(?!.*(watch|headphone|uncalibrated)).*{file}"
+    columns = axes(column, spelling)
+    return Layout("Sensor Logger", kind, columns, f"seconds_elapsed {marks}", named, caution)
+
+
+_PX4_TIME = {"t": "timestamp:us time:s"}
+_PX4_ESTIMATES = (
+    "vehicle_(global|local)_position|estimator_|ekf2_|setpoint|home_position|navigator_mission"
+)
+_PX4_GPS = {
+    "lat": "latitude_deg:deg lat:1e-7deg",
+    "lon": "longitude_deg:deg lon:1e-7deg",
+    "alt": "altitude_ellipsoid_m:m alt_ellipsoid:mm altitude_msl_m:m alt:mm",
+    "vu": "-vel_d_m_s:m/s",
+    "sigma_speed": "s_variance_m_s:m/s",  # a sigma, despite its name
+}
+_ARDUPILOT_TIME = {"t": "TimeUS:us T:ms TimeMS:ms"}
+_ARDUPILOT_GPS = {"fix_type": "Status", "status": "", "speed": "Spd:m/s", "course": "GCrs:deg"}
+_ARDUPILOT_IMU = {
+    "t": "TimeUS:us TimeMS:ms",  # T is the temperature here
+    **_frd("a", "AccX", "AccY", "AccZ", "m/s^2"),
+    **_frd("g", "GyrX", "GyrY", "GyrZ", "rad/s"),
+}
+_SENSORLOG_GPS = {"stamp": "locationTimestamp_since1970:s", "speed": "locationSpeed:m/s"}
+_SENSORLOG_ACCELERATION = {
+    "stamp": "accelerometerTimestamp_sinceReboot:s",
+    **axes("a#", "-accelerometerAcceleration#:g"),
+    **axes("g#", ""),
+}
+_MOTION_TIME = {"stamp": "motionTimestamp_sinceReboot:s"}
+_AS_ON_IOS = {"spelling": "-#:m/s^2", "marks": "platform=ios -standardisation=true"}
+_UNSURE_OF_PLATFORM = {
+    "marks": "-platform=ios -platform=android",
+    "caution": "with no Metadata.csv beside it, it is taken as Android's: if it is from an "
+    "iPhone, which negates acceleration, put that file back",
+}
+_ROLL_RATES = {"gx": "roll_rate", "gy": "pitch_rate", "gz": "yaw_rate"}
+_ROS_VELOCITY = {
+    column: f"twist.linear.{axis} twist.twist.linear.{axis}"
+    for column, axis in zip(("ve", "vn", "vu"), "xyz", strict=True)
+}
+_OF_WHEELS = rf"^(?!.*{OF_GPS.pattern})(.*{OF_WHEELS.pattern}|(_slash_|/)?odom$)"
+_OF_RECEIVER = rf"^(?!.*{NOT_ENU_MEASURED.pattern})(.*{OF_GPS.pattern}|/?vel$)"
+_NO_APP = "-seconds_elapsed"
+
+LAYOUTS = (
+    Layout("kf_fusion", GPS, marks="sigma_yaw", is_estimate=True),
+    Layout("kf_fusion", GPS, marks="creator=kf_fusion", is_estimate=True),
+    Layout("PX4", GPS, _PX4_TIME, named=_PX4_ESTIMATES, is_estimate=True),
+    Layout("PX4", IMU, _PX4_TIME, named=_PX4_ESTIMATES, is_estimate=True),
+    Layout(
+        "ArduPilot", GPS, _ARDUPILOT_TIME, "TimeUS Lng -NSats", "(pos|ahr2|orgn)$", is_estimate=True
+    ),
+    Layout("PX4", GPS, _PX4_TIME | _PX4_GPS, "fix_type time_utc_usec"),
+    Layout("PX4", GPS, _PX4_TIME | _PX4_GPS, "fix_type eph", "vehicle_gps_position|sensor_gps"),
+    Layout(
+        "PX4",
+        IMU,
+        _PX4_TIME | _px4("a", "accelerometer_m_s2", "m/s^2") | _px4("g", "gyro_rad", "rad/s"),
+    ),
+    Layout("ArduPilot", GPS, _ARDUPILOT_TIME | _ARDUPILOT_GPS, "GCrs NSats"),
+    Layout("ArduPilot", IMU, _ARDUPILOT_IMU, "TimeUS GyrX", r"imu\d?$"),
+    Layout("ArduPilot", IMU, _ARDUPILOT_IMU, "TimeMS GyrX", r"imu\d?$"),
+    Layout("Sensor Logger", GPS, {"speed": "speed:m/s"}, "seconds_elapsed"),
+    _sensor_logger(IMU, "totalacceleration", "a#"),
+    _sensor_logger(GYRO, "gyroscope", "g#", spelling="#:rad/s"),
+    _sensor_logger(LINEAR, "accelerometer", "a#", **_AS_ON_IOS),
+    _sensor_logger(LINEAR, "accelerometer", "a#", **_UNSURE_OF_PLATFORM),
+    _sensor_logger(LINEAR, "accelerometer", "a#"),
+    _sensor_logger(GRAVITY, "gravity", "gravity_#", **_AS_ON_IOS),
+    _sensor_logger(GRAVITY, "gravity", "gravity_#"),
+    Layout("SensorLog", GPS, _SENSORLOG_GPS, "locationLatitude loggingTime"),
+    Layout("SensorLog", IMU, _SENSORLOG_ACCELERATION),
+    Layout(
+        "SensorLog",
+        GYRO,
+        {"stamp": "gyroTimestamp_sinceReboot:s", **axes("g#", "gyroRotation#:rad/s")},
+    ),
+    Layout("SensorLog", GYRO, _MOTION_TIME | axes("g#", "motionRotationRate#:rad/s")),
+    Layout("SensorLog", LINEAR, _MOTION_TIME | axes("a#", "-motionUserAcceleration#:g")),
+    Layout("SensorLog", GRAVITY, _MOTION_TIME | axes("gravity_#", "-motionGravity#:g")),
+    # One version of phyphox labels this length in degrees.
+    Layout("phyphox", GPS, {"sigma_v": "vertical_accuracy:m"}, "time:s horizontal_accuracy:m"),
+    # A file for each sensor, as phyphox writes: the name or the unit tells what x, y and z are.
+    Layout("", GRAVITY, axes("gravity_#", "gravity_# acceleration_# #"), _NO_APP, "^gravity"),
+    Layout("", LINEAR, axes("a#", "linear_acceleration_# #"), _NO_APP, "linear.?acc"),
+    Layout("ROS", VELOCITY, _ROS_VELOCITY, "-child_frame_id -pose.pose.position.x", _OF_RECEIVER),
+    Layout("", GPS),
+    Layout(
+        "",
+        IMU,
+        _ROLL_RATES,
+        "roll_rate pitch_rate yaw_rate -gx -gyro_x",
+        caution="its rates of roll, pitch and yaw are taken as about the accelerometer's x, y and "
+        "z, which should read +9.8 upwards. For deg/s set gyro_unit: deg/s, and for other axes or "
+        "signs give --column, as in --column az=-az",
+    ),
+    Layout("", IMU),
+    Layout("", GYRO),
+    Layout("", GYRO, axes("g#", "#"), "x:rad/s"),
+    Layout("", GYRO, axes("g#", "#"), _NO_APP, "gyr"),
+    Layout("", IMU, axes("a#", "#"), "x:m/s^2"),
+    Layout("", IMU, axes("a#", "#"), _NO_APP, "accel|(?<![a-z])acc(?![a-z])"),
+    Layout(
+        "",
+        WHEEL,
+        {"wheel_speed": f"{USUAL['wheel_speed'].spellings} speed twist.twist.linear.x"},
+        "-lat -latitude",
+        _OF_WHEELS,
+    ),
+    Layout("", WHEEL),
+    Layout("", PLACE),
+)

@@ -1,0 +1,129 @@
+"""From rows of each kind of table to readings. A row is a stamp, and a value for each name."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from kf_fusion.fusion.readings import Fix, Imu, Velocity, WheelSpeed
+
+Rows = Iterable[tuple[Any, ...]]
+_Row = Mapping[str, float]
+
+NO_FIX = -1
+
+# Metres of error for each unit of dilution: plain, and then differential, float and fixed RTK.
+_PLAIN_RANGE_ERROR = 2.0
+_RANGE_ERRORS: dict[str, dict[float, float]] = {
+    "quality": {2: 1.0, 5: 0.4, 4: 0.03},
+    "fix_type": {4: 1.0, 5: 0.4, 6: 0.03},
+}
+_USUAL_VDOP_OVER_HDOP = 2.0
+_NOT_MEASURED_QUALITIES = (0, 6, 7)  # none, dead reckoning, typed in
+_STILL_SPEED = 0.1  # below this, the lack of a course does not matter
+# Claims better than this hold at rest but not in a turn, so gps_velocity_sigma stands in.
+_BEST_SPEED_SIGMA = 0.2
+# A phone, whose fixes are metres out, smooths its speed too, which lags by a second or more.
+_SPEED_ERROR_A_METRE, _WORST_LAG_ERROR = 0.3, 2.0
+
+
+def fixes(names: Sequence[str], rows: Rows) -> Iterator[Fix]:
+    for stamp_ns, row in _named(names, rows):
+        altitude, status = row.get("alt", math.nan), 0 if _has_fix(row) else NO_FIX
+        yield Fix(stamp_ns, row["lat"], row["lon"], altitude, _covariance(row), status)
+
+
+def velocities(names: Sequence[str], rows: Rows) -> Iterator[Velocity]:
+    for stamp_ns, row in _named(names, rows):
+        sigma = _size(row, "sigma_speed")
+        if "ve" in row:
+            velocity = (row["ve"], row["vn"], row.get("vu", 0.0))
+        else:
+            velocity = _along_course(row["speed"], row["course"])
+            across = row["speed"] * math.radians(_size(row, "sigma_course"))
+            lagging = min(_size(row, "sigma_h") * _SPEED_ERROR_A_METRE, _WORST_LAG_ERROR)
+            sigma = max(math.hypot(sigma, across), lagging)
+        if _has_fix(row) and row.get("has_velocity") != 0 and not math.isnan(velocity[0]):
+            variance = sigma * sigma
+            covariance = (
+                _matrix(variance, 0.0, variance, 0.0) if sigma > _BEST_SPEED_SIGMA else None
+            )
+            yield Velocity(stamp_ns, velocity, covariance)
+
+
+def imu_samples(names: Sequence[str], rows: Rows) -> Iterator[Imu]:
+    """Acceleration comes first in a row."""
+    rate, turn, variance = (
+        names.index(name) + 1 if name in names else 0 for name in ("gx", "qx", "q_variance")
+    )
+    for row in rows:
+        # Empty cells are a quaternion that the IMU did not give, not a sample to drop.
+        is_turned = turn and not math.isnan(row[turn + 3]) and not (variance and row[variance] < 0)
+        yield Imu(
+            row[0],
+            row[1:4],
+            row[rate : rate + 3] if rate else None,
+            row[turn : turn + 4] if is_turned else None,
+        )
+
+
+def wheel_speeds(names: Sequence[str], rows: Rows) -> Iterator[WheelSpeed]:
+    for stamp_ns, row in _named(names, rows):
+        given = {name: value for name, value in row.items() if not math.isnan(value)}
+        yield WheelSpeed(
+            stamp_ns, row["wheel_speed"], given.get("wheel_variance"), given.get("sideways", 0.0)
+        )
+
+
+def _named(names: Sequence[str], rows: Rows) -> Iterator[tuple[int, _Row]]:
+    return ((row[0], dict(zip(names, row[1:], strict=True))) for row in rows)
+
+
+def _size(row: _Row, name: str) -> float:
+    """0 where it is missing, or -1 as phones write for unknown."""
+    return row[name] if row.get(name, 0.0) > 0 else 0.0
+
+
+def _has_fix(row: _Row) -> bool:
+    return not (
+        row.get("status") == NO_FIX
+        or row.get("fix_type") in (0, 1)
+        or row.get("quality") in _NOT_MEASURED_QUALITIES
+        or row.get("has_fix") == 0
+        or row.get("sigma_h", 0.0) < 0
+    )
+
+
+def _along_course(speed: float, course: float) -> tuple[float, float, float]:
+    if 0 <= speed < _STILL_SPEED:
+        return (0.0, 0.0, 0.0)
+    # An unknown course is written as -1 by iOS, and as 0 by Android.
+    if not (0 < speed < math.inf and abs(course) <= 360) or course in (-1, 0):
+        return (math.nan,) * 3
+    return (speed * math.sin(math.radians(course)), speed * math.cos(math.radians(course)), 0.0)
+
+
+def _covariance(row: _Row) -> tuple[float, ...] | None:
+    """From the best of the accuracies that the row has."""
+    if row.get("cov_ee", 0.0) > 0 and row.get("cov_type") != 0:
+        east = row["cov_ee"]
+        return _matrix(
+            east, row.get("cov_en", 0.0), row.get("cov_nn", east), row.get("cov_uu", 0.0)
+        )
+    up = row.get("sigma_u", row.get("sigma_v", 0.0))
+    if not math.isnan(row.get("sigma_e", math.nan)):
+        east, north = row["sigma_e"], row["sigma_n"]
+    elif row.get("sigma_h", 0.0) > 0:
+        east = north = row["sigma_h"]
+    elif (hdop := row.get("hdop", 0.0)) > 0:
+        known = (errors.get(row.get(name, 0)) for name, errors in _RANGE_ERRORS.items())
+        error = next(filter(None, known), _PLAIN_RANGE_ERROR)
+        vdop = row["vdop"] if row.get("vdop", 0.0) > 0 else hdop * _USUAL_VDOP_OVER_HDOP
+        east, north, up = hdop * error, hdop * error, up if up > 0 else vdop * error
+    else:
+        return None
+    # The sign is kept, for the engine to refuse a negative sigma.
+    return _matrix(east * abs(east), 0.0, north * abs(north), up * abs(up))
+
+
+def _matrix(ee: float, en: float, nn: float, uu: float) -> tuple[float, ...]:
+    return (ee, en, 0.0, en, nn, 0.0, 0.0, 0.0, uu)

@@ -1,0 +1,18 @@
+"""What the name of a topic or a file says of what it holds."""
+
+import re
+
+
+def words(*choices: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])({'|'.join(choices)})(?![a-z])", re.IGNORECASE)
+
+
+DERIVED = words(
+    "filter(ed)?", "fused", "fusion", "[eu]kf", "(ground)?truth", "gt", "ref(erence)?",
+    "global_position[-/_]global",
+)  # fmt: skip
+OF_GPS = words("gps", "gnss", "fix", "navsat", "ublox", "rtk")
+NOT_ENU_MEASURED = words("cmd", "command", "setpoint", "target", "ned", "ecef", "body", "local")
+OF_WHEELS = words(
+    "wheels?", "encoders?", "diff(_?drive|bot)?", "controller", "ackermann", "vesc", "chassis"
+)

@@ -1,0 +1,218 @@
+"""Receivers' and autopilots' own formats: whole, cut off, damaged, and real."""
+
+import random
+import re
+import shutil
+import sys
+
+import drive_files as files
+import pytest
+from drive_files import BOOT_MS, GPS, SIGMA, SIGMA_UP, START_MS, assert_is_the_drive, read
+from pyproj import Transformer
+from test_layouts import LAYOUTS
+
+from kf_fusion import Fix, Imu, Velocity
+from kf_fusion.cli.main import main
+from kf_fusion.recordings import RecordingError
+
+ROUND, OVAL = (SIGMA, SIGMA, SIGMA_UP), (SIGMA, SIGMA / 2, SIGMA_UP)
+LOGS = {
+    "nmea": (files.nmea(), {"has_imu": False, "sigmas": OVAL, "has_velocity": True}),
+    "gpx": (files.gpx(), {"has_imu": False}),
+    "pos": (files.pos(), {"has_imu": False, "sigmas": OVAL, "has_velocity": True}),
+    "ulog": (files.ulog(), {"zero_ms": BOOT_MS, "sigmas": ROUND, "has_velocity": True}),
+    "dataflash": (files.dataflash(), {"zero_ms": BOOT_MS, "sigmas": ROUND, "has_velocity": True}),
+    "old dataflash": (files.dataflash(is_old=True), {"zero_ms": BOOT_MS, "has_velocity": True}),
+}
+
+
+@pytest.fixture
+def log(tmp_path):
+    def log(content):
+        (tmp_path / "log").write_bytes(content)
+        return tmp_path / "log"
+
+    return log
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_each_log_is_known_by_its_content_and_gives_the_drive(log, name):
+    content, expected = LOGS[name]
+    found, warnings, _ = read(log(content))
+    assert_is_the_drive(found, **expected)
+    assert not warnings
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_a_log_that_was_cut_off_gives_what_it_holds_with_a_warning(log, name, capsys):
+    content = LOGS[name][0]
+    whole = read(log(content))[0][Fix]
+    found, (warning,), _ = read(log(content[: len(content) * 2 // 3]))
+    assert len(found[Fix]) >= 9
+    assert [fix[:4] for fix in found[Fix]] == [fix[:4] for fix in whole[: len(found[Fix])]]
+    assert "cut off" in warning
+    assert capsys.readouterr() == ("", "")
+
+
+def test_nmea_among_binary_messages_and_garbled_lines(log):
+    noisy = files.nmea().replace(b"\r\n", b"\r\n\xb5\x62\x01\x07\x00\x02")
+    found, (warning,), _ = read(log(b"7.0,M,,*4F\r\n$GNGGA,235955.00,4730.0" + noisy))
+    assert_is_the_drive(found, **LOGS["nmea"][1])
+    assert "bad sentences: 1" in warning
+
+
+def test_nmea_without_rmc_is_on_the_time_of_day_past_midnight(log):
+    found, _, said = read(log(files.nmea(("GGA", "VTG"))))
+    midnight_ms = START_MS - START_MS % 86_400_000
+    assert_is_the_drive(found, midnight_ms, False, (1.6, 1.6, 3.2), has_velocity=True)
+    assert "time of day" in said
+
+
+def test_nmea_fixes_before_the_first_date_get_theirs_from_it(log):
+    lines = files.nmea(("GGA", "RMC")).splitlines(keepends=True)
+    late = b"".join(line for at, line in enumerate(lines) if b"GGA" in line or at > 24)
+    assert [fix.stamp_ns // 10**6 for fix in read(log(late))[0][Fix]] == [row[0] for row in GPS]
+
+
+def test_each_form_of_rtklibs_solution_gives_the_same_fixes(log):
+    to_earth = Transformer.from_crs("EPSG:4979", "EPSG:4978")
+
+    def sexagesimal(angle):
+        return f"{int(angle)} {int(abs(angle) * 60 % 60)} {abs(angle) * 3600 % 60:.6f}"
+
+    forms = {
+        "% UTC,latitude(deg),longitude(deg)": lambda ms, *place: ",".join(
+            (files.date(ms, "%Y/%m/%d %H:%M:%S"), *map(str, place))
+        ),
+        "%  JST latitude(d'\") longitude(d'\")": lambda ms, lat, lon, alt: (
+            f"{files.date(ms + 9 * 3_600_000, '%Y/%m/%d %H:%M:%S')} "
+            f"{sexagesimal(lat)} {sexagesimal(lon)} {alt}"
+        ),
+        "%  GPST x-ecef(m) y-ecef(m)": lambda ms, *place: " ".join(
+            map(str, (2374, (ms - START_MS) / 1e3 + 259_214, *to_earth.transform(*place)))
+        ),
+        "": lambda ms, *place: " ".join(
+            (files.date(ms + 18_000, "%Y/%m/%d %H:%M:%S"), *map(str, place))
+        ),
+    }
+    for header, start in forms.items():
+        rows = (f"{start(*row)} 2 9 0.5 0.5 0.5 0.0 0.0 0.0 1.0 0.0" for row in GPS)
+        found = read(log("\n".join([header, *rows]).encode()))[0]
+        assert_is_the_drive(found, has_imu=False, sigmas=(0.5,) * 3)
+
+
+def test_kitti_gives_raw_sensors_and_survives_a_lost_frame(tmp_path):
+    samples = files.kitti(tmp_path)
+    found, warnings, _ = read(tmp_path)
+    assert [
+        (s.stamp_ns // 10**6, *s.acceleration, *s.angular_rate) for s in found.pop(Imu)
+    ] == samples
+    assert_is_the_drive(found, has_imu=False, sigmas=(SIGMA, SIGMA, 0), has_velocity=True)
+    assert not warnings
+    (tmp_path / "oxts/data/0000000003.txt").unlink()
+    found, (warning,), _ = read(tmp_path / "oxts")
+    assert [fix.latitude for fix in found[Fix]] == [row[1] for row in GPS[:3] + GPS[4:]]
+    assert "missing or bad: 1" in warning
+
+
+REFUSED = {
+    "planned route": re.sub(rb"<time>.*?</time>", b"", files.gpx()),
+    "declares XML entities": b'<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>',
+    "is a baseline": b"%  GPST e-baseline(m) n-baseline(m)\n",
+    "has no fixes": files.sentence("GPGGA,120000,,,,,0,00,,,M,,M,,").encode(),
+    "has no fixes in GPS": files.dataflash()[: 4 * 89],
+    "PX4 log with no GPS": files.ulog().replace(b"_gps", b"_xyz"),
+    "too damaged to read": files.dataflash().replace(b"\x80\x01\x22", b"\x80\x01\x00"),
+    "UBX, with no NMEA": b"\xb5\x62\x01\x07\x02\x00\x01\x02" * 9,
+    "RINEX": b"     3.04".ljust(60) + b"RINEX VERSION / TYPE\n",
+    "zip that was cut off": b"PK\x03\x04" + bytes(99),
+    "if the fixes are apart, add --gps": b"t,ax,ay,az\n1,0,0,9\n",
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_a_refusal_names_the_true_cause(log, cause):
+    with pytest.raises(RecordingError, match=cause):
+        read(log(REFUSED[cause]))
+
+
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [
+        ("nmea", "pynmea2"),
+        ("gpx", "gpxpy"),
+        ("ulog", "pyulog"),
+        ("dataflash", "pymavlink.DFReader"),
+    ],
+)
+def test_without_the_extra_one_line_says_what_to_install(log, monkeypatch, capsys, name, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert main(["replay", str(log(LOGS[name][0]))]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert re.search(rf"kf_fusion\[logs\].*pip install.* {module.split('.')[0]}$", line)
+
+
+@pytest.mark.parametrize("name", ["nmea", "gpx", "pos"])
+def test_a_receivers_log_serves_as_a_reference(log, tmp_path, capsys, name):
+    fixes = files.plain_gps(tmp_path / "a.csv")
+    assert main(["replay", str(fixes), "--reference", str(log(LOGS[name][0]))]) == 0
+    assert re.search(r"^raw GPS +0\.00\d m", capsys.readouterr().out, re.MULTILINE)
+
+
+def damaged(content, chance):
+    data = bytearray(content)
+    for _ in range(chance.choice((1, 3, 20))):
+        at = int(chance.random() ** 2 * len(data))  # most often in the header
+        noise = (chance.randbytes(3), b"", b"nan", b"9e999", b"-", b"9" * 30, b'"', b"\n", b",")
+        other = chance.choice(noise)
+        data[at : at + chance.choice((0, 1, len(other), 40))] = other
+    return bytes(data[: chance.choice((len(data), chance.randrange(len(data) + 1)))])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", [*LOGS, *LAYOUTS, "kitti", "zip"])
+def test_damage_gives_readings_in_order_or_a_refusal(tmp_path, capsys, name):
+    folder, chance, read_some = tmp_path / "in", random.Random(name), 0
+    folder.mkdir()
+    if name in LOGS:
+        (folder / "log").write_bytes(LOGS[name][0])
+    elif name == "zip":
+        LAYOUTS["euroc"](tmp_path / "parts")
+        shutil.make_archive(folder / "log", "zip", tmp_path / "parts")
+    else:
+        LAYOUTS.get(name, files.kitti)(folder)
+    paths = sorted(path for path in folder.rglob("*") if path.is_file())
+    for _ in range(25 if len(paths) == 1 else 10):
+        content = (path := chance.choice(paths)).read_bytes()
+        path.write_bytes(damaged(content, chance))
+        try:
+            found = read(path if len(paths) == 1 else folder)[0]
+        except RecordingError:
+            continue
+        finally:
+            path.write_bytes(content)
+        read_some += 1
+        for readings in found.values():
+            stamps = [reading.stamp_ns for reading in readings]
+            assert stamps == sorted(stamps)
+    assert read_some or name == "zip"
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "fixes", "samples"),
+    [
+        ("logger_car.csv", (51.04, 13.79), 2117, 10_800),
+        ("sensorlog_motorbike.csv", (51.02, 13.68), 107, 5379),  # one is before the gyro's first
+        ("px4_ulog2csv", (38.73, -77.52), 347, 34_620),
+        ("px4_small.ulg", (63.42, 10.41), 32, 1298),
+        ("px4_simulated.ulg", (47.40, 8.55), 583, 7783),
+        ("ublox_f9k.nmea", (37.43, -122.09), 207, 0),
+        ("walk.pos", (40.10, -105.15), 536, 0),
+    ],
+)
+def test_real_files(shared_data, name, place, fixes, samples):
+    found = read(shared_data / "files" / name)[0]
+    assert found[Fix][0][1:3] == pytest.approx(place, abs=0.006)
+    assert (len(found[Fix]), len(found.get(Imu, []))) == (fixes, samples)
+    assert found[Velocity]
