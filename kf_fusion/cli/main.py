@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-_COMMANDS = ("replay", "check", "tune", "simulate")
+_COMMANDS = ("replay", "check", "tune", "simulate", "migrate")
 _REFUSED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
 

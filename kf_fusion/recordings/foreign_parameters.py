@@ -1,5 +1,6 @@
 """Telling another node's parameter, in a file that nodes share, from a slip in one of ours."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from difflib import SequenceMatcher, get_close_matches
 from typing import Any
@@ -8,6 +9,21 @@ from typing import Any
 _MOST_UNMATCHED = 2
 _SHORTEST_SLIP = 5  # below this only a swap counts: rate and mode are not gate and model
 _MOST_LISTED = 10
+_OF_EKF = re.compile(r"(imu|odom|pose|twist)\d+_config|two_d_mode|world_frame")
+_OF_NAVSAT = re.compile(
+    r"magnetic_declination_radians|wait_for_datum|use_odometry_yaw|zero_altitude"
+    r"|publish_filtered_gps|broadcast_(utm|cartesian)_transform"
+)
+
+
+def is_of_ekf(names: Collection[str]) -> bool:
+    """Whether these are the parameters of one of robot_localization's filters."""
+    marks = [name for name in names if _OF_EKF.fullmatch(name)]
+    return bool(marks) and marks != ["world_frame"]  # other nodes have that too
+
+
+def is_of_navsat(names: Collection[str]) -> bool:
+    return any(map(_OF_NAVSAT.fullmatch, names))
 
 
 def without_foreign(

@@ -3,6 +3,7 @@
 import io
 import re
 import reprlib
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.settings import Declared, SettingError
-from kf_fusion.recordings.foreign_parameters import without_foreign
+from kf_fusion.recordings.foreign_parameters import is_of_ekf, is_of_navsat, without_foreign
 from kf_fusion.recordings.recording import Listener
 from kf_fusion.recordings.text import open_text
 
@@ -22,6 +23,7 @@ _Settings = TypeVar("_Settings", bound=Declared)
 _Section = tuple[str, dict[str, Any]]  # the nodes that it is addressed to, and its parameters
 
 _OUR_NODES = ("fusion_node", "sim_node")
+_ALSO_THEIRS = {"map_frame", "odom_frame", "datum"}
 OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _ROS_BOOLEANS = {"yes": True, "y": True, "on": True, "no": False, "n": False, "off": False}
 
@@ -65,6 +67,17 @@ def names_by_address(path: Path, node: str) -> tuple[set[str], set[str]]:
     for pattern, values in _sections(root, "") if root else ():
         (ours if _matches(pattern, node) else others).update(values)
     return ours, others
+
+
+def sections_in(path: Path) -> list[_Section]:
+    """Each node's parameters, as text. ROS 1 has them straight under a node's name, or bare."""
+    root = _compose(read_parameter_file(path), str(path))
+    return (list(_sections(root, "")) or list(_ros1_sections(_value(root), ""))) if root else []
+
+
+def is_true(value: object) -> bool:
+    text = str(value).lower()
+    return _ROS_BOOLEANS.get(text, text == "true")
 
 
 def read_parameter_file(path: Path) -> str:
@@ -119,6 +132,7 @@ def _from_file(
         notices.warn("empty_config", f"{path} is empty, so it changes nothing")
         return {}
     sections = list(_sections(root, ""))
+    _check_is_migrated(path, sections or list(_ros1_sections(_value(root), "")), defaults)
     if not sections:
         return _bare_parameters(path, root, notices)
     node = node or _our_node(path, sections, defaults, usual_node)
@@ -130,6 +144,30 @@ def _from_file(
             "put the parameters under '/**:', or pick a node with --node"
         )
     return {name: value for values in ours for name, value in values.items()}
+
+
+def _check_is_migrated(path: Path, sections: list[_Section], defaults: Declared) -> None:
+    """A file that has parameters of ours may set up robot_localization's nodes beside them."""
+    is_theirs = is_ours = False
+    for pattern, values in sections:
+        is_their_node = is_of_ekf(values) or is_of_navsat(values)
+        known = (defaults.specs().keys() & values) - (_ALSO_THEIRS if is_their_node else set())
+        is_theirs |= is_their_node
+        least = 1 if pattern.endswith("*") else len(values) // 2 + 1
+        is_ours |= pattern.endswith(_OUR_NODES) or len(known) >= least
+    if is_theirs and not is_ours:
+        raise SettingError(
+            f"{path} is for robot_localization: convert it with "
+            f"kf_fusion migrate {shlex.quote(str(path))} --out kf_fusion.yaml"
+        )
+
+
+def _ros1_sections(values: Any, name: str) -> Iterator[_Section]:
+    if isinstance(values, dict):
+        if own := {key: value for key, value in values.items() if not isinstance(value, dict)}:
+            yield name, own
+        for key, value in values.items():
+            yield from _ros1_sections(value, f"{name}/{key.strip('/')}")
 
 
 def _bare_parameters(path: Path, root: Any, notices: Notices) -> dict[str, Any]:

@@ -100,6 +100,19 @@ def test_the_file_that_tune_writes_is_loaded_as_it_is(start, probe, tmp_path):
     assert walk.double_value == 1e-6
 
 
+def test_the_file_that_migrate_writes_is_loaded_as_it_is(start, probe, tmp_path):
+    theirs, ours = tmp_path / "ekf.yaml", tmp_path / "ours.yaml"
+    theirs.write_text(
+        "ekf:\n  ros__parameters:\n    two_d_mode: true\n    frequency: 15\n    imu0: imu\n"
+        "navsat:\n  ros__parameters:\n    wait_for_datum: true\n    datum: [47, 8.5, 1.0]\n"
+    )
+    assert main(["migrate", str(theirs), "--out", str(ours)]) == 0
+    start("fusion_node", "--params-file", ours)
+    names = ["planar", "output_rate", "datum", "tf_mode"]
+    values = probe.call(GetParameters, "fusion_node/get_parameters", names=names).values
+    assert list(map(parameter_value_to_python, values)) == [True, 15, [47, 8.5, 0], "both"]
+
+
 def test_live_changes_take_effect_and_bad_ones_are_refused(start, probe):
     start("fusion_node", model="nav_2d")
     drivers = Drivers(probe)

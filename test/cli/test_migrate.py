@@ -1,0 +1,158 @@
+"""kf_fusion migrate, on set-ups in the shapes that robot_localization and Nav2 teach."""
+
+import json
+import shlex
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import yaml
+
+from kf_fusion import Settings
+from kf_fusion.cli.main import main
+from kf_fusion.recordings.parameters import load_parameters
+
+STATES = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz")
+STATES += ("vroll", "vpitch", "vyaw", "ax", "ay", "az")
+
+
+def sensor(key, topic, fused):
+    flags = [state in fused.split() for state in STATES]
+    return {key: topic, f"{key}_config": flags, f"{key}_queue_size": 5, f"{key}_relative": False}
+
+
+def ekf(world, **more):
+    noise = {"process_noise_covariance": [1e-3] * 225, "use_control": False}
+    return {"frequency": 25, "world_frame": world, "debug": False, **noise, **more}
+
+
+WHEELS = sensor("odom0", "rover/wheel_odom", "vx vy vyaw")
+IMU = sensor("imu0", "/xsens/data", "roll pitch vroll vpitch vyaw ax ay az")
+FIXES = sensor("odom1", "odometry/gps", "x y")
+NAVSAT = {"frequency": 10.0, "delay": 2.0, "yaw_offset": 1.57, "magnetic_declination_radians": 0.1}
+DATUM = {"wait_for_datum": True, "datum": [46.5, 6.6, 1.2]}
+DUAL = {
+    "local_ekf": ekf("odom", **WHEELS, **IMU, transform_time_offset=0.0),
+    "global_ekf": ekf("map", **WHEELS, **FIXES, **IMU, transform_time_offset=0.0),
+    "navsat_transform": NAVSAT | DATUM,
+}
+FLAT = {"two_d_mode": True, "base_link_frame": "base_footprint", "transform_time_offset": 0.2}
+YAW_ONLY = sensor("odom0", "odom", "vx vy vz vyaw") | sensor("imu0", "imu", "yaw")
+NAV2 = {
+    "local_ekf": ekf("odom", **FLAT, **YAW_ONLY),
+    "global_ekf": ekf("map", **FLAT, **YAW_ONLY, **FIXES),
+    "navsat_transform": NAVSAT | DATUM | {"wait_for_datum": False, "zero_altitude": True},
+    "amcl": {"transform_tolerance": 1.0, "max_particles": 500, "min_particles": 50},
+}
+
+
+def write(name, nodes):
+    sections = {node: {"ros__parameters": values} for node, values in nodes.items()}
+    # By way of JSON, or PyYAML would write a list that is used twice as an alias.
+    Path(name).write_text(yaml.dump(json.loads(json.dumps(sections))))
+    return name
+
+
+@pytest.fixture
+def migrate(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def migrate(*files, out="ours.yaml"):
+        assert main(["migrate", *files, "--out", out]) == 0
+        said, notices = capsys.readouterr().out, []
+        (line,) = (line for line in said.splitlines() if line.startswith("  ros2 launch"))
+        settings = load_parameters(Settings(), [out], on_notice=notices.append)
+        assert not notices
+        launch = dict(word.split(":=") for word in shlex.split(line)[4:])
+        return SimpleNamespace(said=said, settings=settings, launch=launch)
+
+    return migrate
+
+
+def test_two_filters_and_navsat_transform_become_one_node(migrate):
+    result = migrate(write("ekf.yaml", DUAL))
+    assert result.settings == Settings(output_rate=25, datum=(46.5, 6.6), tf_mode="both")
+    assert result.launch == {
+        "params_file": "ours.yaml",
+        "fix_topic": "gps/fix",
+        "imu_topic": "/xsens/data",
+        "wheel_topic": "rover/wheel_odom",
+    }
+    assert "third number of datum was a heading" in result.said
+
+
+def test_nav2s_shape_is_planar_and_keeps_no_datum_that_was_not_in_use(migrate):
+    result = migrate(write("nav2.yaml", NAV2))
+    flat = {"planar": True, "base_frame": "base_footprint", "transform_tolerance": 0.2}
+    assert result.settings == Settings(output_rate=25, tf_mode="both", **flat)
+    assert (result.launch["imu_topic"], result.launch["wheel_topic"]) == ("imu", "odom")
+    assert "datum: it had no effect" in result.said
+    assert "left as they are: /amcl" in result.said
+
+
+def test_every_setting_is_carried_over_or_listed_with_a_reason(migrate):
+    said = migrate(write("ekf.yaml", DUAL)).said
+    carried = {"frequency", "world_frame", "odom0", "imu0", "datum"}
+    for node, values in DUAL.items():
+        listing = said.split(f"Dropped from {node}:")[1].split("\n\n")[0]
+        assert all(name in listing for name in values.keys() - carried)
+    assert "not known" not in said
+
+
+def test_one_filter_in_a_namespace_with_navsat_in_another_file(migrate):
+    sensors = sensor("odom2", "zed/odom", "vx") | sensor("imu1", "compass", "yaw")
+    sensors |= sensor("twist0", "ublox/fix_velocity", "vx vy") | WHEELS | IMU | FIXES
+    values = ekf("map", **sensors, frequency=-5, smooth_lagged_data=True, history_length=4)
+    nodes = {"/rover/ekf": values, "/**": {"use_sim_time": True}}
+    result = migrate(write("a.yaml", nodes), write("b.yaml", {"navsat": NAVSAT | DATUM}))
+    assert result.settings == Settings(max_delay=4, datum=(46.5, 6.6), tf_mode="map_to_odom")
+    assert result.launch["namespace"] == "/rover"
+    assert result.launch["velocity_topic"] == "ublox/fix_velocity"
+    assert "use_sim_time: true" in Path("ours.yaml").read_text()
+    assert "imu1 (compass): there is one IMU input" in result.said
+    assert "odom2 (zed/odom)" in result.said
+    assert "frequency: output_rate cannot be" in result.said
+
+
+def test_a_ros_1_file_is_converted_too(migrate):
+    Path("old.yaml").write_text(yaml.dump(ekf("map", **IMU, publish_tf=False)))
+    result = migrate("old.yaml")
+    assert result.settings == Settings(output_rate=25, tf_mode="none")
+    assert "No GPS is set up here" in result.said
+
+
+def test_the_users_text_stays_text(migrate, capsys):
+    odd = "a; touch b $(c)\n    gate: 2\u2028    gate: 3"
+    values = ekf("map", **sensor("imu0", odd, "ax"), odom_frame=odd, **{odd: 1})
+    result = migrate(write("ekf.yaml", {odd: values}), out="my robot; $x.yaml")
+    assert result.settings == Settings(output_rate=25, tf_mode="map_to_odom")
+    assert result.launch == {"params_file": "my robot; $x.yaml", "fix_topic": "gps/fix"}
+    assert main(["migrate", "ekf.yaml"]) == 0
+    printed = yaml.safe_load(capsys.readouterr().out)
+    assert printed == {"/**": {"ros__parameters": {"output_rate": 25, "tf_mode": "map_to_odom"}}}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("migrate mine.yaml", "sets up no ekf_node"),
+        ("migrate ekf.yaml --out ekf.yaml", "is an input"),
+        ("replay . --config ekf.yaml", "kf_fusion migrate ekf.yaml"),
+        ("replay . --config nav2.yaml", "kf_fusion migrate nav2.yaml"),
+        ("replay . --config wild.yaml", "kf_fusion migrate wild.yaml"),
+    ],
+)
+def test_refusals(migrate, capsys, arguments, cause):
+    write("mine.yaml", {"/**": {"gate": 5}})
+    write("wild.yaml", {"/**": DUAL["global_ekf"] | {"map_frame": "map"}})
+    write("nav2.yaml", NAV2)
+    before = Path(write("ekf.yaml", DUAL)).read_text()
+    assert main(arguments.split()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert Path("ekf.yaml").read_text() == before
+
+
+def test_our_parameters_may_share_a_file_with_a_filter_that_is_kept(migrate):
+    write("both.yaml", {"local_ekf": DUAL["local_ekf"], "fusion_node": {"gate": 5}})
+    assert load_parameters(Settings(), ["both.yaml"]).gate == 5
