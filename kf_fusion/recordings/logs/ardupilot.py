@@ -76,21 +76,30 @@ def _is_whole(log: Any) -> bool:
     return bool(max(ends, default=0) <= log.data_len)
 
 
-def _instance(message: Any) -> int:
+def _field(message: Any, name: str) -> float | None:
+    """None if the message has no such number, as in other versions, or with a damaged format."""
+    try:
+        value = getattr(message, name)
+    except (AttributeError, IndexError):
+        return None
+    return value if isinstance(value, int | float) else None
+
+
+def _instance(message: Any) -> float:
     """Newer logs number their sensors in a field, and older ones in the message's name."""
-    return int(getattr(message, "I", message.get_type().endswith("2")))
+    return _field(message, "I") or message.get_type().endswith("2")
 
 
-def _microseconds(message: Any, old_field: str) -> int | None:
-    if hasattr(message, "TimeUS"):
-        return int(message.TimeUS)
-    return int(getattr(message, old_field)) * 1000 if hasattr(message, old_field) else None
+def _microseconds(message: Any, old_field: str) -> float | None:
+    old = _field(message, old_field)
+    new = _field(message, "TimeUS")
+    return old * 1000 if new is None and old is not None else new
 
 
 def _samples(messages: Iterator[Any]) -> Iterator[str]:
     for message in messages:
         if _instance(message) == 0:
-            values = (getattr(message, name, None) for name in _IMU)
+            values = (_field(message, name) for name in _IMU)
             yield line_of((_microseconds(message, "TimeMS"), *values))
 
 
@@ -101,12 +110,12 @@ def _fixes(messages: Iterator[Any], number: int) -> Iterator[str]:
         if _instance(message) != number:
             continue
         if message.get_type().startswith("GPA"):
-            row[-len(_ACCURACY) :] = (getattr(message, n, None) for n in _ACCURACY) if row else ()
+            row[-len(_ACCURACY) :] = (_field(message, n) for n in _ACCURACY) if row else ()
             continue
         if row:
             yield line_of(row)
         # An old GPS message's TimeMS is the time of the week; T is since boot, as the IMU's is.
-        values = (getattr(message, name, None) for name in _GPS)
+        values = (_field(message, name) for name in _GPS)
         row = [_microseconds(message, "T"), *values, *[None] * len(_ACCURACY)]
     if row:
         yield line_of(row)
