@@ -9,7 +9,6 @@ from rclpy.clock import Clock, ClockType
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Level, Notice, Notices
-from kf_fusion.fusion.planar import levelled
 from kf_fusion.fusion.settings import GPS_ONLY_MODELS, Settings
 from kf_fusion.ros import executors, parameters, transport
 from kf_fusion.ros.diagnostics import diagnostics
@@ -70,8 +69,6 @@ class FusionNode:
         return None
 
     def _publish(self, estimate: Estimate) -> None:
-        if self._engine.settings.planar:
-            estimate = levelled(estimate)
         self._outputs.publish(estimate)
         if self._tf:
             self._tf.publish(estimate)
