@@ -2,7 +2,6 @@
 
 import subprocess
 import time
-from contextlib import ExitStack
 
 import pytest
 
@@ -16,7 +15,7 @@ from sensor_msgs.msg import NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from kf_fusion.ros.transport import LATCHED
-from scripts.loopback import Process, confine
+from scripts.loopback import confine
 
 PARENT = """
 from launch import LaunchDescription
@@ -44,21 +43,14 @@ def generate_launch_description():
 
 
 @pytest.fixture
-def launch():
+def launch(run_process):
     def launch(name, **arguments):
         where = [str(name)] if "/" in str(name) else ["kf_fusion", f"{name}.launch.py"]
         words = [f"{key}:={value}" for key, value in arguments.items()]
         # Without -n, launch counts on a terminal to pass Ctrl-C to its children.
-        started.append(stack.enter_context(Process(["ros2", "launch", "-n", *where, *words])))
-        return started[-1]
+        return run_process(["ros2", "launch", "-n", *where, *words])
 
-    started = []
-    with ExitStack() as stack:
-        yield launch
-        for process in started:
-            process.stop()
-            print(process.log)
-        assert not any("Traceback" in process.log for process in started)
+    return launch
 
 
 def wait(condition):

@@ -1,12 +1,11 @@
 import ctypes
 import os
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
-from scripts.loopback import Process, confine, executable, ros_arguments
+from scripts.loopback import confine, executable, ros_arguments
 
 
 def _add_built_interfaces():
@@ -55,7 +54,7 @@ def probe(ros):
 
 
 @pytest.fixture
-def start(ros):
+def start(ros, run_process):
     """Starts an executable, optionally as on a system `without` some modules."""
 
     def start(name, *arguments, without=(), **parameters):
@@ -64,14 +63,6 @@ def start(ros):
             hide = f"import sys, runpy; sys.modules.update(dict.fromkeys({without!r}))"
             run = "del sys.argv[0]; runpy.run_path(sys.argv[0], run_name='__main__')"
             command = [sys.executable, "-c", f"{hide}; {run}", *command]
-        process = stack.enter_context(Process(command + ros_arguments(*arguments, **parameters)))
-        started.append(process)
-        return process
+        return run_process(command + ros_arguments(*arguments, **parameters))
 
-    started = []
-    with ExitStack() as stack:
-        yield start
-        for process in started:
-            process.stop()
-            print(process.log)
-        assert not any("Traceback" in process.log for process in started)
+    return start
