@@ -8,15 +8,26 @@ if TYPE_CHECKING:
     from kf_fusion.fusion.estimate import Estimate, FixOutcome
     from kf_fusion.fusion.frames import Datum
     from kf_fusion.fusion.health import Health, InputHealth, Level, Notice
-    from kf_fusion.fusion.readings import Fix, Imu, Position, StaticTransform, Velocity, WheelSpeed
+    from kf_fusion.fusion.readings import (
+        ExternalPose,
+        Fix,
+        Heading,
+        Imu,
+        Position,
+        StaticTransform,
+        Velocity,
+        WheelSpeed,
+    )
     from kf_fusion.fusion.settings import SettingError, Settings
 
 __all__ = [
     "Datum",
     "Engine",
     "Estimate",
+    "ExternalPose",
     "Fix",
     "FixOutcome",
+    "Heading",
     "Health",
     "Imu",
     "InputHealth",

@@ -31,6 +31,7 @@ _HEADINGS = {
     "gps_sigma": "Measurement noise",
     "clock_offset": "Time and outliers",
     "planar": "For navigation stacks",
+    "gps": "The receiver",
 }
 
 

@@ -54,12 +54,34 @@ class Velocity(NamedTuple):
 
 
 class WheelSpeed(NamedTuple):
-    """The forward speed of the base, negative in reverse, and its speed to the left."""
+    """The forward speed of the base, negative in reverse, its speed to the left, and its turn."""
 
     stamp_ns: int
     speed: float
     variance: float | None = None
     sideways: float = 0.0
+    yaw_rate: float | None = None
+
+
+class Heading(NamedTuple):
+    """The direction of two antennas' baseline, and its variance, both as the driver sent them."""
+
+    stamp_ns: int
+    yaw: float
+    variance: float | None = None
+
+
+class ExternalPose(NamedTuple):
+    """The pose of the frame `frame_id` in the map of SLAM, or of lidar or visual odometry.
+
+    The covariance is a ROS pose's: 6×6, over position and then rotation.
+    """
+
+    stamp_ns: int
+    position: Vector
+    orientation: Quaternion
+    covariance: Sequence[float] | None = None
+    frame_id: str = ""
 
 
 class StaticTransform(NamedTuple):
@@ -71,4 +93,4 @@ class StaticTransform(NamedTuple):
     rotation: Quaternion
 
 
-Reading = Imu | Fix | Position | Velocity | WheelSpeed | StaticTransform
+Reading = Imu | Fix | Position | Velocity | WheelSpeed | Heading | ExternalPose | StaticTransform

@@ -94,6 +94,27 @@ class Scenario(Declared):
     wheel_rate: float = _amount(0.0, "Hz", 1e4, "Wheel speeds a second. 0 is none.")
     wheel_scale: float = setting(1.0, "Reported speed over true speed.", limits=(0.1, 10.0))
     wheel_speed_sigma: float = _amount(0.05, "m/s", 100.0, "Error of a turning wheel's speed.")
+    wheel_yaw_rate: bool = setting(False, "Send the wheels' yaw rate with each speed.")
+    wheel_yaw_scale: float = _amount(1.0, "", 10.0, "Reported yaw rate over true. 0 sends zeros.")
+    wheel_yaw_rate_sigma: float = _amount(0.01, "rad/s", 10.0, "Error of the wheels' yaw rate.")
+
+    # The receiver's start, and its second antenna
+    no_fix_time: float = _amount(0.0, "s", 1e7, "How long the receiver says 'no fix' at first.")
+    heading_rate: float = _amount(0.0, "Hz", 1000.0, "Dual-antenna headings a second. 0 is none.")
+    heading_sigma: float = _amount(0.5, "deg", 90.0, "Error of a heading, true and claimed.")
+    heading_offset: float = _angle("From the base's x to the antennas' baseline, anticlockwise.")
+    heading_convention: str = setting(
+        "enu", "compass is clockwise from north, with no variance.", choices=("enu", "compass")
+    )
+
+    # External odometry
+    external_rate: float = _amount(0.0, "Hz", 1e4, "Poses from SLAM a second. 0 is none.")
+    external_rotation: tuple[float, ...] = _triple("deg", 360.0, "Its sensor's roll, pitch, yaw.")
+    external_position: tuple[float, ...] = _triple("m", 500.0, "Where that sits on the base.")
+    external_scale: float = setting(1.0, "Reported distance over true.", limits=(0.1, 10.0))
+    external_yaw_walk: float = _amount(0.001, "rad/√m", 1.0, "How its map turns with distance.")
+    external_sigma: float = _amount(0.005, "m", 100.0, "White error of its position.")
+    external_latency: float = _amount(0.0, "s", 60.0, "How long after its moment a pose arrives.")
 
     def __post_init__(self) -> None:
         if str(self.imu_orientation) == "True":  # YAML reads the bare word as a boolean

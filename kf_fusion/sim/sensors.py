@@ -6,8 +6,8 @@ an outage or the duration leaves all the other noise as it was.
 
 import heapq
 import math
-from collections.abc import Iterator
-from itertools import repeat
+from collections.abc import Iterable, Iterator
+from itertools import compress, repeat
 from operator import itemgetter
 from typing import Any
 
@@ -16,7 +16,9 @@ import numpy as np
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.readings import (
     SECOND,
+    ExternalPose,
     Fix,
+    Heading,
     Imu,
     Reading,
     StaticTransform,
@@ -27,32 +29,38 @@ from kf_fusion.models import rotations
 from kf_fusion.sim.scenario import Scenario, nanoseconds
 from kf_fusion.sim.trajectories import Motion, Numbers
 
-BASE_FRAME, IMU_FRAME, GPS_FRAME = "base_link", "imu_link", "gps"
+BASE_FRAME, IMU_FRAME, GPS_FRAME, EXTERNAL_FRAME = "base_link", "imu_link", "gps", "camera"
 
 _CHUNK = 2048  # samples worked out at once
-_IMU, _GPS, _OUTLIERS, _WANDER, _WHEEL = range(5)
+_IMU, _GPS, _OUTLIERS, _WANDER, _WHEEL, _WHEEL_YAW, _HEADING, _EXTERNAL = range(8)
+_NO_FIX = -1
+_EXTERNAL_ORIGIN_WITHIN_M = 50.0
 
 Arrivals = Iterator[tuple[int, Reading]]
 
 
 def simulate(scenario: Scenario) -> Arrivals:
     """Every reading with its arrival time, in arrival order, in constant memory."""
-    sources = (_transforms(scenario), _imu(scenario), _wheel(scenario), _gps(scenario))
-    return iter(heapq.merge(*sources, key=itemgetter(0)))
+    sensors = (_transforms, _imu, _wheel, _gps, _heading, _external)
+    return iter(heapq.merge(*(sensor(scenario) for sensor in sensors), key=itemgetter(0)))
 
 
 def _transforms(scenario: Scenario) -> Arrivals:
     if scenario.mounting_in_tf:
         for frame, (x, y, z), rotation in (
-            (IMU_FRAME, scenario.imu_position, _imu_rotation(scenario)),
+            (IMU_FRAME, scenario.imu_position, _rotation(scenario.imu_rotation)),
             (GPS_FRAME, scenario.antenna_position, rotations.IDENTITY),
         ):
             yield scenario.start_ns, StaticTransform(BASE_FRAME, frame, (x, y, z), rotation)
+    # No setting of the filter could carry this one.
+    if scenario.external_rate and _external_frame(scenario) != BASE_FRAME:
+        (x, y, z), rotation = scenario.external_position, _rotation(scenario.external_rotation)
+        yield scenario.start_ns, StaticTransform(BASE_FRAME, EXTERNAL_FRAME, (x, y, z), rotation)
 
 
 def _imu(scenario: Scenario) -> Arrivals:
     random = _random(scenario, _IMU)
-    mounting = _imu_rotation(scenario)
+    mounting = _rotation(scenario.imu_rotation)
     to_base = np.array(rotations.matrix(mounting))
     gravity = rotations.GRAVITY if scenario.accel_gravity == "included" else 0.0
     noise = np.repeat((scenario.accel_noise, scenario.gyro_noise), 3)
@@ -72,10 +80,8 @@ def _imu(scenario: Scenario) -> Arrivals:
         sensed = np.hstack((force, rate)) + biases + draws[:, :6] * (noise * root_rate)
         orientations: Iterator[Any] = repeat(None)
         if scenario.imu_orientation == "true":
-            half = np.sqrt(motion.facing)
-            yaw = (0.0, 0.0, half.imag, half.real)
             # The same rotation, negated: an exact identity is what an unfilled message holds.
-            orientations = _rows(-np.column_stack(rotations.multiply(yaw, mounting)))
+            orientations = _rows(-_orientations(motion.facing, mounting))
         fields = (_rows(sensed[:, :3]), _rows(sensed[:, 3:]), orientations, repeat(IMU_FRAME))
         yield from zip(stamps, map(Imu, stamps, *fields), strict=True)
 
@@ -100,17 +106,39 @@ def _gps(scenario: Scenario) -> Arrivals:
         points = _vectors(antenna.position + thrown * scenario.outlier_size, height) + error * sigma
         places = _rows(np.column_stack(datum.to_geodetic(*points.T)))
         velocities = _vectors(antenna.velocity, 0.0) + draws[:, 3:] * scenario.gps_velocity_sigma
-        heard = np.full(len(moments), True)
-        for start, end in scenario.outage_spans:
-            heard &= (seconds < start) | (seconds >= end)
-        for moment, is_heard, (latitude, longitude, altitude), velocity in zip(
-            moments, heard.tolist(), places, _rows(velocities), strict=True
-        ):
-            if is_heard:
-                arrival, stamp = moment + latency, moment - offset
-                yield arrival, Fix(stamp, latitude, longitude, altitude, claim, 0, GPS_FRAME)
-                if scenario.gps_velocity:
-                    yield arrival, Velocity(stamp, velocity, velocity_claim)
+        rows = zip(moments, seconds.tolist(), places, _rows(velocities), strict=True)
+        for moment, second, place, velocity in compress(rows, _heard(scenario, seconds)):
+            arrival, stamp = moment + latency, moment - offset
+            if second < scenario.no_fix_time:
+                yield arrival, Fix(stamp, math.nan, math.nan, math.nan, None, _NO_FIX, GPS_FRAME)
+                continue
+            yield arrival, Fix(stamp, place[0], place[1], place[2], claim, 0, GPS_FRAME)
+            if scenario.gps_velocity:
+                yield arrival, Velocity(stamp, velocity, velocity_claim)
+
+
+def _heading(scenario: Scenario) -> Arrivals:
+    """The same receiver's, so with its latency, its clock and its outages."""
+    random = _random(scenario, _HEADING)
+    sigma, is_compass = math.radians(scenario.heading_sigma), scenario.heading_convention != "enu"
+    latency, offset = nanoseconds(scenario.gps_latency), nanoseconds(scenario.clock_offset)
+    for moments, seconds, base in _chunks(scenario, scenario.heading_rate):
+        turn = math.radians(scenario.heading_offset) + random.standard_normal(len(moments)) * sigma
+        baseline = base.facing * np.exp(1j * turn)
+        angles = np.angle(1j / baseline if is_compass else baseline).tolist()
+        heard = _heard(scenario, seconds) & (seconds >= scenario.no_fix_time)
+        for moment, angle in compress(zip(moments, angles, strict=True), heard):
+            yield (
+                moment + latency,
+                Heading(moment - offset, angle, None if is_compass else sigma**2),
+            )
+
+
+def _heard(scenario: Scenario, seconds: Array) -> Array:
+    heard = np.full(len(seconds), True)
+    for start, end in scenario.outage_spans:
+        heard &= (seconds < start) | (seconds >= end)
+    return heard
 
 
 def _wander(scenario: Scenario) -> Iterator[Array]:
@@ -125,14 +153,46 @@ def _wander(scenario: Scenario) -> Iterator[Array]:
 
 
 def _wheel(scenario: Scenario) -> Arrivals:
-    random = _random(scenario, _WHEEL)
+    random, turn_random = _random(scenario, _WHEEL), _random(scenario, _WHEEL_YAW)
     sigma = scenario.wheel_speed_sigma
     for stamps, _, base in _chunks(scenario, scenario.wheel_rate):
         speed = base.velocity / base.facing * scenario.wheel_scale
         # An encoder that does not turn gives no counts, and so no noise.
         forward = speed.real + random.standard_normal(len(stamps)) * sigma * (speed != 0)
-        fields = (forward.tolist(), repeat(sigma**2), speed.imag.tolist())
+        yaw_rates: Iterable[Any] = repeat(None)
+        if scenario.wheel_yaw_rate:
+            error = turn_random.standard_normal(len(stamps)) * scenario.wheel_yaw_rate_sigma
+            is_moving = (speed != 0) | (base.yaw_rate != 0)
+            yaw_rates = ((base.yaw_rate + error * is_moving) * scenario.wheel_yaw_scale).tolist()
+        fields = (forward.tolist(), repeat(sigma**2), speed.imag.tolist(), yaw_rates)
         yield from zip(stamps, map(WheelSpeed, stamps, *fields), strict=True)
+
+
+def _external(scenario: Scenario) -> Arrivals:
+    """The sensor's steps, added up in a level map whose origin and yaw the seed chooses."""
+    random = _random(scenario, _EXTERNAL)
+    mounting, frame = _rotation(scenario.external_rotation), _external_frame(scenario)
+    latency = nanoseconds(scenario.external_latency)
+    x, y, height = scenario.external_position
+    turn = random.uniform(-math.pi, math.pi)
+    in_its_map = complex(*random.uniform(-1, 1, 2)) * _EXTERNAL_ORIGIN_WITHIN_M
+    last = scenario.drive.motion(0.0).at_point(x, y).position
+    for stamps, _, base in _chunks(scenario, scenario.external_rate):
+        way = base.at_point(x, y).position
+        steps = np.diff(way, prepend=last)
+        draws = random.standard_normal((len(stamps), 4))
+        turns = turn + np.cumsum(draws[:, 3] * scenario.external_yaw_walk * np.sqrt(abs(steps)))
+        its_way = in_its_map + np.cumsum(steps * np.exp(1j * turns)) * scenario.external_scale
+        last, turn, in_its_map = way[-1], turns[-1], its_way[-1]
+        positions = _vectors(its_way, height) + draws[:, :3] * scenario.external_sigma
+        orientations = _orientations(base.facing * np.exp(1j * turns), mounting)
+        for stamp, *pose in zip(stamps, _rows(positions), _rows(orientations), strict=True):
+            yield stamp + latency, ExternalPose(stamp, pose[0], pose[1], None, frame)
+
+
+def _external_frame(scenario: Scenario) -> str:
+    is_mounted = any(scenario.external_position + scenario.external_rotation)
+    return EXTERNAL_FRAME if is_mounted else BASE_FRAME
 
 
 def _chunks(scenario: Scenario, rate: float) -> Iterator[tuple[list[int], Array, Motion]]:
@@ -149,8 +209,13 @@ def _random(scenario: Scenario, stream: int) -> np.random.Generator:
     return np.random.default_rng((scenario.seed, stream))
 
 
-def _imu_rotation(scenario: Scenario) -> rotations.Quaternion:
-    return rotations.from_rpy(*map(math.radians, scenario.imu_rotation))
+def _rotation(degrees: tuple[float, ...]) -> rotations.Quaternion:
+    return rotations.from_rpy(*map(math.radians, degrees))
+
+
+def _orientations(facing: Numbers, mounting: rotations.Quaternion) -> Array:
+    half = np.sqrt(facing)
+    return np.column_stack(rotations.multiply((0.0, 0.0, half.imag, half.real), mounting))
 
 
 def _vectors(planar: Numbers, up: float) -> Array:

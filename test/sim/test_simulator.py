@@ -7,7 +7,16 @@ import pytest
 from scipy.integrate import cumulative_simpson
 from scipy.spatial.transform import Rotation
 
-from kf_fusion.fusion.readings import SECOND, Fix, Imu, StaticTransform, Velocity, WheelSpeed
+from kf_fusion.fusion.readings import (
+    SECOND,
+    ExternalPose,
+    Fix,
+    Heading,
+    Imu,
+    StaticTransform,
+    Velocity,
+    WheelSpeed,
+)
 from kf_fusion.fusion.settings import SettingError
 from kf_fusion.models.rotations import GRAVITY, add, rotate, wrap
 from kf_fusion.sim import Scenario, simulate, truth_at
@@ -184,6 +193,57 @@ def test_wheels_report_scaled_signed_speed():
     wheels = readings(scenario, WheelSpeed)
     expected = [1.1 * truth.body_velocity[0] for truth in truths(scenario, 0.5)]
     assert [wheel.speed for wheel in wheels] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("scale", [1.4, 0.0])
+def test_wheels_report_a_scaled_yaw_rate_if_asked(scale):
+    plain = Scenario(wheel_rate=2, imu_rate=0, wheel_yaw_rate_sigma=0)
+    wheels = readings(plain.changed({"wheel_yaw_rate": True, "wheel_yaw_scale": scale}), WheelSpeed)
+    expected = [scale * truth.angular_rate[2] for truth in truths(plain, 0.5)]
+    assert [wheel.yaw_rate for wheel in wheels] == pytest.approx(expected)
+    assert [wheel._replace(yaw_rate=None) for wheel in wheels] == readings(plain, WheelSpeed)
+
+
+@pytest.mark.parametrize(("convention", "zero", "sign"), [("enu", 0, 1), ("compass", 90, -1)])
+def test_headings_are_of_the_baseline_in_the_drivers_convention(convention, zero, sign):
+    scenario = Scenario(
+        imu_rate=0, heading_rate=10, heading_offset=30, heading_convention=convention
+    )
+    errors = [
+        wrap(math.radians(zero - 30) + sign * heading.yaw - truth.yaw)
+        for heading, truth in zip(readings(scenario, Heading), truths(scenario), strict=True)
+    ]
+    assert np.degrees(np.sqrt(np.mean(np.square(errors)))) == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_receiver_may_start_with_no_fix_and_so_no_heading():
+    whole = Scenario(duration=20, imu_rate=0, heading_rate=5)
+    late = whole.changed({"no_fix_time": 10})
+    assert [fix.status for fix in readings(late, Fix)[:50]] == [-1] * 50
+    assert readings(late, Fix)[50:] == readings(whole, Fix)[50:]
+    assert readings(late, Heading) == readings(whole, Heading)[50:]
+
+
+def external_maps(scenario):
+    """Where each pose puts the map's origin, and how it turns the map."""
+    (link,) = readings(scenario, StaticTransform)
+    for pose in readings(scenario, ExternalPose):
+        truth = truth_at(scenario, pose.stamp_ns)
+        sensor = Rotation.from_quat(truth.orientation) * Rotation.from_quat(link.rotation)
+        turn = Rotation.from_quat(pose.orientation) * sensor.inv()
+        yield *(pose.position - turn.apply(point_on(truth, link.translation))), *turn.as_rotvec()
+
+
+def test_external_odometry_is_of_its_sensor_in_a_map_of_its_own_that_drifts():
+    mounting = {"external_position": (0.6, 0.1, 0.4), "external_rotation": (-90, 0, -90)}
+    drifting = Scenario(imu_rate=0, external_rate=20, external_sigma=0, duration=110, **mounting)
+    maps = np.array(list(external_maps(drifting.changed({"external_yaw_walk": 0}))))
+    assert np.ptp(maps, axis=0).max() < 1e-6
+    assert np.abs(maps[0, [0, 1, 5]]).min() > 0.01
+    assert np.abs(maps[0, 2:5]).max() < 1e-9
+    yaws = np.array(list(external_maps(drifting)))[:, 5]
+    distance = sum(math.hypot(*truth.velocity) * 0.1 for truth in truths(drifting))
+    assert np.sum(np.diff(yaws) ** 2) == pytest.approx(distance * 0.001**2, rel=0.15)
 
 
 def test_the_mounting_can_be_sent_as_transforms():

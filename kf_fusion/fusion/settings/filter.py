@@ -182,6 +182,21 @@ class Settings(Declared):
         limits=(0.0, 10.0),
     )
 
+    # The receiver
+    gps: bool = setting(True, "false says that no receiver is expected, so none is missed.")
+    heading_offset: float = setting(
+        0.0,
+        "The angle from the base's x to the baseline of two antennas, anticlockwise.",
+        unit="deg",
+        limits=(-360.0, 360.0),
+    )
+    heading_convention: str = setting(
+        "auto",
+        "How gps/heading counts: enu is anticlockwise from east, and compass clockwise from "
+        "north. auto is enu until motion shows otherwise.",
+        choices=("auto", "enu", "compass"),
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not any(self.direction):

@@ -64,7 +64,7 @@ class Wheels(Source):
         readings, self._kept = self._kept, []
         if not readings:
             return None
-        stamps, speeds, variances, lefts = zip(*readings, strict=True)
+        stamps, speeds, variances, lefts, _ = zip(*readings, strict=True)
         count, claimed = len(readings), variances[-1] or 0.0
         least = self.settings.wheel_speed_sigma**2
         variance = max(least, claimed if claimed < _UNKNOWN_VARIANCE else 0.0)
