@@ -12,6 +12,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.readings import (
@@ -134,7 +135,7 @@ def _heading(scenario: Scenario) -> Arrivals:
             )
 
 
-def _heard(scenario: Scenario, seconds: Array) -> Array:
+def _heard(scenario: Scenario, seconds: Array) -> NDArray[np.bool_]:
     heard = np.full(len(seconds), True)
     for start, end in scenario.outage_spans:
         heard &= (seconds < start) | (seconds >= end)
