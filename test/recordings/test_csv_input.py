@@ -73,6 +73,9 @@ SAME = {
     "iso": table(time=lambda t: f"2025-07-08T{clock(t)}Z"),
     "iso with an offset": table(time=lambda t: f"2025-07-08 {clock(t, 21)}+02:00"),
     "date and time apart": table("date,time,lat,lon,alt", lambda t: f"2025-07-08,{clock(t)}"),
+    "month by name": table(time=lambda t: f"8 July 2025 {clock(t)}"),
+    "minus in brackets": CLEAN.replace("-8.25", "(8.25)"),
+    "unit in each cell": table("t,lat,lon,alt（m）").replace("1601.5", "1601.5 m"),
     "unicode minus": CLEAN.replace("-", "−"),
 }
 

@@ -101,6 +101,15 @@ def radians_that_the_speed_settles(folder):
     return {"has_imu": False, "has_velocity": True}
 
 
+@layout
+def degrees_and_minutes_with_their_hemispheres(folder):
+    rows = [
+        (seconds(t), 4700 + (a - 47) * 60, "N", 800 - (o + 8) * 60, "W", h) for t, a, o, h in GPS
+    ]
+    table(folder / "fixes.csv", "t,lat,N/S,lon,E/W,alt", rows)
+    return {"has_imu": False}
+
+
 def bagpy(folder, gps_clock_ms=0):
     def start(ms, clock_ms=0):
         return seconds(ms + 30 + ms % 7), (ms - clock_ms) // 1000, ms % 1000 * 10**6
@@ -304,6 +313,19 @@ def test_an_imu_that_cannot_be_read_is_named_with_the_cause(tmp_path):
     assert "the unit of 'acc_x (counts)' is not known" in warning
 
 
+def test_a_table_that_might_be_the_imu_is_named(tmp_path):
+    plain_gps(tmp_path / "a.csv")
+    table(tmp_path / "b.csv", "t,vor,links,oben", [(1, 2, 3, 4)])
+    assert "no sensor's columns are known in b.csv" in read(tmp_path)[2]
+
+
+def test_stamps_that_fit_the_fixes_stay_whatever_the_time_of_their_rows(tmp_path):
+    plain_gps(tmp_path / "gps.csv")
+    rows = [(seconds(ms - START_MS), seconds(ms), *row) for ms, *row in IMU]
+    table(tmp_path / "imu.csv", "Time,header.stamp,ax,ay,az,gx,gy,gz", rows)
+    assert_is_the_drive(read(tmp_path)[0])
+
+
 def test_accelerometer_and_gyro_may_take_turns_in_one_file(tmp_path):
     plain_gps(tmp_path / "gps.csv")
     rows = [(seconds(ms), *row[:3], "", "", "") for ms, *row in IMU]
@@ -348,6 +370,15 @@ def test_positions_that_look_like_radians_are_doubted_until_the_unit_is_given(tm
     assert "look like radians" in read(path)[1][0]
     found, warnings, _ = read(path, ["lat=lat:rad", "lon=lon:rad"])
     assert_is_the_drive(found, has_imu=False)
+    assert not warnings
+
+
+def test_times_that_look_like_hhmmss_are_doubted_until_the_unit_is_given(tmp_path):
+    rows = [(date(ms - 60_000, "%H%M%S"), *row) for ms, *row in GPS]
+    path = table(tmp_path / "a.csv", "utc,lat,lon,alt", rows)
+    assert "t=HEADING:hhmmss" in read(path)[1][0]
+    found, warnings, _ = read(path, ["t=utc:hhmmss"])
+    assert_is_the_drive(found, START_MS - START_MS % 86_400_000 + 60_000, has_imu=False)
     assert not warnings
 
 

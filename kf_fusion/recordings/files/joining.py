@@ -37,9 +37,9 @@ def joined(parts: Sequence[Table], notices: Notices, resources: ExitStack) -> Se
         notices.warn(
             "imu_parts",
             f"the IMU's sensors, in {names}, share {whole.count / fastest.count:.0%} of their "
-            "time, and the rest is left out: check that they are from one recording and one clock",
+            "time: check that they are whole, and from one recording and one clock",
         )
-    return whole
+    return whole if whole.count else parts[0].series
 
 
 def _at(stamps: NDArray[np.int64], series: Series) -> Array:

@@ -92,6 +92,11 @@ class Picker:
             return ""
         return f"not {_listed(others)}; {source_flag(kind.input)} picks another"
 
+    def unknown_tables(self) -> str:
+        known = {offer.sheet.file for offer in self._offers}
+        names = (file.name for file in self._files if file not in known)
+        return _listed([name for name in names if name.lower().endswith(TABLE_SUFFIXES)])
+
     def warn_of_doubts(self, table: Table) -> None:
         offer = table.offer
         if caution := offer.match.layout.caution:

@@ -1,6 +1,7 @@
 """Units that a table of fixes leaves unsaid, judged by whether its columns agree."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import SECOND
-from kf_fusion.recordings.layouts.units import ANGLE, SPEED, Units, bare_unit
+from kf_fusion.recordings.layouts.units import ANGLE, SPEED, bare_unit
 from kf_fusion.recordings.tables.loading import Table
+
+_Convert = Callable[[Array], Array]
 
 _METRES_A_DEGREE = 111_200.0
 _SPEED_UNITS: tuple[str, ...] = ("m/s", "km/h", "knots", "mph", "cm/s", "mm/s")
@@ -31,7 +34,7 @@ class _Motion(NamedTuple):
 
 
 def settle_angles(table: Table, notices: Notices) -> None:
-    """Latitude and longitude may be in radians, or whole numbers of 1e-7 degrees."""
+    """Latitude and longitude may be in radians, in NMEA's ddmm.mm, or in whole 1e-7 degrees."""
     series, name = table.series, table.offer.name
     places = series.read(0, _MOST_ROWS)[1][:, :2]
     places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
@@ -40,7 +43,7 @@ def settle_angles(table: Table, notices: Notices) -> None:
     latitude, longitude = np.median(abs(places), axis=0)
     cure = "give --column lat=HEADING:{0} --column lon=HEADING:{0}".format
     if 9e7 < latitude <= 9e8 or (1.8e8 < longitude <= 1.8e9 and latitude <= 9e8):
-        _set_unit(table, ("lat", "lon"), "1e-7 deg", ANGLE)
+        _set_unit(table, ("lat", "lon"), "1e-7 deg", _times(ANGLE["e7"]))
         if unsure := [n for n in _IN_METRES_OR_NOT if _is_unsaid(table, n)]:
             _leave_out(table, unsure)
             notices.warn(
@@ -48,6 +51,8 @@ def settle_angles(table: Table, notices: Notices) -> None:
                 f"{name} has degrees as whole numbers, so {', '.join(unsure)} may be in mm and "
                 f"is not used: give --column {unsure[0]}=HEADING:mm, or :m",
             )
+    elif 100 <= latitude <= 9000 and longitude <= 18000 and (abs(places) % 100 < 60).all():
+        _set_unit(table, ("lat", "lon"), "ddmm.mm", _from_degrees_and_minutes)
     elif latitude > 90 or longitude > 360:
         notices.warn(
             "angle_unit",
@@ -57,7 +62,7 @@ def settle_angles(table: Table, notices: Notices) -> None:
     elif _could_be_radians(places):
         # As degrees, all such places are at sea, south of Ghana.
         if _speed_unit(table, ANGLE["rad"]) and not _speed_unit(table, 1.0):
-            _set_unit(table, ("lat", "lon"), "rad", ANGLE)
+            _set_unit(table, ("lat", "lon"), "rad", _times(ANGLE["rad"]))
         elif not _speed_unit(table, 1.0):
             notices.warn(
                 "angle_unit",
@@ -73,7 +78,7 @@ def settle_speed(table: Table, notices: Notices) -> None:
     is_needed = len(pair) == 2 and "ve" not in columns
     if is_needed and not columns["speed"].unit:
         if unit := _speed_unit(table, 1.0):
-            _set_unit(table, ("speed",), unit, SPEED)
+            _set_unit(table, ("speed",), unit, _times(SPEED[bare_unit(unit)]))
         is_needed = bool(unit) and _course_agrees(table)
         if not is_needed:
             notices.mention(
@@ -84,6 +89,19 @@ def settle_speed(table: Table, notices: Notices) -> None:
     if not is_needed:
         unused = [*pair, "sigma_course", *(() if "ve" in columns else ("sigma_speed",))]
         _leave_out(table, [name for name in unused if name in columns])
+
+
+def doubt_time(table: Table, notices: Notices) -> None:
+    """As a count of seconds, hhmmss leaps from 59 to 100 every minute."""
+    seconds = table.series.read(0, _MOST_ROWS)[0] // SECOND
+    could_be = table.clock.is_plain_seconds and 0 <= seconds[0] <= seconds[-1] < 240_000
+    leaps = (np.diff(seconds) == 41) & (seconds[1:] % 100 == 0)
+    if could_be and leaps.any() and (seconds % 100 < 60).all():
+        notices.warn(
+            "time_unit",
+            f"{table.offer.name} has times such as {seconds[0]}, which are taken as seconds but "
+            "look like hours, minutes and seconds: if so, give --column t=HEADING:hhmmss",
+        )
 
 
 def _could_be_radians(places: Array) -> bool:
@@ -133,18 +151,27 @@ def _motion(table: Table, degrees_a_unit: float) -> _Motion:
     return _Motion(speeds[is_fast], np.arctan2(east, north)[is_fast], middles[is_fast])
 
 
+def _times(factor: float) -> _Convert:
+    return lambda values: values * factor
+
+
+def _from_degrees_and_minutes(values: Array) -> Array:
+    degrees = np.trunc(values / 100)
+    return np.asarray(degrees + (values - degrees * 100) / 60)
+
+
 def _is_unsaid(table: Table, name: str) -> bool:
     return name in table.columns and not table.columns[name].unit
 
 
-def _set_unit(table: Table, names: tuple[str, ...], unit: str, known: Units) -> None:
+def _set_unit(table: Table, names: tuple[str, ...], unit: str, convert: _Convert) -> None:
     for name in names:
         if _is_unsaid(table, name):
-            table.series.factors[name] = known[bare_unit(unit)]
+            table.series.change(name, convert)
             table.columns[name] = table.columns[name]._replace(unit=f"{unit}, by its values")
 
 
 def _leave_out(table: Table, names: list[str]) -> None:
     for name in names:
-        table.series.factors[name] = math.nan
+        table.series.change(name, lambda _: math.nan)
         del table.columns[name]

@@ -8,11 +8,11 @@ from pathlib import Path
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import SECOND, Reading
 from kf_fusion.recordings.files.account import described, mention_unused
-from kf_fusion.recordings.files.clocks import align
+from kf_fusion.recordings.files.clocks import align, overlap
 from kf_fusion.recordings.files.joining import joined
 from kf_fusion.recordings.files.listing import files_of
 from kf_fusion.recordings.files.picking import Picker, is_whole
-from kf_fusion.recordings.files.plausibility import settle_angles, settle_speed
+from kf_fusion.recordings.files.plausibility import doubt_time, settle_angles, settle_speed
 from kf_fusion.recordings.layouts.kinds import (
     FEEDS,
     GPS,
@@ -85,12 +85,7 @@ class FileRecording(Recording):
     def _check_overlap(self, notices: Notices) -> None:
         gps, offset_ns = self._series[FEEDS[0]], self._offset_ns
         for feed, series in self._series.items():
-            if feed.is_on_gps_clock or not series.count:
-                continue
-            if (
-                series.first_ns > gps.last_ns + offset_ns
-                or gps.first_ns + offset_ns > series.last_ns
-            ):
+            if series.count and not feed.is_on_gps_clock and not overlap(gps, series, offset_ns):
                 notices.warn(
                     "csv_clocks",
                     f"the times in {self.sources['gps']} and {self.sources[feed.kind.input]} do "
@@ -102,6 +97,7 @@ class FileRecording(Recording):
 def _pick(picker: Picker, topics: Topics, notices: Notices) -> dict[Feed, list[Table]]:
     """The table of each input that has one. An IMU may be in several."""
     gps = picker.gps()
+    doubt_time(gps, notices)
     settle_angles(gps, notices)
     settle_speed(gps, notices)
     picked = {}
@@ -148,4 +144,11 @@ def _tell(picker: Picker, picked: dict[Feed, list[Table]], notices: Notices) -> 
     for feed in FEEDS:
         if feed not in picked and (others := picker.passed_over(feed.kind, None)):
             notices.mention(f"{feed.kind.label}_file", f"{feed.kind.label}: none, {others}")
+    has_imu = any(feed.kind is IMU for feed in picked)
+    if not has_imu and (unknown := picker.unknown_tables()):
+        notices.mention(
+            "unknown_tables",
+            f"no sensor's columns are known in {unknown}: if one is the IMU's, name them with "
+            "--column ax=HEADING and so on",
+        )
     mention_unused(tables, notices)

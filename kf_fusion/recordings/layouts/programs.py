@@ -107,7 +107,7 @@ LAYOUTS = (
         "ArduPilot", GPS, _ARDUPILOT_TIME, "TimeUS Lng -NSats", "(pos|ahr2|orgn)$", is_estimate=True
     ),
     Layout("PX4", GPS, _PX4_TIME | _PX4_GPS, "fix_type time_utc_usec"),
-    Layout("PX4", GPS, _PX4_TIME | _PX4_GPS, "fix_type eph", "vehicle_gps_position|sensor_gps"),
+    Layout("PX4", GPS, _PX4_TIME | _PX4_GPS, "eph", "vehicle_gps_position|sensor_gps"),
     Layout(
         "PX4",
         IMU,

@@ -29,7 +29,9 @@ _SPEED_ERROR_A_METRE, _WORST_LAG_ERROR = 0.3, 2.0
 def fixes(names: Sequence[str], rows: Rows) -> Iterator[Fix]:
     for stamp_ns, row in _named(names, rows):
         altitude, status = row.get("alt", math.nan), 0 if _has_fix(row) else NO_FIX
-        yield Fix(stamp_ns, row["lat"], row["lon"], altitude, _covariance(row), status)
+        latitude = -abs(row["lat"]) if row.get("north_south") == -1 else row["lat"]
+        longitude = -abs(row["lon"]) if row.get("east_west") == -1 else row["lon"]
+        yield Fix(stamp_ns, latitude, longitude, altitude, _covariance(row), status)
 
 
 def velocities(names: Sequence[str], rows: Rows) -> Iterator[Velocity]:

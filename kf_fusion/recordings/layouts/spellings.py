@@ -7,6 +7,7 @@ A column's spellings are headings, the best first. Letter case and punctuation d
 import re
 from functools import cache
 from typing import NamedTuple
+from unicodedata import normalize
 
 from kf_fusion.recordings.layouts import units
 from kf_fusion.recordings.layouts.units import Units
@@ -71,6 +72,8 @@ USUAL = {
         cov_nn=_covariance(4),
         cov_uu=_covariance(8),
         cov_type="position_covariance_type",
+        north_south="lat_dir lat_direction lat_hemisphere north_south n/s",
+        east_west="lon_dir lon_direction lon_hemisphere east_west e/w",
         hdop="hdop",
         vdop="vdop",
         status="status.status status",  # NavSatStatus: -1 is no fix
@@ -145,7 +148,7 @@ def bare_name(text: str) -> str:
 
 def name_and_unit(heading: str) -> tuple[str, str]:
     """A unit is in brackets after the name. A number in brackets is an index, so is not one."""
-    name, *rest = re.split(r"[(\[](?![\d;]+[)\]])", heading.strip(), maxsplit=1)
+    name, *rest = re.split(r"[(\[](?![\d;]+[)\]])", normalize("NFKC", heading).strip(), maxsplit=1)
     return re.sub(r"(?i)^field\.", "", name), "".join(rest).strip(" )]")
 
 

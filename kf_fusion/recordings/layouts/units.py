@@ -20,7 +20,7 @@ TIME = _units(
     ("ms msec millis milliseconds", 1e6),
     ("us µs μs usec micros microseconds", 1e3),
     ("ns nsec nanos nanoseconds", 1.0),
-    ("utc iso iso8601 unix epoch txt dmy mdy", 0.0),
+    ("utc iso iso8601 unix epoch txt dmy mdy hhmmss", 0.0),
     unsaid=0.0,
 )
 # To degrees. "â°" is ° read in the wrong code page.

@@ -13,7 +13,12 @@ from kf_fusion.recordings.tables.clock import Clock, Row
 from kf_fusion.recordings.tables.series import Block
 from kf_fusion.recordings.tables.sheet import Sheet
 
-_TRUTHS = {"true": 1.0, "yes": 1.0, "a": 1.0, "false": 0.0, "no": 0.0, "v": 0.0}
+_WORDS = {
+    **dict.fromkeys(("true", "yes", "a", "n", "e"), 1.0),  # NMEA's A is valid, and V is void
+    **dict.fromkeys(("false", "no", "v"), 0.0),
+    **dict.fromkeys(("s", "w"), -1.0),
+}
+_SUMMARY = re.compile(r"\W*(total|sum|mean|average)\b", re.IGNORECASE)
 _NUMBER_IN_LIST = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*(?:[eE][-+]?\d+)?|nan)")
 
 
@@ -40,7 +45,7 @@ class Cells:
     def at_once(self, lines: list[str], is_sparse: bool) -> Block | None:
         """Many rows quickly; None unless all are perfectly plain."""
         separator, clock, text = self._separator, self._clock, "".join(lines)
-        is_plain = self._may_be_plain and '"' not in text
+        is_plain = self._may_be_plain and '"' not in text and not _SUMMARY.match(lines[-1])
         if not is_plain or text.count(separator) != (self._width - 1) * len(lines):
             return None
         time, first = clock.position, self._positions[0]
@@ -68,7 +73,10 @@ class Cells:
         if len(row) < self._needed or any(map(str.strip, row[self._width :])):
             hint = ", as when decimal commas are not quoted" if len(row) > self._width else ""
             raise ValueError(f"it has {len(row)} cells under {self._width} headings{hint}")
-        return self._clock.stamp(row), [self._value(row, name) for name in self._columns]
+        stamp_ns = self._clock.stamp(row)
+        if _SUMMARY.match(row[0]):
+            raise ValueError("it is a spreadsheet's summary")
+        return stamp_ns, [self._value(row, name) for name in self._columns]
 
     def block(self, rows: list[tuple[int, list[float]]]) -> Block:
         values = np.array([row[1] for row in rows]).reshape(-1, len(self._columns))
@@ -80,8 +88,8 @@ class Cells:
         try:
             if column.element is not None:
                 return float(_NUMBER_IN_LIST.findall(cell)[column.element])
-            return numbers.number(cell, self._mark) * column.factor
+            return numbers.number(cell, self._mark, column.unit) * column.factor
         except (ValueError, IndexError):
             if name in self._extras:
-                return _TRUTHS.get(cell.strip().lower(), math.nan)
+                return _WORDS.get(cell.strip().lower(), math.nan)
             raise ValueError(f"{name} is {reprlib.repr(cell)}, not a number") from None

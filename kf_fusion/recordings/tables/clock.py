@@ -96,7 +96,11 @@ class Clock:
 
     def _times_of_day(self, sample: Sequence[Row]) -> Callable[[Row], int] | None:
         def since_midnight(row: Row) -> int:
-            if ":" not in (cell := numbers.tidied(row[self.position])):
+            cell = numbers.tidied(row[self.position])
+            if self._timing["t"].unit == "hhmmss":
+                digits, _, fraction = numbers.plain(cell, self._mark).partition(".")
+                cell = f"{digits.zfill(6)}.{fraction or 0}"
+            elif ":" not in cell:
                 raise ValueError(cell)
             return stamps.from_date(stamps.as_iso(f"1970-01-01 {cell}", ""))
 
@@ -117,20 +121,20 @@ class Clock:
             with suppress(ValueError):
                 sizes.append(numbers.number(row[self.position], self._mark))
         sizes = list(filter(math.isfinite, sizes))
-        unit_ns = abs(int(self._timing["t"].factor))
-        if not unit_ns:
-            unit_ns = stamps.unit_by_size(statistics.median_low(sizes or [0.0]))
+        unit_ns, usual = abs(int(self._timing["t"].factor)), statistics.median_low(sizes or [0.0])
+        if not 0 < unit_ns <= stamps.MAX_STAMP_NS / max(usual, 1):
+            unit_ns = stamps.unit_by_size(usual)
             step = _usual_step(sizes)
             if has_imu and step >= 1:
                 low, high = _IMU_STEPS_NS
                 unit_ns = next((ns for ns in _UNITS if low <= step * ns <= high), unit_ns)
             self._unit_ns = unit_ns
         self.unit = _UNITS[unit_ns]
-        is_whole = unit_ns == SECOND and all(size.is_integer() for size in sizes)
+        is_whole = all(size % (SECOND // unit_ns) == 0 for size in sizes)
         if is_whole and (nanosec := self._timing.get("nanosec")):
             self.positions.append(nanosec.position)
             return lambda row: (
-                self._number(row[self.position], SECOND) + self._number(row[nanosec.position], 1)
+                self._number(row[self.position], unit_ns) + self._number(row[nanosec.position], 1)
             )
         self.is_plain_seconds = unit_ns == SECOND
         return lambda row: self._number(row[self.position], unit_ns)

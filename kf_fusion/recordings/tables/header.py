@@ -9,7 +9,9 @@ from itertools import islice
 
 from kf_fusion.recordings.layouts.kinds import Kind
 from kf_fusion.recordings.layouts.matching import Chosen, lacking, matches
+from kf_fusion.recordings.layouts.spellings import bare_name
 from kf_fusion.recordings.recording import RecordingError
+from kf_fusion.recordings.tables.numbers import tidied
 from kf_fusion.recordings.tables.sheet import File, Sheet, split
 from kf_fusion.recordings.text import lines_of
 
@@ -81,10 +83,14 @@ def _notes(file: File) -> frozenset[str]:
     """Sensor Logger says in a file of its own which phone it ran on, and how it was set."""
     for name in (_METADATA.capitalize(), _METADATA):
         with suppress(RecordingError, csv.Error, ValueError):
-            path = file.path.with_name(name)
-            lines = list(islice(filter(str.strip, lines_of(path, name)), 2))
-            separator = max(_SEPARATORS[:3], key="".join(lines[:1]).count)
-            keys, values = split(lines, separator)
-            pairs = zip(keys, values, strict=False)
-            return frozenset(f"{key.strip()}={value.strip()}".lower() for key, value in pairs)
+            lines = list(islice(lines_of(file.path.with_name(name), name), MAX_LINES_BEFORE_HEADER))
+            header = "".join([line for line in lines if "platform" in _word(line)][:1])
+            rows = split(lines[lines.index(header) :], max(_SEPARATORS[:4], key=header.count))
+            keys = list(map(_word, next(rows)))
+            pairs = (pair for row in rows for pair in zip(keys, map(_word, row), strict=False))
+            return frozenset(f"{key}={value}" for key, value in pairs)
     return frozenset()
+
+
+def _word(text: str) -> str:
+    return bare_name(tidied(text))

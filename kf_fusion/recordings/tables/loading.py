@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.layouts.headings import Column
 from kf_fusion.recordings.layouts.kinds import GPS, GYRO, IMU, PLACE, RATE
-from kf_fusion.recordings.layouts.matching import Match
+from kf_fusion.recordings.layouts.matching import Match, Timing
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.recordings.tables import numbers
 from kf_fusion.recordings.tables.cells import Cells
@@ -157,11 +157,13 @@ class _Loader:
         match, step_s = self._match, self._kind.longest_step_s
         is_mixed = self._offer.inputs > {IMU.input}
         own = [Clock(timing, sample, mark, step_s, False) for timing in match.stamps]
+        stamp = next((clock for clock in own if _is_sound(clock) and any(clock.stamps)), None)
+        # Beside a stamp, the rows' times only bridge clocks, so either order of a date will do.
+        times = [*match.times, *(map(_day_first, match.times) if stamp else ())]
         of_rows = [
             Clock(timing, head, mark, IMU.longest_step_s if is_mixed else step_s, is_mixed)
-            for timing in match.times
+            for timing in times
         ]
-        stamp = next((clock for clock in own if _is_sound(clock) and any(clock.stamps)), None)
         time = next(filter(_is_sound, of_rows), None)
         clock = stamp or time or [*own, *of_rows][0]
         if clock.fault:
@@ -209,6 +211,10 @@ class _Loader:
 
 def _is_filled(row: Row, position: int) -> bool:
     return position < len(row) and not numbers.is_missing(row[position])
+
+
+def _day_first(timing: Timing) -> Timing:
+    return timing | {"t": timing["t"]._replace(unit="dmy")}
 
 
 def _is_sound(clock: Clock) -> bool:

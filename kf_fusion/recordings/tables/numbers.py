@@ -14,6 +14,7 @@ _SHAPES = {
     )
     for mark, other in (".,", ",.")
 }
+_AS_ACCOUNTANTS_DO = re.compile(r"\((.+)\)|(.+)-")
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
@@ -55,6 +56,12 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
-def number(cell: str, mark: str) -> float:
+def number(cell: str, mark: str, unit: str = "") -> float:
+    """The cell may repeat the `unit` of its heading."""
     text = plain(cell, mark)
-    return math.nan if text.lower() in _MISSING else float(text.removesuffix("°"))
+    try:
+        return math.nan if text.lower() in _MISSING else float(text)
+    except ValueError:
+        text = tidied(cell).removesuffix(unit).rstrip(" °")
+    negative = _AS_ACCOUNTANTS_DO.fullmatch(text)
+    return -float(plain(negative[1] or negative[2], mark)) if negative else float(plain(text, mark))

@@ -3,7 +3,7 @@
 import struct
 import tempfile
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,12 @@ _IN_MEMORY_BYTES = 8_000_000
 class Series:
     """Iterates (stamp_ns, *values), with a value for each of `names`.
 
-    `shift_ns` and `factors` are applied on reading, so that a clock or a unit can be put right
-    once all the rows have been seen.
+    `shift_ns` is added to each stamp on reading.
     """
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = list(names)
         self.count = self.shift_ns = 0
-        self.factors = dict.fromkeys(names, 1.0)
         self.is_sorted = True
         self._row = struct.Struct(f"=q{len(names)}d")
         self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
@@ -62,6 +60,17 @@ class Series:
             rows = order[start : start + BLOCK_ROWS]
             self.append(stamps[rows], values[rows])
 
+    def change(self, name: str, convert: Callable[[Array], Array | float]) -> None:
+        """For a unit that shows only once the rows have been seen."""
+        column = self.names.index(name)
+        for start in range(0, self.count, BLOCK_ROWS):
+            stamps, values = self.read(start, start + BLOCK_ROWS)
+            values = values.copy()
+            with np.errstate(all="ignore"):
+                values[:, column] = convert(values[:, column])
+            self._spool.seek(start * self._row.size)
+            self._spool.write(_packed(stamps - self.shift_ns, values))
+
     def blocks(self) -> Iterator[Block]:
         return (self.read(at, at + BLOCK_ROWS) for at in range(0, self.count, BLOCK_ROWS))
 
@@ -77,9 +86,7 @@ class Series:
         self._spool.seek(start * self._row.size)
         data = self._spool.read((min(stop, self.count) - start) * self._row.size)
         rows = np.frombuffer(data).reshape(-1, len(self.names) + 1)
-        with np.errstate(all="ignore"):
-            values = rows[:, 1:] * list(self.factors.values())
-        return rows.view(np.int64)[:, 0] + self.shift_ns, values
+        return rows.view(np.int64)[:, 0] + self.shift_ns, rows[:, 1:]
 
     def close(self) -> None:
         self._spool.close()

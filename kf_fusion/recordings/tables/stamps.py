@@ -18,11 +18,20 @@ _DATE = re.compile(
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d),?([T _].*)")
 _HALF_DAY = re.compile(r"(.*?)(\d\d?)(:\d\d:[\d.,]+) ?([AP])M(.*)", re.IGNORECASE)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_NAMED_MONTH = re.compile(
+    rf"(?:(\d\d?)\.?[- ])?({_MONTHS.replace(' ', '|')})[a-z]*\.?[- ]"
+    r"(?:(\d\d?),? )?(\d{4}),?( .*)",
+    re.IGNORECASE,
+)
 _LONGEST_DATE = 60
 
 
 def is_date(text: str) -> bool:
-    return _DATE.fullmatch(text) is not None
+    try:
+        return abs(from_date(text)) <= MAX_STAMP_NS
+    except ValueError:
+        return False
 
 
 def has_zone(date: str) -> bool:
@@ -45,6 +54,9 @@ def as_iso(text: str, order: str) -> str:
     if order in ("dmy", "mdy") and (match := _YEAR_LAST.fullmatch(text)):
         day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])
         text = f"{('20' + match[4])[-4:]}-{month}-{day}{match[5]}"
+    if match := _NAMED_MONTH.fullmatch(text):
+        number = _MONTHS.split().index(match[2].lower()) + 1
+        text = f"{match[4]}-{number}-{match[1] or match[3]}{match[5]}"
     if len(text) < _LONGEST_DATE and (match := _HALF_DAY.fullmatch(text)):
         hour = int(match[2]) % 12 + 12 * (match[4].upper() == "P")
         text = f"{match[1]}{hour}{match[3]}{match[5]}"
