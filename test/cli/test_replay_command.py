@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import zipfile
 from html.parser import HTMLParser
 from pathlib import Path
 from types import SimpleNamespace
@@ -254,6 +255,17 @@ def test_hours_make_a_small_report_and_names_stay_text(replay):
     assert "<script>alert(1)</script>" in page.text
     assert "\x1b" not in result.out + result.err
     assert Path("r.html").stat().st_size < 1_000_000
+
+
+def test_names_of_files_and_columns_stay_text(replay):
+    rows = "".join(f"{t},47,8.0000{t},0\n" for t in range(9))
+    with zipfile.ZipFile("drive.zip", "w") as packed:
+        packed.writestr("<i>$x^$.csv", f"t,lat,lon,<script>\x1b[2J\n{rows}")
+    result = replay("drive.zip", "--report", "r.html")
+    page = Page("r.html")
+    assert not page.tags & {"script", "i"}
+    assert "<i>$x^$.csv: not using '<script>" in page.text
+    assert "\x1b" not in result.out + result.err
 
 
 @pytest.mark.parametrize("model", sorted(set(MODELS) - {"auto", "inertial"}))
