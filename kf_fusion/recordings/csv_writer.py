@@ -33,7 +33,8 @@ def write_csv_folder(
             elif isinstance(reading, Velocity) and fix_row and reading.stamp_ns == fix_ns:
                 fix_row |= _named("ve vn vu", reading.velocity)
             elif isinstance(reading, WheelSpeed):
-                wheel.write(reading.stamp_ns, {"speed": reading.speed})
+                turning = {} if reading.yaw_rate is None else {"yaw_rate": reading.yaw_rate}
+                wheel.write(reading.stamp_ns, {"speed": reading.speed} | turning)
             elif isinstance(reading, Estimate):
                 truth.write(reading.stamp_ns, _truth_row(reading))
             else:

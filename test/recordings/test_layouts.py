@@ -298,10 +298,10 @@ def test_beside_gps_and_imu_csv_only_wheel_csv_is_read(tmp_path):
     plain_gps(tmp_path / "gps.csv")
     plain_imu(tmp_path / "imu.csv")
     table(tmp_path / "gps_vel.csv", xyz("twist.linear.#") + ",t", [(1, 1, 1, 1)])
-    table(tmp_path / "wheel.csv", "t,speed", [(seconds(START_MS), 2.5)])
+    table(tmp_path / "wheel.csv", "t,speed,yaw_rate", [(seconds(START_MS), 2.5, 0.25)])
     found, warnings, _ = read(tmp_path)
     assert_is_the_drive(found)
-    assert found[WheelSpeed] == [WheelSpeed(START_MS * 10**6, 2.5)]
+    assert found[WheelSpeed] == [WheelSpeed(START_MS * 10**6, 2.5, yaw_rate=0.25)]
     assert not warnings
 
 

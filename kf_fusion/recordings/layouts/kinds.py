@@ -36,7 +36,9 @@ IMU = Kind("IMU", "imu", ACCELERATION, (RATE, ("qx", "qy", "qz", "qw")), ("q_var
 GYRO = Kind("gyro", "imu", RATE, longest_step_s=0.9)
 LINEAR = Kind("acceleration less gravity", "imu", ACCELERATION, longest_step_s=0.9)
 GRAVITY = Kind("gravity", "imu", ("gravity_x", "gravity_y", "gravity_z"), longest_step_s=0.9)
-WHEEL = Kind("wheel speed", "wheel", ("wheel_speed",), extras=("wheel_variance", "sideways"))
+WHEEL = Kind(
+    "wheel speed", "wheel", ("wheel_speed",), extras=("wheel_variance", "sideways", "yaw_rate")
+)
 PLACE = Kind("position in metres", "reference", ("x", "y"), (("z",),))
 
 

@@ -163,6 +163,7 @@ LAYOUTS = (
         "-lat -latitude",
         _OF_WHEELS,
     ),
-    Layout("", WHEEL),
+    # Among other sensors' columns, a yaw rate is more likely the gyro's.
+    Layout("", WHEEL, {"yaw_rate": ""}),
     Layout("", PLACE),
 )

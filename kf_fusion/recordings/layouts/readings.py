@@ -72,7 +72,11 @@ def wheel_speeds(names: Sequence[str], rows: Rows) -> Iterator[WheelSpeed]:
     for stamp_ns, row in _named(names, rows):
         given = {name: value for name, value in row.items() if not math.isnan(value)}
         yield WheelSpeed(
-            stamp_ns, row["wheel_speed"], given.get("wheel_variance"), given.get("sideways", 0.0)
+            stamp_ns,
+            row["wheel_speed"],
+            given.get("wheel_variance"),
+            given.get("sideways", 0.0),
+            given.get("yaw_rate"),
         )
 
 
