@@ -10,4 +10,3 @@ except ImportError:  # Humble, and early Jazzy
     EventsExecutor = None
 
 Executor: Any = EventsExecutor or SingleThreadedExecutor
-KEEPS_ORDER = EventsExecutor is not None  # of arrival, across topics

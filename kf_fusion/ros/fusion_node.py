@@ -1,18 +1,19 @@
 """The engine as a ROS node."""
 
+from collections.abc import Callable
 from itertools import count
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.clock import Clock, ClockType
 
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Level, Notice, Notices
 from kf_fusion.fusion.settings import GPS_ONLY_MODELS, Settings
-from kf_fusion.ros import executors, parameters, transport
+from kf_fusion.ros import parameters, transport
 from kf_fusion.ros.diagnostics import diagnostics
 from kf_fusion.ros.inputs import Inputs
+from kf_fusion.ros.loop import Loop
 from kf_fusion.ros.outputs import Outputs
 from kf_fusion.ros.overload import BEAT_S
 from kf_fusion.ros.problem_log import ProblemLog
@@ -30,7 +31,7 @@ _OVERLOAD = Notice(
 
 
 class FusionNode:
-    """Gives a bare rclpy node the filter's topics and services. Spin `executor` to run it."""
+    """Gives a bare rclpy node the filter's topics and services."""
 
     def __init__(self, node: Any) -> None:
         self._node = node
@@ -44,18 +45,19 @@ class FusionNode:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._tf = self._start_tf()
         Services(node, engine, self._notices)
-        self._inputs = Inputs(node, engine, self._publish, in_order=executors.KEEPS_ORDER)
+        self._loop = Loop(node)
+        self._inputs = Inputs(node, engine, self._loop, self._publish)
         self._silence = Silence(node, self._inputs, settings.model not in GPS_ONLY_MODELS)
         if engine.datum:
             self._notices.announce("datum", datum_text(engine.datum))
 
         self._beats = count(1)
-        node.create_timer(BEAT_S, self._beat, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self.executor = executors.Executor()
-        self.executor.add_node(node)
         self._notices.announce(
             "ready", f"ready: model {settings.model}, {settings.vehicle} vehicle"
         )
+
+    def run(self, until: Callable[[], bool]) -> None:
+        self._loop.run(self._beat, until)
 
     def _start_tf(self) -> Tf | None:
         if message_type := transport.optional_type("tf2_msgs/msg/TFMessage"):
@@ -72,6 +74,7 @@ class FusionNode:
         self._outputs.publish(estimate)
         if self._tf:
             self._tf.publish(estimate)
+        self._loop.note_output(estimate.stamp_ns)
 
     def _beat(self) -> None:
         self._inputs.beat()
@@ -82,10 +85,11 @@ class FusionNode:
             self._report()
 
     def _report(self) -> None:
-        health = self._engine.health(self._inputs.now_ns())
-        silent = self._silence.problems(health.since_fix_s)
+        now_ns = self._loop.now_ns()
+        health = self._engine.health(now_ns)
+        silent = self._silence.problems(health.since_fix_s, has_clock=now_ns is not None)
         problems = [*silent, *self._notices.problems.values(), *health.problems]
-        if self._inputs.shedder.is_overloaded:
+        if self._loop.shedder.is_overloaded:
             problems.insert(0, _OVERLOAD)
         self._log.write_recoveries(problems)
         # A silent topic explains the engine's troubles, and so may a start.

@@ -11,7 +11,6 @@ from importlib.util import find_spec
 from typing import Any
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_STOP_WITHIN_S = 0.5
 
 
 class _Stop:
@@ -35,15 +34,9 @@ def sim_node() -> int:
 
 
 def _fuse(node: Any, stop: _Stop) -> None:
-    from rclpy.task import Future
-
     from kf_fusion.ros.fusion_node import FusionNode
 
-    executor = FusionNode(node).executor
-    while not stop.asked:
-        # The one way to spin for a time, and not for one message, that every executor has.
-        executor.spin_until_future_complete(Future(), timeout_sec=_STOP_WITHIN_S)
-    executor.shutdown()
+    FusionNode(node).run(until=lambda: stop.asked)
 
 
 def _simulate(node: Any, stop: _Stop) -> None:

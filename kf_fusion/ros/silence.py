@@ -41,7 +41,7 @@ class Silence:
         """Whether discovery may still be going on."""
         return monotonic() - self._started_s < _SILENT_AFTER_S
 
-    def problems(self, since_fix_s: float | None) -> list[Notice]:
+    def problems(self, since_fix_s: float | None, has_clock: bool) -> list[Notice]:
         now, silent = monotonic(), []
         for sensor, names in self._groups.items():
             count = sum(self._inputs.topics[name].count for name in names)
@@ -53,7 +53,7 @@ class Silence:
         has_no_fixes = "gps" in silent or (since_fix_s or 0.0) > _SILENT_AFTER_S
         if "imu" in silent and has_no_fixes and any(count for count, _ in self._heard.values()):
             problems.insert(0, _ALL_LOST)
-        if self._inputs.now_ns() is None and not self.is_early:
+        if not has_clock and not self.is_early:
             text = (
                 "use_sim_time is set but /clock is silent: play the bag with --clock, or unset it"
             )

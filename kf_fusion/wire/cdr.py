@@ -6,6 +6,7 @@ This knows plain little-endian CDR, which is what ROS 2 sends in practice. Anyth
 
 import struct
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from kf_fusion.fusion.estimate import Estimate
@@ -142,9 +143,7 @@ decode_stamp: Callable[[bytes], int] = _guarded(lambda data: _read_header(data)[
 decode_transforms: Callable[[bytes], list[tuple[int, StaticTransform]]] = _guarded(_transforms)
 
 
-def _with_header(data: bytes, stamp_ns: int, *frames: str) -> bytes:
-    seconds, nanoseconds = divmod(stamp_ns, SECOND)
-    data += _STAMP.pack(seconds & 0xFFFFFFFF, nanoseconds)
+def _with_texts(data: bytes, *frames: str) -> bytes:
     for frame in frames:
         text = frame.encode() + b"\x00"
         data = _padded(data, 4) + _COUNT.pack(len(text)) + text
@@ -157,7 +156,18 @@ def _padded(data: bytes, size: int) -> bytes:
 
 def _start(stamp_ns: int, *frames: str) -> bytes:
     """A header, ready for doubles to follow."""
-    return _padded(_with_header(_PREAMBLE, stamp_ns, *frames), 8)
+    return _PREAMBLE + _stamp(stamp_ns) + _frames(len(_PREAMBLE) + _STAMP.size, *frames)
+
+
+@lru_cache(maxsize=64)
+def _frames(offset: int, *frames: str) -> bytes:
+    """The frames' names as they stand at this offset, ready for doubles to follow."""
+    return _padded(_with_texts(bytes(offset), *frames), 8)[offset:]
+
+
+def _stamp(stamp_ns: int) -> bytes:
+    seconds, nanoseconds = divmod(stamp_ns, SECOND)
+    return _STAMP.pack(seconds & 0xFFFFFFFF, nanoseconds)
 
 
 def _flagged(values: Sequence[float] | None, blank: Sequence[float]) -> tuple[float, ...]:
@@ -173,7 +183,7 @@ def encode_imu(imu: Imu) -> bytes:
 
 
 def encode_fix(fix: Fix) -> bytes:
-    data = _with_header(_PREAMBLE, fix.stamp_ns, fix.frame_id) + _STATUS.pack(fix.status)
+    data = _with_texts(_PREAMBLE + _stamp(fix.stamp_ns), fix.frame_id) + _STATUS.pack(fix.status)
     data = _padded(_padded(data, 2) + _SERVICE_GPS.to_bytes(2, "little"), 8)
     covariance = (0,) * 10 if fix.covariance is None else (*fix.covariance, _COVARIANCE_KNOWN)
     return data + _FIX.pack(fix.latitude, fix.longitude, fix.altitude, *covariance)
@@ -210,9 +220,13 @@ def encode_odometry(estimate: Estimate, map_frame: str, base_frame: str) -> byte
 
 def encode_transforms(stamp_ns: int, links: Iterable[StaticTransform]) -> bytes:
     """A TFMessage."""
-    links = list(links)
+    return encode_stamped_transforms([(stamp_ns, link) for link in links])
+
+
+def encode_stamped_transforms(links: Sequence[tuple[int, StaticTransform]]) -> bytes:
+    """A TFMessage whose links have stamps of their own."""
     data = _PREAMBLE + _COUNT.pack(len(links))
-    for link in links:
-        data = _padded(_with_header(data, stamp_ns, link.parent, link.child), 8)
-        data += _POSE.pack(*link.translation, *link.rotation)
+    for stamp_ns, (parent, child, translation, rotation) in links:
+        data += _stamp(stamp_ns)
+        data += _frames(len(data) % 8, parent, child) + _POSE.pack(*translation, *rotation)
     return data

@@ -208,9 +208,8 @@ def test_healthy_sensors_are_reported_ok_with_their_figures(start, probe):
     assert {"rate", "latency", "used", "dropped"} <= probe.status("imu").keys()
 
 
-@pytest.mark.parametrize("without", [(), ("rclpy.experimental",)], ids=["events", "default"])
-def test_overload_is_shed_and_reported_and_the_node_keeps_up(start, probe, without):
-    node = start("fusion_node", without=without, model="inertial", output_rate=0)
+def test_overload_is_shed_and_reported_and_the_node_keeps_up(start, probe):
+    node = start("fusion_node", without=("rclpy.experimental",), model="inertial", output_rate=0)
     drivers = Drivers(probe, BEST_EFFORT)
     scenario = Scenario(duration=3, imu_orientation="absent")
     drivers.play(simulate(scenario))

@@ -87,13 +87,24 @@ def test_the_node_publishes_what_the_engine_gives(start, probe, qos, without):
     expected = [estimate for _, reading in arrivals if (estimate := engine.feed(reading))]
     drivers.await_odometry(expected[-1].stamp_ns)
     stamps, positions = zip(*track(drivers.odometry), strict=True)
-    assert list(stamps) == [estimate.stamp_ns for estimate in expected] or without
+    assert list(stamps) == [estimate.stamp_ns for estimate in expected]
     misses = [
         math.dist(a, b.position) for a, b in zip(positions[::-1], expected[::-1], strict=False)
     ]
-    # The default executor cannot keep order across topics, so a fix may count a moment sooner.
-    assert np.median(misses) < 0.05 if without else max(misses) < 1e-9
+    assert max(misses) < 1e-9
     assert node.log.count("tf2_msgs is not installed") == 1 or not without
+    assert "executor" not in node.log
+
+
+@pytest.mark.parametrize("without", [(), ("rclpy.experimental",)], ids=["events", "default"])
+def test_it_also_runs_on_an_executor_of_rclpy(start, probe, monkeypatch, without):
+    monkeypatch.setenv("KF_FUSION_USE_EXECUTOR", "1")
+    node = start("fusion_node", without=without, datum=ORIGIN)
+    drivers, scenario = Drivers(probe), Scenario(duration=3)
+    drivers.play(simulate(scenario))
+    assert rms_error(scenario, track(drivers.odometry)) < 2 * scenario.gps_sigma
+    assert "running on rclpy's executor" in node.log
+    assert node.stop() == 0
 
 
 def test_a_real_bag_over_dds_gives_the_track_of_replay(start, probe, shared_data, tmp_path):

@@ -11,6 +11,7 @@ from kf_fusion.fusion.settings import MODELS
 from kf_fusion.models.rotations import IDENTITY, ZERO, from_yaw, yaw_of
 from kf_fusion.recordings.parameters import load_parameters
 from kf_fusion.ros.arguments import tolerant_arguments
+from kf_fusion.ros.naps import Naps
 from kf_fusion.ros.odom import TheirOdom
 from kf_fusion.ros.overload import BEAT_S, Shedder
 from kf_fusion.ros.postdating import Postdating
@@ -112,6 +113,23 @@ def test_odometry_carries_a_lost_heading_and_yields_only_to_a_sure_position():
     assert odom_in_map(40.0, 30.0, 3.0, False) == (2, 1)
     assert odom_in_map(9.0, 1.0, 3.0, False) == (9, 1)
     assert odom_in_map(9.5, 1.0, 2.0, True) == (9.5, 2)
+
+
+def nap_after(arrivals_ms, messages_each=4):
+    """In milliseconds from the last of these outputs, whose stamps are 20 ms apart."""
+    ms, naps = 10**6, Naps()
+    for number, arrival_ms in enumerate(arrivals_ms, start=1):
+        naps.note_output(number * 20 * ms, 10**18 + arrival_ms * ms, number * messages_each)
+    return naps.take_s(10**18 + arrival_ms * ms) * 1000
+
+
+def test_a_nap_ends_before_the_next_output_is_due():
+    steady = list(range(0, 400, 20))
+    assert nap_after(steady) == pytest.approx(17)
+    assert nap_after([*steady, 400 + 12]) == pytest.approx(5)  # a late message
+    assert nap_after(range(0, 80, 4)) == pytest.approx(3.4)  # a bag at five times its speed
+    assert nap_after(range(0, 800, 40)) == 0  # and at half
+    assert nap_after(steady, messages_each=2) == 0
 
 
 class Queue:
