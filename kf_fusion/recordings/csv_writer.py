@@ -8,7 +8,7 @@ from typing import TextIO
 
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Notices
-from kf_fusion.fusion.readings import Fix, Imu, Reading, Velocity, WheelSpeed
+from kf_fusion.fusion.readings import ExternalPose, Fix, Heading, Imu, Reading, Velocity, WheelSpeed
 from kf_fusion.recordings.atomic import atomically
 from kf_fusion.recordings.tables.stamps import as_seconds
 
@@ -18,8 +18,9 @@ def write_csv_folder(
 ) -> None:
     with atomically(path, is_folder=True) as folder, ExitStack() as files:
         folder.mkdir()
-        imu, gps, wheel, truth = (
-            _File(folder / f"{name}.csv", files) for name in ("imu", "gps", "wheel", "ground_truth")
+        imu, gps, wheel, heading, external, truth = (
+            _File(folder / f"{name}.csv", files)
+            for name in ("imu", "gps", "wheel", "heading", "external", "ground_truth")
         )
         # A fix is held back for the velocity that may follow it.
         fix_ns = 0
@@ -29,12 +30,20 @@ def write_csv_folder(
                 imu.write(reading.stamp_ns, _imu_row(reading))
             elif isinstance(reading, Fix):
                 gps.write(fix_ns, fix_row)
-                fix_ns, fix_row = reading.stamp_ns, _fix_row(reading)
+                # The file starts at the first real fix, which shows what columns it needs.
+                if fix_row or reading.status != -1:
+                    fix_ns, fix_row = reading.stamp_ns, _fix_row(reading)
             elif isinstance(reading, Velocity) and fix_row and reading.stamp_ns == fix_ns:
                 fix_row |= _named("ve vn vu", reading.velocity)
             elif isinstance(reading, WheelSpeed):
                 turning = {} if reading.yaw_rate is None else {"yaw_rate": reading.yaw_rate}
                 wheel.write(reading.stamp_ns, {"speed": reading.speed} | turning)
+            elif isinstance(reading, Heading):
+                claim = {} if reading.variance is None else {"yaw_variance": reading.variance}
+                heading.write(reading.stamp_ns, {"yaw": reading.yaw} | claim)
+            elif isinstance(reading, ExternalPose):
+                pose = (*reading.position, *reading.orientation)
+                external.write(reading.stamp_ns, _named("x y z qx qy qz qw", pose))
             elif isinstance(reading, Estimate):
                 truth.write(reading.stamp_ns, _truth_row(reading))
             else:

@@ -16,3 +16,8 @@ NOT_ENU_MEASURED = words("cmd", "command", "setpoint", "target", "ned", "ecef", 
 OF_WHEELS = words(
     "wheels?", "encoders?", "diff(_?drive|bot)?", "controller", "ackermann", "vesc", "chassis"
 )
+OF_HEADING = words("(nav|rel)?heading")
+OF_MAPPING = words(
+    "vio?", "vo", "visual", "camera", r"zed\w*", r"t265", "lidar", "laser", "scan", r"\w*slam",
+    "rtabmap", "icp", "lio", "rf2o", "external",
+)  # fmt: skip

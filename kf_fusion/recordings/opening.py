@@ -19,16 +19,21 @@ def open_recording(
     on_notice: Listener | None = None,
     clock_offset_s: float = 0.0,
     columns: Sequence[str] = (),
+    needs_gps: bool = True,
 ) -> Recording:
     """Open a bag, a log, a table, or a folder or zip of them, for use in a `with` statement.
 
     `on_notice` is told what was picked, and of anything that could not be read. Files have no
     times of arrival, so `clock_offset_s` is needed to interleave them. Each of `columns` is
-    NAME=HEADING[:UNIT].
+    NAME=HEADING[:UNIT]. Without `needs_gps`, fixes are taken only if there are some.
     """
     path, notices = Path(path), Notices(on_notice)
     if not path.exists():
         raise RecordingError(f"{path} does not exist: give a bag, a log, or a folder of CSV files")
+    if needs_gps and topics.gps == "none":
+        raise RecordingError(
+            "a run without GPS needs the parameter gps: false, as in -p gps:=false"
+        )
     try:
         with ExitStack() as resources:
             place = resources.enter_context(unpacked(path, notices)) if is_zip(path) else path
@@ -37,11 +42,13 @@ def open_recording(
                     raise RecordingError(f"{path} is a bag, which has no columns: drop --column")
                 from kf_fusion.recordings.bags.reader import BagRecording
 
-                recording: Recording = BagRecording(place, topics, notices)
+                recording: Recording = BagRecording(place, topics, needs_gps, notices)
             else:
                 from kf_fusion.recordings.files.reader import FileRecording
 
-                recording = FileRecording(place, path, topics, columns, clock_offset_s, notices)
+                recording = FileRecording(
+                    place, path, topics, columns, clock_offset_s, needs_gps, notices
+                )
             recording.path = path
             recording.resources.enter_context(resources.pop_all())
             return recording

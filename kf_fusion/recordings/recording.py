@@ -16,6 +16,13 @@ class RecordingError(ValueError):
     """A file that cannot be read or written. The message names the cause and the cure."""
 
 
+def without_motion(path: Path) -> RecordingError:
+    return RecordingError(
+        f"{path} has no GPS, IMU, wheel odometry or external odometry that is known as such: "
+        "name one with --imu, --wheel or --external"
+    )
+
+
 class MissingPackage(RecordingError):
     """The cure is to install `package`, in a way that the command line works out."""
 
@@ -31,6 +38,8 @@ class Topics(NamedTuple):
     imu: str | None = None
     gps_velocity: str | None = None
     wheel: str | None = None
+    heading: str | None = None
+    external: str | None = None
 
 
 class Recording(ABC):

@@ -1,6 +1,5 @@
 """A track to score against, from a topic or a file."""
 
-import re
 from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -14,7 +13,7 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.health import Notices
 from kf_fusion.models.rotations import Vector
-from kf_fusion.recordings.bags.bag import Bag
+from kf_fusion.recordings.bags.bag import WHOLE, Bag
 from kf_fusion.recordings.bags.reader import BagRecording
 from kf_fusion.recordings.files.formats import offers_in, why_unusable
 from kf_fusion.recordings.files.plausibility import settle_angles
@@ -22,15 +21,13 @@ from kf_fusion.recordings.layouts.kinds import GPS, PLACE
 from kf_fusion.recordings.layouts.matching import Match, matches
 from kf_fusion.recordings.layouts.readings import NO_FIX, fixes
 from kf_fusion.recordings.recording import Recording, RecordingError
-from kf_fusion.recordings.tables.header import sheet_of
+from kf_fusion.recordings.tables.header import tum_sheet
 from kf_fusion.recordings.tables.loading import load, offers_of
 from kf_fusion.recordings.tables.sheet import File
-from kf_fusion.recordings.text import open_text
 from kf_fusion.wire import messages
 from kf_fusion.wire.inputs import FIX, POINT
 
 _TYPES = (FIX, "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped", POINT)
-_TUM_HEADINGS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 
 
 class Points(NamedTuple):
@@ -78,10 +75,10 @@ def load_reference(name: str, recording: Recording, notices: Notices) -> Referen
     if path:
         found = _from_file(path, notices)
         own = recording.files[0]
-        is_own_gps = own.is_file() and path.samefile(own)
+        is_own_gps = "gps" in recording.sources and own.is_file() and path.samefile(own)
     elif isinstance(recording, BagRecording):
         found = _from_bag(recording.bag, name)
-        is_own_gps = "/" + name.strip("/") == recording.sources["gps"]
+        is_own_gps = "/" + name.strip("/") == recording.sources.get("gps")
     else:
         raise RecordingError(
             f"the reference {name} does not exist: give a CSV, TUM, NMEA, GPX or .pos file"
@@ -93,8 +90,7 @@ def load_reference(name: str, recording: Recording, notices: Notices) -> Referen
 
 def _from_file(path: Path, notices: Notices) -> Points:
     file = File(path, path.name, str(path))
-    if _is_tum(path):
-        sheet = sheet_of(file, _TUM_HEADINGS, " ")
+    if sheet := tum_sheet(file):
         offers = offers_of(sheet, matches(sheet.headings, "", {}))
     else:
         offers = offers_in(file, {}, notices)
@@ -121,19 +117,11 @@ def _without_motion(match: Match) -> Match:
     return match._replace(columns={n: c for n, c in match.columns.items() if n not in unneeded})
 
 
-def _is_tum(path: Path) -> bool:
-    """Whether it starts as a TUM file does: comments, then eight numbers."""
-    with open_text(path) as file:
-        lines = [line for line in file.read(10_000).splitlines() if line.strip()]
-    first = next((line for line in lines if not line.startswith("#")), "")
-    return re.fullmatch(r"([-+.\deE]+\s+){8}", first.strip() + " ") is not None
-
-
 def _from_bag(bag: Bag, name: str) -> Points:
     topic = bag.named(name, _TYPES)
 
     def rows() -> Iterator[tuple[int, Vector]]:
-        for arrival_ns, message in bag.read([topic], whole=True):
+        for arrival_ns, message in bag.read([(WHOLE, topic)]):
             stamp_ns = messages.stamp_ns(message) or arrival_ns
             if topic.type == POINT:
                 yield stamp_ns, messages.vector(message.point)

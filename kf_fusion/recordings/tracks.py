@@ -19,6 +19,7 @@ from kf_fusion.recordings.tables.stamps import as_date, as_seconds
 TrackWriter = Callable[[Sequence[Estimate]], None]
 
 _BAG_SUFFIXES = (".mcap", ".db3", "")
+_ON_EARTH = (".geojson", ".gpx")
 _NOWHERE = (math.nan,) * 3
 _SIGMAS = [0, 1, 2, 8]  # x, y, z and yaw, on the diagonal of the covariance
 _CSV_ROW = "%s,%.10f,%.10f" + ",%.4f" * 7 + ",%.6f" + ",%.5g" * 4 + ",%.6f,%.6f\n"
@@ -34,17 +35,21 @@ class _Format(NamedTuple):
 
 
 @contextmanager
-def open_track(path: Path, settings: Settings) -> Iterator[TrackWriter]:
+def open_track(path: Path, settings: Settings, is_local: bool = False) -> Iterator[TrackWriter]:
     """Takes estimates in batches. The file appears only if the block ends without an exception."""
     suffix = path.suffix.lower()
     if suffix in _BAG_SUFFIXES:
-        with _open_bag(path, settings) as write_to_bag:
+        with _open_bag(path, settings, is_local) as write_to_bag:
             yield write_to_bag
         return
     if suffix not in _FORMATS:
         raise RecordingError(
             f"cannot tell what to write to {path}: end it in {', '.join(_FORMATS)}, .mcap or "
             ".db3, or in nothing for a bag folder"
+        )
+    if is_local and suffix in _ON_EARTH:
+        raise RecordingError(
+            f"the local track is on no map, so cannot be {path}: write .csv or .tum"
         )
     form, rows, count = _FORMATS[suffix], [""], 0
     with atomically(path) as draft, draft.open("w", encoding="ascii", newline="\n") as file:
@@ -61,15 +66,16 @@ def open_track(path: Path, settings: Settings) -> Iterator[TrackWriter]:
 
 
 @contextmanager
-def _open_bag(path: Path, settings: Settings) -> Iterator[TrackWriter]:
+def _open_bag(path: Path, settings: Settings, is_local: bool) -> Iterator[TrackWriter]:
     from kf_fusion.recordings.bags.writer import open_bag_writer
 
-    topics = ("/odometry/filtered", "/gps/filtered")
+    topics = ("/odometry/local" if is_local else "/odometry/filtered", "/gps/filtered")
+    frames = (settings.odom_frame if is_local else settings.map_frame, settings.base_frame)
     with open_bag_writer(path) as bag:
 
         def write(estimates: Sequence[Estimate]) -> None:
             for estimate in estimates:
-                bag.write_estimate(estimate, topics, (settings.map_frame, settings.base_frame))
+                bag.write_estimate(estimate, topics, frames)
 
         yield write
 

@@ -51,7 +51,7 @@ class Inputs:
 
     def _subscribe(self, entry: Input, type_name: str) -> None:
         name, input_name = entry.topic, entry.source
-        engine, decode = self._engine, transport.decoder(type_name)
+        engine, decode = self._engine, transport.decoder(input_name, type_name)
         admits = self._loop.shedder.admits if input_name == "imu" else None
         now_ns = self._loop.now_ns
 

@@ -6,22 +6,29 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu as ImuMessage
-from sensor_msgs.msg import NavSatFix
 
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.readings import SECOND, Fix, Imu, StaticTransform, Velocity, WheelSpeed
+from kf_fusion.fusion.readings import (
+    SECOND,
+    ExternalPose,
+    Fix,
+    Heading,
+    Imu,
+    StaticTransform,
+    Velocity,
+    WheelSpeed,
+)
 from kf_fusion.fusion.settings import setting
 from kf_fusion.ros import parameters, transport
 from kf_fusion.sim import Scenario, simulate, truth_at
 from kf_fusion.wire import cdr
+from kf_fusion.wire.outlets import OUTLETS, outlet_of
 
 _QUEUE = QoSProfile(depth=1000)
 _EXACT = np.zeros((9, 9))
@@ -49,31 +56,30 @@ class SimNode:
         self._node = node
         self._scenario = scenario = parameters.declare(node, LiveScenario())
         parameters.follow(node, scenario, lambda _: None)
-        self._outlets: dict[type, tuple[Any, Callable[[Any], bytes]]] = {
-            kind: (node.create_publisher(message_type, topic, _QUEUE), encode)
-            for kind, message_type, topic, encode, is_sent in (
-                (Imu, ImuMessage, "imu/data", cdr.encode_imu, scenario.imu_rate),
-                (Fix, NavSatFix, "gps/fix", cdr.encode_fix, True),
-                (
-                    Velocity,
-                    TwistWithCovarianceStamped,
-                    "gps/vel",
-                    cdr.encode_velocity,
-                    scenario.gps_velocity,
-                ),
-                (WheelSpeed, Odometry, "wheel/odom", cdr.encode_wheel_speed, scenario.wheel_rate),
-            )
-            if is_sent
-        }
+        heading = Heading(0, 0.0, 0.0 if scenario.heading_convention == "enu" else None)
+        outlets = OUTLETS | {Heading: outlet_of(heading)}
+        self._outlets: dict[type, tuple[Any, Callable[[Any], bytes]]] = {}
+        for kind, is_sent in (
+            (Imu, scenario.imu_rate),
+            (Fix, True),
+            (Velocity, scenario.gps_velocity),
+            (WheelSpeed, scenario.wheel_rate),
+            (Heading, scenario.heading_rate),
+            (ExternalPose, scenario.external_rate),
+        ):
+            if is_sent:
+                topic, type_name, encode = outlets[kind]
+                publisher = node.create_publisher(transport.optional_type(type_name), topic, _QUEUE)
+                self._outlets[kind] = publisher, encode
         self._truth = node.create_publisher(Odometry, "ground_truth", _QUEUE)
         self._clock = node.create_publisher(Clock, "/clock", 10) if scenario.publish_clock else None
         self._links: list[StaticTransform] = []
         self._static = None
-        if scenario.mounting_in_tf:
+        if scenario.mounting_in_tf or scenario.is_external_mounted:
             if message_type := transport.optional_type("tf2_msgs/msg/TFMessage"):
                 self._static = node.create_publisher(message_type, "/tf_static", transport.LATCHED)
             else:
-                node.get_logger().warning("mounting_in_tf does nothing: install tf2_msgs")
+                node.get_logger().warning("no mounting goes on /tf_static: install tf2_msgs")
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
         self._served_s = 0.0

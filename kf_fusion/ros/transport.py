@@ -26,9 +26,9 @@ def optional_type(type_name: str) -> Any:
         return None
 
 
-def decoder(type_name: str) -> Callable[[bytes], Reading | None]:
+def decoder(source: str, type_name: str) -> Callable[[bytes], Reading | None]:
     """Bytes to a reading, or to None if not even ROS can read them."""
-    quick, convert = cdr.DECODERS[type_name], messages.CONVERTERS[type_name]
+    quick, convert = cdr.decoder(source, type_name), messages.CONVERTERS[source][type_name]
 
     def decode(data: bytes) -> Reading | None:
         try:

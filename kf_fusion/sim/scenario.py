@@ -136,6 +136,11 @@ class Scenario(Declared):
         return list(zip(self.outages[::2], self.outages[1::2], strict=False))
 
     @property
+    def is_external_mounted(self) -> bool:
+        """Whether there is external odometry of a frame other than the base."""
+        return bool(self.external_rate) and any(self.external_position + self.external_rotation)
+
+    @property
     def datum(self) -> Datum:
         """The origin of the frame that the truth is in."""
         return Datum(*self.origin)

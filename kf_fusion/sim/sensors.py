@@ -54,7 +54,7 @@ def _transforms(scenario: Scenario) -> Arrivals:
         ):
             yield scenario.start_ns, StaticTransform(BASE_FRAME, frame, (x, y, z), rotation)
     # No setting of the filter could carry this one.
-    if scenario.external_rate and _external_frame(scenario) != BASE_FRAME:
+    if scenario.is_external_mounted:
         (x, y, z), rotation = scenario.external_position, _rotation(scenario.external_rotation)
         yield scenario.start_ns, StaticTransform(BASE_FRAME, EXTERNAL_FRAME, (x, y, z), rotation)
 
@@ -172,7 +172,8 @@ def _wheel(scenario: Scenario) -> Arrivals:
 def _external(scenario: Scenario) -> Arrivals:
     """The sensor's steps, added up in a level map whose origin and yaw the seed chooses."""
     random = _random(scenario, _EXTERNAL)
-    mounting, frame = _rotation(scenario.external_rotation), _external_frame(scenario)
+    mounting = _rotation(scenario.external_rotation)
+    frame = EXTERNAL_FRAME if scenario.is_external_mounted else BASE_FRAME
     latency = nanoseconds(scenario.external_latency)
     x, y, height = scenario.external_position
     turn = random.uniform(-math.pi, math.pi)
@@ -189,11 +190,6 @@ def _external(scenario: Scenario) -> Arrivals:
         orientations = _orientations(base.facing * np.exp(1j * turns), mounting)
         for stamp, *pose in zip(stamps, _rows(positions), _rows(orientations), strict=True):
             yield stamp + latency, ExternalPose(stamp, pose[0], pose[1], None, frame)
-
-
-def _external_frame(scenario: Scenario) -> str:
-    is_mounted = any(scenario.external_position + scenario.external_rotation)
-    return EXTERNAL_FRAME if is_mounted else BASE_FRAME
 
 
 def _chunks(scenario: Scenario, rate: float) -> Iterator[tuple[list[int], Array, Motion]]:

@@ -4,6 +4,7 @@ This knows plain little-endian CDR, which is what ROS 2 sends in practice. Anyth
 `UnknownEncoding`, and the caller falls back on a general deserialiser and `messages`.
 """
 
+import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
@@ -12,7 +13,9 @@ from typing import Any
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.readings import (
     SECOND,
+    ExternalPose,
     Fix,
+    Heading,
     Imu,
     Position,
     Reading,
@@ -20,8 +23,18 @@ from kf_fusion.fusion.readings import (
     Velocity,
     WheelSpeed,
 )
-from kf_fusion.models.rotations import IDENTITY, ZERO
-from kf_fusion.wire.messages import ABSENT
+from kf_fusion.models.rotations import IDENTITY, ZERO, from_yaw
+from kf_fusion.wire.inputs import (
+    FIX,
+    IMU,
+    ODOMETRY,
+    POINT,
+    POSE,
+    POSE_WITH_COVARIANCE,
+    QUATERNION,
+    TWISTS,
+)
+from kf_fusion.wire.messages import ABSENT, if_measured, yaw_in
 
 _PREAMBLE = b"\x00\x01\x00\x00"  # alignment is counted from its end
 _COVARIANCE_KNOWN = 3
@@ -37,7 +50,11 @@ _VECTOR = struct.Struct("<3d")
 _POSE = struct.Struct("<7d")
 _TWIST = struct.Struct("<6d")
 _TWIST_WITH_COVARIANCE = struct.Struct("<3d24x3d24x3d24x3d168x")  # the linear parts
-_POSE_WITH_COVARIANCE_SIZE = _POSE.size + 36 * 8
+_POSE_WITH_COVARIANCE = struct.Struct("<43d")
+_QUATERNION = struct.Struct("<4d")
+_HEADING = struct.Struct("<5d56xd24xd64x24xd64x")  # an Imu's orientation, its variance, and flags
+# Of a twist: forward, leftward and yaw rate; then the variances of the first and the last.
+_WHEELS = struct.Struct("<2d24x2d272xd")
 
 
 class UnknownEncoding(ValueError):
@@ -99,9 +116,45 @@ def _velocity_with_covariance(data: bytes) -> Velocity:
 
 def _wheel_speed(data: bytes) -> WheelSpeed:
     stamp_ns, _, end = _read_header(data)
-    twist = _aligned(_read_text(data, end)[1], 8) + _POSE_WITH_COVARIANCE_SIZE
-    values = _TWIST_WITH_COVARIANCE.unpack_from(data, twist)
-    return WheelSpeed(stamp_ns, values[0], values[3], values[1])
+    twist = _aligned(_read_text(data, end)[1], 8) + _POSE_WITH_COVARIANCE.size
+    speed, sideways, yaw_rate, variance, yaw_variance = _WHEELS.unpack_from(data, twist)
+    return WheelSpeed(stamp_ns, speed, variance, sideways, if_measured(yaw_rate, yaw_variance))
+
+
+def _heading_of_imu(data: bytes) -> Heading:
+    stamp_ns, _, end = _read_header(data)
+    values = _HEADING.unpack_from(data, _aligned(end, 8))
+    return Heading(stamp_ns, math.nan if values[4] == ABSENT else yaw_in(values[:4]), values[5])
+
+
+def _heading_of_quaternion(data: bytes) -> Heading:
+    stamp_ns, _, end = _read_header(data)
+    return Heading(stamp_ns, yaw_in(_QUATERNION.unpack_from(data, _aligned(end, 8))))
+
+
+def _heading_of_pose(data: bytes) -> Heading:
+    stamp_ns, _, end = _read_header(data)
+    values = _POSE_WITH_COVARIANCE.unpack_from(data, _aligned(end, 8))
+    return Heading(stamp_ns, yaw_in(values[3:7]), values[-1])
+
+
+def _pose(data: bytes) -> ExternalPose:
+    stamp_ns, _, end = _read_header(data)
+    values = _POSE.unpack_from(data, _aligned(end, 8))
+    return ExternalPose(stamp_ns, values[:3], values[3:])
+
+
+def _pose_with_covariance(data: bytes) -> ExternalPose:
+    stamp_ns, _, end = _read_header(data)
+    values = _POSE_WITH_COVARIANCE.unpack_from(data, _aligned(end, 8))
+    return ExternalPose(stamp_ns, values[:3], values[3:7], values[7:])
+
+
+def _pose_of_odometry(data: bytes) -> ExternalPose:
+    stamp_ns, _, end = _read_header(data)
+    child, end = _read_text(data, end)
+    values = _POSE_WITH_COVARIANCE.unpack_from(data, _aligned(end, 8))
+    return ExternalPose(stamp_ns, values[:3], values[3:7], values[7:], child)
 
 
 def _transforms(data: bytes) -> list[tuple[int, StaticTransform]]:
@@ -127,14 +180,28 @@ def _guarded(read: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
     return decode
 
 
-DECODERS: dict[str, Callable[[bytes], Reading]] = {
-    "sensor_msgs/msg/Imu": _guarded(_imu),
-    "sensor_msgs/msg/NavSatFix": _guarded(_fix),
-    "geometry_msgs/msg/PointStamped": _guarded(_position),
-    "geometry_msgs/msg/TwistStamped": _guarded(_velocity),
-    "geometry_msgs/msg/TwistWithCovarianceStamped": _guarded(_velocity_with_covariance),
-    "nav_msgs/msg/Odometry": _guarded(_wheel_speed),
+_READERS: dict[str, dict[str, Callable[[bytes], Reading]]] = {
+    "imu": {IMU: _imu},
+    "gps": {FIX: _fix, POINT: _position},
+    "gps_velocity": {TWISTS[0]: _velocity, TWISTS[1]: _velocity_with_covariance},
+    "wheel": {ODOMETRY: _wheel_speed},
+    "heading": {
+        IMU: _heading_of_imu,
+        QUATERNION: _heading_of_quaternion,
+        POSE_WITH_COVARIANCE: _heading_of_pose,
+    },
+    "external": {
+        ODOMETRY: _pose_of_odometry,
+        POSE: _pose,
+        POSE_WITH_COVARIANCE: _pose_with_covariance,
+    },
 }
+
+
+def decoder(source: str, type_name: str) -> Callable[[bytes], Reading]:
+    """For one type on one of the inputs in `inputs.INPUTS`."""
+    return _guarded(_READERS[source][type_name])
+
 
 # Of any message that starts with a header.
 decode_stamp: Callable[[bytes], int] = _guarded(lambda data: _read_header(data)[0])
@@ -201,9 +268,32 @@ def encode_velocity(velocity: Velocity, frame_id: str = "map") -> bytes:
 
 def encode_wheel_speed(wheel: WheelSpeed, frame_id: str = "odom", base: str = "base_link") -> bytes:
     """As an Odometry with only a twist."""
-    pose = _POSE.pack(*ZERO, *IDENTITY).ljust(_POSE_WITH_COVARIANCE_SIZE, b"\x00")
-    twist = (wheel.speed, wheel.sideways, 0, wheel.variance or 0, *(0,) * 8)
-    return _start(wheel.stamp_ns, frame_id, base) + pose + _TWIST_WITH_COVARIANCE.pack(*twist)
+    pose = _POSE.pack(*ZERO, *IDENTITY).ljust(_POSE_WITH_COVARIANCE.size, b"\x00")
+    yaw_rate, yaw_variance = (0.0, ABSENT) if wheel.yaw_rate is None else (wheel.yaw_rate, 0.0)
+    twist = _WHEELS.pack(wheel.speed, wheel.sideways, yaw_rate, wheel.variance or 0, yaw_variance)
+    return _start(wheel.stamp_ns, frame_id, base) + pose + twist
+
+
+def encode_heading(heading: Heading, frame_id: str = "gps") -> bytes:
+    """As an Imu with only an orientation."""
+    values = (*_turn(heading.yaw), 0.0, heading.variance or 0.0, ABSENT, ABSENT)
+    return _start(heading.stamp_ns, frame_id) + _HEADING.pack(*values)
+
+
+def encode_bare_heading(heading: Heading, frame_id: str = "gps") -> bytes:
+    """As a QuaternionStamped."""
+    return _start(heading.stamp_ns, frame_id) + _QUATERNION.pack(*_turn(heading.yaw))
+
+
+def _turn(yaw: float) -> Sequence[float]:
+    return from_yaw(yaw if math.isfinite(yaw) else math.nan)
+
+
+def encode_external_pose(pose: ExternalPose, frame_id: str = "external_map") -> bytes:
+    """As an Odometry with no twist."""
+    covariance = (0.0,) * 36 if pose.covariance is None else pose.covariance
+    values = _POSE_WITH_COVARIANCE.pack(*pose.position, *pose.orientation, *covariance)
+    return _start(pose.stamp_ns, frame_id, pose.frame_id) + values + bytes(_WHEELS.size)
 
 
 def encode_odometry(estimate: Estimate, map_frame: str, base_frame: str) -> bytes:

@@ -7,10 +7,13 @@ FIX = "sensor_msgs/msg/NavSatFix"
 POINT = "geometry_msgs/msg/PointStamped"
 TWISTS = ("geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/TwistWithCovarianceStamped")
 ODOMETRY = "nav_msgs/msg/Odometry"
+QUATERNION = "geometry_msgs/msg/QuaternionStamped"
+POSE = "geometry_msgs/msg/PoseStamped"
+POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
 class Input(NamedTuple):
-    source: str  # its name in `Health.inputs`, and how the keys of its notices begin
+    source: str  # its name in `Health.inputs` and among the decoders; its notices' keys begin so
     topic: str  # of the node
     types: tuple[str, ...]  # of several, the node takes the publisher's
     label: str

@@ -1,11 +1,14 @@
 """ROS messages to readings. Works on rclpy's messages and on rosbags', which share field names."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 from kf_fusion.fusion.readings import (
     SECOND,
+    ExternalPose,
     Fix,
+    Heading,
     Imu,
     Position,
     Reading,
@@ -13,10 +16,21 @@ from kf_fusion.fusion.readings import (
     Velocity,
     WheelSpeed,
 )
-from kf_fusion.models.rotations import Quaternion, Vector
+from kf_fusion.models.rotations import Quaternion, Vector, normalised, yaw_of
+from kf_fusion.wire.inputs import (
+    FIX,
+    IMU,
+    ODOMETRY,
+    POINT,
+    POSE,
+    POSE_WITH_COVARIANCE,
+    QUATERNION,
+    TWISTS,
+)
 
 ABSENT = -1.0  # in element 0 of a covariance: the sensor does not measure that field
 _COVARIANCE_UNKNOWN = 0
+_NOT_MEASURED = 1e6  # as a variance: from here up, drivers mean the same as ABSENT
 
 
 def stamp_ns(message: Any) -> int:
@@ -30,6 +44,15 @@ def vector(xyz: Any) -> Vector:
 
 def quaternion(xyzw: Any) -> Quaternion:
     return (xyzw.x, xyzw.y, xyzw.z, xyzw.w)
+
+
+def yaw_in(orientation: Quaternion) -> float:
+    """NaN if it is no rotation."""
+    return yaw_of(normalised(orientation)) if 0.5 < math.hypot(*orientation) < 2 else math.nan
+
+
+def if_measured(value: float, variance: float) -> float | None:
+    return None if variance == ABSENT or variance >= _NOT_MEASURED else value
 
 
 def imu(message: Any) -> Imu:
@@ -76,7 +99,41 @@ def velocity_with_covariance(message: Any) -> Velocity:
 def wheel_speed(message: Any) -> WheelSpeed:
     twist = message.twist
     linear = twist.twist.linear
-    return WheelSpeed(stamp_ns(message), linear.x, float(twist.covariance[0]), linear.y)
+    yaw_rate = if_measured(twist.twist.angular.z, twist.covariance[35])
+    return WheelSpeed(stamp_ns(message), linear.x, float(twist.covariance[0]), linear.y, yaw_rate)
+
+
+def heading_of_imu(message: Any) -> Heading:
+    covariance = message.orientation_covariance
+    yaw = math.nan if covariance[0] == ABSENT else yaw_in(quaternion(message.orientation))
+    return Heading(stamp_ns(message), yaw, float(covariance[8]))
+
+
+def heading_of_quaternion(message: Any) -> Heading:
+    return Heading(stamp_ns(message), yaw_in(quaternion(message.quaternion)))
+
+
+def heading_of_pose(message: Any) -> Heading:
+    yaw = yaw_in(quaternion(message.pose.pose.orientation))
+    return Heading(stamp_ns(message), yaw, float(message.pose.covariance[35]))
+
+
+def pose(message: Any) -> ExternalPose:
+    """Only Odometry names the frame whose pose it is. The others are taken for the base's."""
+    return ExternalPose(stamp_ns(message), *_place(message.pose))
+
+
+def pose_with_covariance(message: Any) -> ExternalPose:
+    covariance = tuple(message.pose.covariance.tolist())
+    return ExternalPose(stamp_ns(message), *_place(message.pose.pose), covariance)
+
+
+def pose_of_odometry(message: Any) -> ExternalPose:
+    return pose_with_covariance(message)._replace(frame_id=message.child_frame_id)
+
+
+def _place(plain_pose: Any) -> tuple[Vector, Quaternion]:
+    return vector(plain_pose.position), quaternion(plain_pose.orientation)
 
 
 def static_transforms(message: Any) -> list[StaticTransform]:
@@ -91,11 +148,20 @@ def static_transforms(message: Any) -> list[StaticTransform]:
     ]
 
 
-CONVERTERS: dict[str, Callable[[Any], Reading]] = {
-    "sensor_msgs/msg/Imu": imu,
-    "sensor_msgs/msg/NavSatFix": fix,
-    "geometry_msgs/msg/PointStamped": position,
-    "geometry_msgs/msg/TwistStamped": velocity,
-    "geometry_msgs/msg/TwistWithCovarianceStamped": velocity_with_covariance,
-    "nav_msgs/msg/Odometry": wheel_speed,
+# By input and then by type, since a type means different things on different inputs.
+CONVERTERS: dict[str, dict[str, Callable[[Any], Reading]]] = {
+    "imu": {IMU: imu},
+    "gps": {FIX: fix, POINT: position},
+    "gps_velocity": {TWISTS[0]: velocity, TWISTS[1]: velocity_with_covariance},
+    "wheel": {ODOMETRY: wheel_speed},
+    "heading": {
+        IMU: heading_of_imu,
+        QUATERNION: heading_of_quaternion,
+        POSE_WITH_COVARIANCE: heading_of_pose,
+    },
+    "external": {
+        ODOMETRY: pose_of_odometry,
+        POSE: pose,
+        POSE_WITH_COVARIANCE: pose_with_covariance,
+    },
 }

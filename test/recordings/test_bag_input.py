@@ -197,9 +197,10 @@ def test_an_empty_folder_is_filled_where_it_stands(tmp_path):
 
 def test_a_real_ros1_bag_reads_as_rosbags_reads_it(shared_data):
     path = shared_data / "bags/ros1_husky/test1.bag"
+    converters = {k: f for s in ("gps", "imu", "wheel") for k, f in messages.CONVERTERS[s].items()}
     with AnyReader([path]) as reader:
         expected = [
-            (arrival_ns, messages.CONVERTERS[link.msgtype](reader.deserialize(data, link.msgtype)))
+            (arrival_ns, converters[link.msgtype](reader.deserialize(data, link.msgtype)))
             for link, arrival_ns, data in reader.messages()
         ]
     assert read(path) == (expected, "")

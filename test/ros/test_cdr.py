@@ -1,5 +1,6 @@
 """Our own bytes against rclpy's serialiser, at every alignment that a frame's name can cause."""
 
+import math
 import struct
 
 import numpy as np
@@ -13,10 +14,22 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Imu as ImuMessage
 from sensor_msgs.msg import NavSatFix
 
-from kf_fusion import Estimate, Fix, Imu, Position, StaticTransform, Velocity, WheelSpeed
+from kf_fusion import (
+    Estimate,
+    ExternalPose,
+    Fix,
+    Heading,
+    Imu,
+    Position,
+    StaticTransform,
+    Velocity,
+    WheelSpeed,
+)
 from kf_fusion.models.rotations import from_rpy
 from kf_fusion.ros import transport
 from kf_fusion.wire import cdr, messages
+from kf_fusion.wire.inputs import IMU, POINT, QUATERNION, TYPES
+from kf_fusion.wire.outlets import outlet_of
 
 FRAMES = ["x" * length for length in range(9)] + ["gerät/imu"]
 STAMP = 1_700_000_000_123_456_789
@@ -40,13 +53,13 @@ def filled(message, frame, random):
     return message
 
 
-@pytest.mark.parametrize("type_name", messages.CONVERTERS)
-def test_bytes_decode_as_the_message_converts(type_name):
+@pytest.mark.parametrize(("source", "type_name"), [(s, t) for s in TYPES for t in TYPES[s]])
+def test_bytes_decode_as_the_message_converts(source, type_name):
     random = np.random.default_rng(0)
     for frame in FRAMES * 3:
         message = filled(transport.optional_type(type_name)(), frame, random)
-        decoded = cdr.DECODERS[type_name](serialize_message(message))
-        assert decoded == messages.CONVERTERS[type_name](message)
+        decoded = cdr.decoder(source, type_name)(serialize_message(message))
+        np.testing.assert_equal(decoded, messages.CONVERTERS[source][type_name](message))
 
 
 @pytest.mark.parametrize("frame", FRAMES)
@@ -75,8 +88,31 @@ def test_rclpy_reads_the_readings_that_we_write(frame):
             Odometry,
             messages.wheel_speed,
         ),
+        (WheelSpeed(STAMP, *NINE[:4]), cdr.encode_wheel_speed, Odometry, messages.wheel_speed),
+        (
+            ExternalPose(STAMP, three, NINE[5:], NINE * 4, frame),
+            cdr.encode_external_pose,
+            Odometry,
+            messages.pose_of_odometry,
+        ),
     ):
         assert convert(deserialize_message(encode(reading), message_type)) == reading
+
+
+@pytest.mark.parametrize("variance", [None, 0.0, 1e-4, 1000.0, -1.0])
+def test_a_heading_keeps_its_angle_and_the_variance_that_was_sent(variance):
+    heading = Heading(STAMP, -2.5, variance)
+    _, type_name, encode = outlet_of(heading)
+    message = deserialize_message(encode(heading), transport.optional_type(type_name))
+    found = messages.CONVERTERS["heading"][type_name](message)
+    assert found == Heading(STAMP, pytest.approx(-2.5), variance)
+
+
+def test_what_is_no_rotation_is_no_heading():
+    empty, absent = geometry.QuaternionStamped(), ImuMessage()
+    empty.quaternion.w, absent.orientation_covariance[0] = 0.0, -1.0
+    for type_name, message in ((QUATERNION, empty), (IMU, absent)):
+        assert math.isnan(cdr.decoder("heading", type_name)(serialize_message(message)).yaw)
 
 
 @pytest.mark.parametrize("frame", FRAMES)
@@ -105,8 +141,8 @@ def test_transforms_go_both_ways(tf2):
 def test_big_endian_bytes_fall_back_on_rclpy():
     data = b"\0\0\0\0" + struct.pack(">iII4s3d", 7, 9, 4, b"map\0", 1.0, 2.0, 3.0)
     with pytest.raises(cdr.UnknownEncoding):
-        cdr.DECODERS["geometry_msgs/msg/PointStamped"](data)
-    reading = transport.decoder("geometry_msgs/msg/PointStamped")(data)
+        cdr.decoder("gps", POINT)(data)
+    reading = transport.decoder("gps", POINT)(data)
     assert reading == Position(7_000_000_009, (1.0, 2.0, 3.0), None, "map")
 
 
@@ -114,5 +150,5 @@ def test_a_message_cut_short_is_refused():
     data = serialize_message(ImuMessage())
     for length in range(len(data) - 4):
         with pytest.raises(cdr.UnknownEncoding):
-            cdr.DECODERS["sensor_msgs/msg/Imu"](data[:length])
-    assert transport.decoder("sensor_msgs/msg/Imu")(data[:100]) is None
+            cdr.decoder("imu", IMU)(data[:length])
+    assert transport.decoder("imu", IMU)(data[:100]) is None

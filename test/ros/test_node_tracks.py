@@ -126,7 +126,9 @@ def test_a_real_bag_over_dds_gives_the_track_of_replay(start, probe, shared_data
     drivers = Drivers(probe)
     for arrival_ns, type_name, data in recorded:
         clock.publish(Clock(clock=Time(nanoseconds=arrival_ns).to_msg()))
-        drivers.send(cdr.DECODERS[type_name](data), data)
+        drivers.send(
+            cdr.decoder("imu" if type_name.endswith("Imu") else "gps", type_name)(data), data
+        )
     drivers.await_odometry(round((rows[-1, 0] - 1e-3) * SECOND))
 
     live = np.array([(t / SECOND, *position) for t, position in track(drivers.odometry)])

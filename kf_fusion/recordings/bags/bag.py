@@ -1,9 +1,10 @@
 """A bag of any format, as topics and their decoded messages."""
 
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.wire import cdr, messages
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
+LINKS, WHOLE = "links", "whole"
 
 _TOPICS_SHOWN = 40
 
@@ -68,22 +70,24 @@ class Bag:
         more = len(self.topics) - len(shown)
         return (", ".join(shown) or "none") + (f" and {more} more" if more else "")
 
-    def read(self, topics: Collection[Topic], whole: bool = False) -> Iterator[tuple[int, Any]]:
-        """(arrival_ns, reading), or with `whole` the message itself. TF gives a list of links."""
-        wanted = {(topic.name, topic.type) for topic in topics}
+    def read(self, topics: Collection[tuple[str, Topic]]) -> Iterator[tuple[int, Any]]:
+        """(arrival_ns, reading), given each topic with the input that it serves.
+
+        In place of an input, `LINKS` gives a list of transforms, and `WHOLE` the message itself.
+        """
         for storage in self._storages:
-            decoders = {
-                channel: _decoder(_identity(*about)[1], storage.is_ros1, whole)
-                for channel, about in storage.channels.items()
-                if _identity(*about) in wanted
-            }
+            decoders = defaultdict(list)
+            for (channel, about), (use, topic) in product(storage.channels.items(), topics):
+                if _identity(*about) == (topic.name, topic.type):
+                    decoders[channel].append(_decoder(use, topic.type, storage.is_ros1))
             if not any(storage.counts[channel] for channel in decoders):
                 continue
             for arrival_ns, channel, data in storage.messages(decoders):
                 try:
                     if data[:4] == ZSTD_MAGIC:
                         data = decompressed(data, "zstd", storage.path) or data
-                    decoded = decoders[channel](data)
+                    for decode in decoders[channel]:
+                        yield arrival_ns, decode(data)
                 except (_Undecodable, TypeError):
                     name = storage.channels[channel][0]
                     self._notices.warn(
@@ -91,8 +95,6 @@ class Bag:
                         f"messages on {name} that cannot be decoded are left out: "
                         "the bag is damaged, or their type is not the standard one",
                     )
-                else:
-                    yield arrival_ns, decoded
 
     def _open(self, parts: list[Path]) -> list[Storage]:
         storages, errors = [], []
@@ -121,8 +123,8 @@ def _identity(name: str, kind: str) -> tuple[str, str]:
     return "/" + name.strip("/"), TRANSFORMS if kind == "tf/msg/tfMessage" else kind
 
 
-def _decoder(kind: str, is_ros1: bool, whole: bool) -> Callable[[bytes], Any]:
-    converters = {**messages.CONVERTERS, TRANSFORMS: messages.static_transforms}
+def _decoder(use: str, kind: str, is_ros1: bool) -> Callable[[bytes], Any]:
+    converters: Any = {**messages.CONVERTERS, LINKS: {TRANSFORMS: messages.static_transforms}}
 
     def general(data: bytes) -> Any:
         store = typestore(is_ros1)
@@ -130,11 +132,11 @@ def _decoder(kind: str, is_ros1: bool, whole: bool) -> Callable[[bytes], Any]:
             message = (store.deserialize_ros1 if is_ros1 else store.deserialize_cdr)(data, kind)
         except Exception as error:  # rosbags lets many kinds through
             raise _Undecodable from error
-        return message if whole else converters[kind](message)
+        return message if use == WHOLE else converters[use][kind](message)
 
-    if is_ros1 or whole:
+    if is_ros1 or use == WHOLE:
         return general
-    quick = _transforms if kind == TRANSFORMS else cdr.DECODERS[kind]
+    quick = _transforms if use == LINKS else cdr.decoder(use, kind)
 
     def decode(data: bytes) -> Any:
         try:

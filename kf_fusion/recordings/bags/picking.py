@@ -10,9 +10,16 @@ from typing import Any
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags.bag import Bag, Topic
-from kf_fusion.recordings.names import DERIVED, NOT_ENU_MEASURED, OF_GPS, OF_WHEELS
-from kf_fusion.recordings.recording import RecordingError, Topics
-from kf_fusion.wire.inputs import FIX, POINT, TYPES, USUAL, topic_flag
+from kf_fusion.recordings.names import (
+    DERIVED,
+    NOT_ENU_MEASURED,
+    OF_GPS,
+    OF_HEADING,
+    OF_MAPPING,
+    OF_WHEELS,
+)
+from kf_fusion.recordings.recording import RecordingError, Topics, without_motion
+from kf_fusion.wire.inputs import FIX, POINT, QUATERNION, TYPES, USUAL, topic_flag
 
 _GPS_TYPE = re.compile(
     r"gps|gnss|nav_?(sat|pvt|posllh)|bestpos|inspva|gga|nmea|pvtgeod", re.IGNORECASE
@@ -20,18 +27,22 @@ _GPS_TYPE = re.compile(
 _POSITION_TYPE = re.compile(r"fix|pos|pvt|gga|pva|gps$", re.IGNORECASE)
 _STANDARD_PACKAGES = ("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "diagnostic_msgs/")
 _SAMPLES = 100
+# Most topics of these inputs' types are something else, so only those named like them count.
+_NAMED_LIKE = {"gps": OF_GPS, "heading": OF_HEADING, "external": OF_MAPPING}
 
 
-def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
+def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> dict[str, Topic]:
     """The topic of each input that has one. Says what it picked, and what it passed over."""
     picker, picked = _Picker(bag), {}
     for name in USUAL:
         choice = getattr(asked, name, None)
-        if choice == "none" and name != "gps":
+        if choice == "none":
             continue
         candidates = [t for t in bag.topics if t.type in TYPES[name] and t.messages]
-        if name == "gps":
-            candidates = [t for t in candidates if t.type == FIX or OF_GPS.search(t.name)]
+        if name in _NAMED_LIKE:
+            candidates = [
+                t for t in candidates if t.type == FIX or _NAMED_LIKE[name].search(t.name)
+            ]
         if choice:
             best: Topic | None = bag.named(choice, TYPES[name])
             candidates = []
@@ -39,7 +50,7 @@ def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
             best = picker.best(name, candidates)
         if best:
             picked[name] = best
-        elif name == "gps":
+        elif name == "gps" and needs_gps:
             raise RecordingError(_why_no_gps(bag))
         if name == "gps":
             picker.gps = best
@@ -55,6 +66,8 @@ def pick_topics(bag: Bag, asked: Topics, notices: Notices) -> dict[str, Topic]:
             text += f", not {', '.join(others)}; {topic_flag(name)} picks another"
         if best or others:
             notices.mention(f"{name}_topic", text)
+    if not picked.keys() - {"gps_velocity", "heading"}:
+        raise without_motion(bag.path)
     return picked
 
 
@@ -68,7 +81,7 @@ def _why_no_gps(bag: Bag) -> str:
         and (_GPS_TYPE.search(topic.type) or OF_GPS.search(topic.name))
     ]
     if not own:
-        return f"{start}: record the GPS topic too. Its topics: {bag.listing()}"
+        return f"{start}: record the GPS topic too, or set gps: false. Its topics: {bag.listing()}"
     own.sort(key=lambda topic: not _POSITION_TYPE.search(topic.type.rpartition("/")[2]))
     named = ", ".join(f"{topic.name} ({topic.type})" for topic in own[:3])
     return (
@@ -80,8 +93,8 @@ def _why_no_gps(bag: Bag) -> str:
 class _Picker:
     def __init__(self, bag: Bag) -> None:
         self.gps: Topic | None = None
-        self._sample: Callable[[Topic], list[tuple[int, Any]]] = cache(
-            lambda topic: list(islice(bag.read([topic]), _SAMPLES))
+        self._sample: Callable[[str, Topic], list[tuple[int, Any]]] = cache(
+            lambda name, topic: list(islice(bag.read([(name, topic)]), _SAMPLES))
         )
 
     def best(self, name: str, candidates: list[Topic]) -> Topic | None:
@@ -105,10 +118,10 @@ class _Picker:
             return "named like an estimate or a reference"
         if len(candidates) == 1:
             return None
-        readings = [reading for _, reading in self._sample(topic)]
+        readings = [reading for _, reading in self._sample(name, topic)]
         if topic.type == FIX and not any(r.status != -1 and r.latitude for r in readings):
             # Every receiver may start without a fix; it matters only if another has one.
-            others = (r for t in candidates if t.type == FIX for _, r in self._sample(t))
+            others = (r for t in candidates if t.type == FIX for _, r in self._sample(name, t))
             if any(other.status != -1 for other in others):
                 return "without a fix at first"
         if name == "imu":
@@ -117,23 +130,29 @@ class _Picker:
             if statistics.median(_sizes(readings)) < 0.5:
                 return "without gravity"
         for other in candidates:
-            if other != topic and other.type == topic.type and self._is_copy(topic, other):
+            if other != topic and other.type == topic.type and self._is_copy(name, topic, other):
                 return f"a restamped copy of {other.name}"
         return None
 
     def _unfit(self, name: str, topic: Topic) -> str | None:
         """Why it would do harm to use a topic unasked, if it would."""
-        if name == "imu" and not any(_sizes(reading for _, reading in self._sample(topic))):
+        if name == "imu" and not any(_sizes(reading for _, reading in self._sample(name, topic))):
             return "no acceleration"
         if name == "gps_velocity" and not self._is_gps_velocity(topic):
             return "not known to be the receiver's, in ENU"
         if name == "wheel" and not self._is_of_wheels(topic):
             return "not known to come from wheels"
+        # Under the node's own name it is what the node would take. NMEA's driver can end up there
+        # by its namespace alone, and counts from north.
+        is_ours = topic.name.endswith(f"/{USUAL[name].topic}")
+        if name == "heading" and (topic.type == QUATERNION or not is_ours):
+            return "its offset and convention are not known"
+        if name == "external" and not is_ours:
+            return "not known to be free of GPS and the wheels"
         return None
 
     def _is_gps_velocity(self, topic: Topic) -> bool:
-        assert self.gps
-        if DERIVED.search(topic.name) or NOT_ENU_MEASURED.search(topic.name):
+        if not self.gps or DERIVED.search(topic.name) or NOT_ENU_MEASURED.search(topic.name):
             return False
         beside_fix = self.gps.name.rpartition("/")[0] + "/vel"
         return bool(OF_GPS.search(topic.name)) or topic.name == beside_fix
@@ -150,9 +169,9 @@ class _Picker:
         pairs = zip(topic.name.split("/"), self.gps.name.split("/"), strict=False)
         return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
 
-    def _is_copy(self, topic: Topic, original: Topic) -> bool:
+    def _is_copy(self, name: str, topic: Topic, original: Topic) -> bool:
         """Whether it brings the same values a little later, under other stamps."""
-        ours, theirs = self._first_seen(topic), self._first_seen(original)
+        ours, theirs = self._first_seen(name, topic), self._first_seen(name, original)
         shared = ours.keys() & theirs.keys()
         if len(shared) * 2 <= min(len(ours), len(theirs)):
             return False
@@ -162,11 +181,11 @@ class _Picker:
         )
         return stamped != 0 and (arrives, stamped) > (0, 0)
 
-    def _first_seen(self, topic: Topic) -> dict[str, tuple[int, int]]:
+    def _first_seen(self, name: str, topic: Topic) -> dict[str, tuple[int, int]]:
         """When each value first arrived, and its stamp."""
         return {
             repr(reading[1:3]): (arrival_ns, reading.stamp_ns)
-            for arrival_ns, reading in reversed(self._sample(topic))
+            for arrival_ns, reading in reversed(self._sample(name, topic))
         }
 
 

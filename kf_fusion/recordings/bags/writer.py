@@ -2,7 +2,7 @@
 
 import re
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
@@ -15,26 +15,16 @@ from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.readings import (
     SECOND,
     Fix,
-    Imu,
-    Position,
     Reading,
     StaticTransform,
-    Velocity,
-    WheelSpeed,
 )
 from kf_fusion.recordings.atomic import atomically
 from kf_fusion.recordings.bags.bag import TRANSFORMS, typestore
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.wire import cdr
+from kf_fusion.wire.inputs import FIX, ODOMETRY
+from kf_fusion.wire.outlets import outlet_of
 
-_FIX, _ODOMETRY = "sensor_msgs/msg/NavSatFix", "nav_msgs/msg/Odometry"
-_TOPICS: dict[type, tuple[str, str, Callable[[Any], bytes]]] = {
-    Imu: ("/imu/data", "sensor_msgs/msg/Imu", cdr.encode_imu),
-    Fix: ("/gps/fix", _FIX, cdr.encode_fix),
-    Position: ("/gps/position", "geometry_msgs/msg/PointStamped", cdr.encode_position),
-    Velocity: ("/gps/vel", "geometry_msgs/msg/TwistWithCovarianceStamped", cdr.encode_velocity),
-    WheelSpeed: ("/wheel/odom", _ODOMETRY, cdr.encode_wheel_speed),
-}
 _UNSET = interfaces.QosTime(0, 0)
 _LATCHED = interfaces.Qos(
     interfaces.QosHistory.KEEP_LAST,
@@ -73,11 +63,11 @@ class BagWriter:
     ) -> None:
         """As an Odometry and a NavSatFix on these topics, given the map and base frames."""
         stamp_ns = estimate.stamp_ns
-        self.write(topics[0], _ODOMETRY, stamp_ns, cdr.encode_odometry(estimate, *frames))
+        self.write(topics[0], ODOMETRY, stamp_ns, cdr.encode_odometry(estimate, *frames))
         if place := estimate.geodetic():
             covariance = estimate.covariance[:3, :3].ravel().tolist()
             fix = Fix(stamp_ns, *place, covariance, frame_id=frames[1])
-            self.write(topics[1], _FIX, stamp_ns, cdr.encode_fix(fix))
+            self.write(topics[1], FIX, stamp_ns, cdr.encode_fix(fix))
 
 
 @contextmanager
@@ -118,5 +108,5 @@ def write_bag(path: Path, stream: Iterable[tuple[int, Reading | Estimate]]) -> N
                     topics = ("/ground_truth", "/ground_truth/fix")
                     bag.write_estimate(reading, topics, ("map", "base_link"))
                 else:
-                    topic, type_name, encode = _TOPICS[kind]
-                    bag.write(topic, type_name, arrival_ns, encode(reading))
+                    topic, type_name, encode = outlet_of(reading)
+                    bag.write(f"/{topic}", type_name, arrival_ns, encode(reading))

@@ -10,7 +10,7 @@ from kf_fusion.recordings.layouts.kinds import Kind
 from kf_fusion.recordings.layouts.matching import Chosen, matches
 from kf_fusion.recordings.logs import ardupilot, gpx, kitti, nmea, px4, rtklib
 from kf_fusion.recordings.recording import MissingPackage, RecordingError
-from kf_fusion.recordings.tables.header import find_sheet, why_not
+from kf_fusion.recordings.tables.header import find_sheet, tum_sheet, why_not
 from kf_fusion.recordings.tables.loading import Offer, offers_of
 from kf_fusion.recordings.tables.sheet import File, Sheet
 from kf_fusion.recordings.text import as_text, open_text
@@ -52,7 +52,7 @@ def offers_in(file: File, chosen: Chosen, notices: Notices) -> list[Offer]:
     start = _start(file)
     text = as_text(start)
     log = next((log for log in _LOGS if log.is_one(file, start, text)), None)
-    if not log and _is_text(text) and (sheet := find_sheet(file, chosen)):
+    if not log and _is_text(text) and (sheet := find_sheet(file, chosen) or tum_sheet(file)):
         sheets = [sheet]
     elif log or _LAST_LOG.is_one(file, start, text):
         log = log or _LAST_LOG

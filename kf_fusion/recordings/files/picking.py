@@ -44,9 +44,20 @@ class Picker:
             name: self._named(name, text) for name, text in topics._asdict().items() if text
         }
 
-    def gps(self) -> Table:
+    def gps(self, is_needed: bool) -> Table | None:
         self._insist(GPS)
         table = self.best(GPS, None)
+        if is_needed:
+            self._check_has_fixes(table)
+        if table:
+            self._check_is_one_recording(table.offer)
+        if "imu" not in self._asked:
+            self._insist(IMU)
+        for file, fault in self._faults.items():
+            self._notices.mention("unread_file", f"{file.name} is passed over: {fault}")
+        return table if table and table.series.count else None
+
+    def _check_has_fixes(self, table: Table | None) -> None:
         if not table:
             raise self._why_no_gps()
         if not table.series.count:
@@ -54,12 +65,6 @@ class Picker:
             has = f"no fixes in {sheet.part}" if sheet.part else "a header but no rows"
             has = "no fixes" if sheet.about else has
             raise RecordingError(f"{sheet.file.source} has {has}: record some fixes")
-        self._check_is_one_recording(table.offer)
-        if "imu" not in self._asked:
-            self._insist(IMU)
-        for file, fault in self._faults.items():
-            self._notices.mention("unread_file", f"{file.name} is passed over: {fault}")
-        return table
 
     def best(self, kind: Kind, near: Table | None) -> Table | None:
         """`near` is a table that is already picked: a folder may hold several devices' files."""
@@ -88,12 +93,12 @@ class Picker:
             for offer in self._offers
             if offer.match.kind is kind and not (picked and _is_beside(offer, picked.offer))
         ]
-        if not others or kind.input in self._asked:
+        if not others or kind.input in self._asked or kind.is_by_name:
             return ""
         return f"not {_listed(others)}; {source_flag(kind.input)} picks another"
 
     def unknown_tables(self) -> str:
-        known = {offer.sheet.file for offer in self._offers}
+        known = {offer.sheet.file for offer in self._offers if not self._is_by_chance(offer)}
         names = (file.name for file in self._files if file not in known)
         return _listed([name for name in names if name.lower().endswith(TABLE_SUFFIXES)])
 
@@ -117,7 +122,7 @@ class Picker:
 
     def _named(self, name: str, text: str) -> list[Offer]:
         """The offers that the user means: of files or topics, with commas between."""
-        if text == "none" and name != "gps":
+        if text == "none":
             return []
         kinds = [feed.kind for feed in FEEDS if feed.kind.input == name]
         found = []
@@ -180,7 +185,23 @@ class Picker:
     def _is_unfit(self, offer: Offer) -> bool:
         """A doubtful name is a last resort for GPS and the IMU, and too little for the rest."""
         is_vital = offer.match.kind.input in (GPS.input, IMU.input)
-        return bool(self._doubt(offer)) and (offer.match.layout.is_estimate or not is_vital)
+        is_doubted = bool(self._doubt(offer)) and (offer.match.layout.is_estimate or not is_vital)
+        return is_doubted or self._is_by_chance(offer)
+
+    def _is_by_chance(self, offer: Offer) -> bool:
+        """Whether it only has the columns of a kind that is taken by name."""
+        kind = offer.match.kind
+        is_named = self._is_usual(offer.sheet.file, kind) or offer in self._asked.get(
+            kind.input, ()
+        )
+        return kind.is_by_name and not is_named
+
+    def mention_misnamed(self, kind: Kind) -> None:
+        """A file that has an optional input's usual name and not its columns."""
+        try:
+            self._insist(kind)
+        except RecordingError as error:
+            self._notices.mention(f"unread_{kind.input}", f"{kind.label} is not used: {error}")
 
     def _insist(self, kind: Kind) -> None:
         """A file with the usual name must be what the name says."""
@@ -213,7 +234,8 @@ class Picker:
         has = f" (it has {_listed([file.name for file in self._files])})" if self._files else ""
         return RecordingError(
             f"{self._path} has no bag, and no log or table with latitude and longitude{has}: "
-            "give the folder of one recording, or name the columns with --column lat=HEADING"
+            "give the folder of one recording, name the columns with --column lat=HEADING, "
+            "or set gps: false"
         )
 
 

@@ -25,7 +25,7 @@ from kf_fusion.recordings.layouts.kinds import (
 )
 from kf_fusion.recordings.layouts.matching import LEFT_OUT, Chosen
 from kf_fusion.recordings.layouts.spellings import bare_name, chosen_column, name_and_unit
-from kf_fusion.recordings.recording import Recording, RecordingError, Topics
+from kf_fusion.recordings.recording import Recording, RecordingError, Topics, without_motion
 from kf_fusion.recordings.tables.loading import Table
 from kf_fusion.recordings.tables.series import Series
 
@@ -43,6 +43,7 @@ class FileRecording(Recording):
         topics: Topics,
         columns: Sequence[str],
         clock_offset_s: float,
+        needs_gps: bool,
         notices: Notices,
     ) -> None:
         super().__init__(path)
@@ -52,7 +53,9 @@ class FileRecording(Recording):
         files = files_of(place, path, [feed.usual_name for feed in FEEDS if feed.usual_name])
         with self.resources as resources:
             picker = Picker(path, files, topics, chosen, notices, resources)
-            picked = _pick(picker, topics, notices)
+            picked = _pick(picker, topics, needs_gps, notices)
+            if not {feed.kind.input for feed in picked} - {"gps_velocity", "heading"}:
+                raise without_motion(path)
             tables = [table for parts in picked.values() for table in parts]
             _check_chosen(chosen, tables, path)
             _tell(picker, picked, notices)
@@ -60,7 +63,8 @@ class FileRecording(Recording):
             others = [
                 t for feed, parts in picked.items() if not feed.is_on_gps_clock for t in parts
             ]
-            align(of_gps, [t for t in others if t.series.count], self._offset_ns, notices)
+            if FEEDS[0] in picked:
+                align(of_gps, [t for t in others if t.series.count], self._offset_ns, notices)
             for feed, parts in picked.items():
                 self._series[feed] = joined(parts, notices, resources)
                 self.sources[feed.kind.input] = ", ".join(
@@ -70,7 +74,8 @@ class FileRecording(Recording):
         self.files = list(dict.fromkeys(table.offer.sheet.file.path for table in tables))
         self.sources = {name: self.sources[name] for name in topics._fields if name in self.sources}
         self.count = sum(series.count for series in self._series.values())
-        self._check_overlap(notices)
+        if FEEDS[0] in self._series:
+            self._check_overlap(notices)
 
     def __iter__(self) -> Iterator[tuple[int, Reading]]:
         return heapq.merge(*map(self._stream, self._series), key=itemgetter(0))
@@ -94,27 +99,31 @@ class FileRecording(Recording):
                 )
 
 
-def _pick(picker: Picker, topics: Topics, notices: Notices) -> dict[Feed, list[Table]]:
+def _pick(
+    picker: Picker, topics: Topics, needs_gps: bool, notices: Notices
+) -> dict[Feed, list[Table]]:
     """The table of each input that has one. An IMU may be in several."""
-    gps = picker.gps()
-    doubt_time(gps, notices)
-    settle_angles(gps, notices)
-    settle_speed(gps, notices)
+    if gps := picker.gps(needs_gps):
+        doubt_time(gps, notices)
+        settle_angles(gps, notices)
+        settle_speed(gps, notices)
     picked = {}
     for feed in FEEDS:
         is_with_fixes = feed.kind is VELOCITY and not topics.gps_velocity
-        if feed.kind is GPS or (is_with_fixes and gps.columns.keys() & {"ve", "speed"}):
-            parts = [gps]
+        if feed.kind is GPS or (is_with_fixes and gps and gps.columns.keys() & {"ve", "speed"}):
+            parts = [gps] if gps else []
         elif feed.kind is IMU:
             parts = _imu_parts(picker, gps)
         else:
             parts = list(filter(None, [picker.best(feed.kind, gps)]))
         if parts:
             picked[feed] = parts
+        elif feed.kind.is_by_name:
+            picker.mention_misnamed(feed.kind)
     return picked
 
 
-def _imu_parts(picker: Picker, gps: Table) -> list[Table]:
+def _imu_parts(picker: Picker, gps: Table | None) -> list[Table]:
     imu = picker.best(IMU, gps)
     parts = [imu] if imu else []
     if not (imu and is_whole(imu)) and (linear := picker.best(LINEAR, gps)):

@@ -13,6 +13,7 @@ class Kind(NamedTuple):
     optional: tuple[tuple[str, ...], ...] = ()  # each group is there whole, or not at all
     extras: tuple[str, ...] = ()  # used where they make sense, and never a fault
     longest_step_s: float = 60.0  # a longer usual step means that the time is in another unit
+    is_by_name: bool = False  # many tables have its columns, so it is never taken for them alone
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -39,7 +40,11 @@ GRAVITY = Kind("gravity", "imu", ("gravity_x", "gravity_y", "gravity_z"), longes
 WHEEL = Kind(
     "wheel speed", "wheel", ("wheel_speed",), extras=("wheel_variance", "sideways", "yaw_rate")
 )
-PLACE = Kind("position in metres", "reference", ("x", "y"), (("z",),))
+PLACE = Kind("position in metres", "reference", ("x", "y"), (("z",),), is_by_name=True)
+HEADING = Kind("heading", "heading", ("yaw",), extras=("yaw_variance",), is_by_name=True)
+EXTERNAL = Kind(
+    "external odometry", "external", ("x", "y", "z", "qx", "qy", "qz", "qw"), is_by_name=True
+)
 
 
 class Feed(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from kf_fusion.recordings.layouts.headings import Column, Scope, scopes
-from kf_fusion.recordings.layouts.kinds import PLACE, Kind
+from kf_fusion.recordings.layouts.kinds import Kind
 from kf_fusion.recordings.layouts.programs import LAYOUTS, Layout
 from kf_fusion.recordings.layouts.spellings import CALENDAR, USUAL, Spelling, spelt
 
@@ -36,15 +36,16 @@ def matches(
 ) -> list[Match]:
     """`name` is the table's, and `notes` are what else is known of it, such as platform=ios."""
     by_prefix, found = scopes(headings), []
-    taken: set[tuple[bool, int]] = set()
+    taken: set[tuple[str, int]] = set()
     for layout in LAYOUTS:
         finder = _Finder(layout, chosen)
         for prefix, scope in by_prefix.items():
             if not all(finder.find(scope, column) for column in layout.kind.required):
                 continue
             columns = finder.found(scope, layout.kind.names)
-            # A reference is asked for by name, so does not vie with the sensors.
-            claim = (layout.kind is PLACE, columns[layout.kind.required[0]].position)
+            # What is asked for by name does not vie with anything else.
+            rivals = layout.kind.input if layout.kind.is_by_name else ""
+            claim = (rivals, columns[layout.kind.required[0]].position)
             if claim not in taken and _fits(
                 layout, scope, prefix if "/" in prefix else name, notes
             ):

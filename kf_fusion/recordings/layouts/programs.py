@@ -8,9 +8,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from kf_fusion.recordings.layouts.kinds import (
+    EXTERNAL,
     GPS,
     GRAVITY,
     GYRO,
+    HEADING,
     IMU,
     LINEAR,
     PLACE,
@@ -166,4 +168,6 @@ LAYOUTS = (
     # Among other sensors' columns, a yaw rate is more likely the gyro's.
     Layout("", WHEEL, {"yaw_rate": ""}),
     Layout("", PLACE),
+    Layout("", HEADING),
+    Layout("", EXTERNAL),
 )

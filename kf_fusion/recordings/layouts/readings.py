@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from kf_fusion.fusion.readings import Fix, Imu, Velocity, WheelSpeed
+from kf_fusion.fusion.readings import ExternalPose, Fix, Heading, Imu, Velocity, WheelSpeed
 
 Rows = Iterable[tuple[Any, ...]]
 _Row = Mapping[str, float]
@@ -78,6 +78,17 @@ def wheel_speeds(names: Sequence[str], rows: Rows) -> Iterator[WheelSpeed]:
             given.get("sideways", 0.0),
             given.get("yaw_rate"),
         )
+
+
+def headings(names: Sequence[str], rows: Rows) -> Iterator[Heading]:
+    for stamp_ns, row in _named(names, rows):
+        variance = row.get("yaw_variance", math.nan)
+        yield Heading(stamp_ns, row["yaw"], None if math.isnan(variance) else variance)
+
+
+def external_poses(names: Sequence[str], rows: Rows) -> Iterator[ExternalPose]:
+    """A table has no transforms, so the poses are the base's."""
+    return (ExternalPose(row[0], row[1:4], row[4:8]) for row in rows)
 
 
 def _named(names: Sequence[str], rows: Rows) -> Iterator[tuple[int, _Row]]:

@@ -85,7 +85,9 @@ USUAL = {
         **axes("q#", "q# quat_# quaternion_# orientation_#"),
         q_variance="orientation_covariance0 orientation_covariance00 orientation_covariance@0",
         wheel_variance="twist.covariance0 twist.covariance00 twist.covariance@0",
+        yaw_variance="yaw_variance",
     ),
+    **_like(units.TURN, "rad", yaw="yaw"),
     **_like(
         units.ANGLE,
         "deg",

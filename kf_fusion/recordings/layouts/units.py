@@ -30,6 +30,8 @@ ANGLE = _units(
     ("e7 1e7 dege7 1e7deg", 1e-7),
     ("e6 1e6 dege6 1e6deg", 1e-6),
 )
+# To radians.
+TURN = _units(("rad radians", 1.0), ("deg degree degrees ° â°", math.pi / 180))
 LENGTH = _units(("m meters metres", 1.0), ("cm", 0.01), ("mm", 0.001), ("ft feet", 0.3048))
 SPEED = _units(
     ("ms mps ms1", 1.0),

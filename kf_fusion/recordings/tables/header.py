@@ -13,13 +13,14 @@ from kf_fusion.recordings.layouts.spellings import bare_name
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.recordings.tables.numbers import tidied
 from kf_fusion.recordings.tables.sheet import File, Sheet, split
-from kf_fusion.recordings.text import lines_of
+from kf_fusion.recordings.text import lines_of, open_text
 
 MAX_LINES_BEFORE_HEADER = 100
 
 _SEPARATORS = ",;\t| "
 _WORD = re.compile(r"[^\W\d_eE]")
 _SEARCHED_CHARACTERS = 100_000
+_TUM_HEADINGS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _METADATA = "metadata.csv"
 
 
@@ -40,6 +41,15 @@ def sheet_of(file: File, headings: Sequence[str], separator: str, header_lines: 
         return islice(lines_of(file.path, file.source), header_lines, None)
 
     return Sheet(file, headings, lines, separator=separator, header_lines=header_lines)
+
+
+def tum_sheet(file: File) -> Sheet | None:
+    """If it starts as a TUM trajectory does: comments, then eight numbers."""
+    with open_text(file.path) as opened:
+        lines = [line for line in opened.read(10_000).splitlines() if line.strip()]
+    first = next((line for line in lines if not line.startswith("#")), "")
+    is_tum = re.fullmatch(r"([-+.\deE]+\s+){8}", first.strip() + " ")
+    return sheet_of(file, _TUM_HEADINGS, " ") if is_tum else None
 
 
 def why_not(file: File, kinds: Sequence[Kind], chosen: Chosen) -> RecordingError:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.layouts.headings import Column
-from kf_fusion.recordings.layouts.kinds import GPS, GYRO, IMU, PLACE, RATE
+from kf_fusion.recordings.layouts.kinds import GPS, GYRO, IMU, RATE
 from kf_fusion.recordings.layouts.matching import Match, Timing
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.recordings.tables import numbers
@@ -44,7 +44,7 @@ class Table(NamedTuple):
 
 
 def offers_of(sheet: Sheet, found: Sequence[Match]) -> list[Offer]:
-    inputs = frozenset(match.kind.input for match in found if match.kind is not PLACE)
+    inputs = frozenset(match.kind.input for match in found if not match.kind.is_by_name)
     return [Offer(sheet, match, inputs) for match in found]
 
 
