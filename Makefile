@@ -50,8 +50,9 @@ OLDEST_PYTHON ?= python3.10
 test-oldest:
 	$(MAKE) test-ros PYTHON=$(OLDEST_PYTHON) VENV=.venv-oldest DEV=test KEEP=numpy==1.21.5
 
-bench: $(VENV)/.bench
-	$(ISOLATED) $(BIN)/python -m benchmarks
+# PARTS=live or PARTS=offline runs one half. PARTS=all adds the slow comparisons with pyins.
+bench: $(VENV)/.bench $(INTERFACES)
+	$(ISOLATED) $(BIN)/python -m benchmarks $(PARTS)
 
 clean:
 	rm -rf .venv .venv-* out

@@ -8,13 +8,17 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-_OFFLINE = {
-    "engine": "engine_time",
-    "replay": "replay_time",
-    "long": "long_replay",
-    "accuracy": "accuracy",
+# Each part's module and function.
+_PARTS = {
+    "engine": ("engine_time", "run"),
+    "replay": ("replay_time", "run"),
+    "long": ("long_replay", "run"),
+    "accuracy": ("accuracy", "run"),
+    "pyins": ("replay_time", "run_beside_pyins"),
 }
-_NAMES = (*_OFFLINE, "live")
+_OFFLINE = ("engine", "replay", "long")
+_GROUPS = {"offline": _OFFLINE, "all": (*_PARTS, "live")}
+_NAMES = (*_PARTS, "live", *_GROUPS)
 
 
 def hardware() -> str:
@@ -32,7 +36,12 @@ def hardware() -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(_NAMES)}")
+    parser.add_argument(
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help=f"any of {', '.join(_NAMES)}; by default offline and live",
+    )
     parser.add_argument("--quick", action="store_true", help="short runs, for tuning")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(_NAMES):
@@ -43,7 +52,8 @@ def main() -> int:
 
     print(hardware())
     status = 0
-    for name in arguments.names or _NAMES:
+    asked = arguments.names or ("offline", "live")
+    for name in (part for each in asked for part in _GROUPS.get(each, (each,))):
         print(flush=True)
         try:
             if name == "live":
@@ -52,7 +62,8 @@ def main() -> int:
                 command = [sys.executable, "-m", "benchmarks.live", *["--quick"] * arguments.quick]
                 status |= subprocess.run(command, check=False).returncode != 0
             else:
-                import_module(f"benchmarks.{_OFFLINE[name]}").run(arguments.quick)
+                module, function = _PARTS[name]
+                getattr(import_module(f"benchmarks.{module}"), function)(arguments.quick)
         except ModuleNotFoundError as error:
             print(f"{name} is skipped: {error.name} is not installed, as make bench would have it")
         except Skipped as reason:

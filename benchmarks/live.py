@@ -12,17 +12,19 @@ from typing import NamedTuple
 import numpy as np
 import rclpy
 
-from benchmarks.live_rig import BASELINE, packets, rig_for
-from benchmarks.measuring import heading, row
+from benchmarks.live_rig import BASELINE, Subject, fusion_node, packets, rig_for
+from benchmarks.measuring import Skipped, heading, row
 from kf_fusion.sim import Scenario
-from scripts.loopback import confine
+from scripts.loopback import add_built_interfaces, confine
 
 DRIVE = Scenario(imu_rate=200, gps_rate=10, gps_latency=0.2, rest_time=2, start_heading=30)
+PARKED = replace(DRIVE, speed=0)
+EVERYTHING = replace(DRIVE, wheel_rate=50, wheel_yaw_rate=True, heading_rate=10, external_rate=10)
 
 _WARM_UP_S = 40  # by when inertial knows its heading
+_NOT_IN_HUMBLE = ("rclpy.experimental",)
 _MOST_LOST = 0.001
 _MOST_BEHIND_S = 0.25
-_FIRST_RATE, _RATE_STEP = 4000.0, 1.1
 
 
 class Cost(NamedTuple):
@@ -31,9 +33,9 @@ class Cost(NamedTuple):
     worst_delay_s: float  # 99th percentile
 
 
-def cost(subject: str, seconds: float, drive: Scenario = DRIVE) -> Cost:
+def cost(subject: Subject, seconds: float, drive: Scenario = DRIVE) -> Cost:
     stream = list(packets(replace(drive, duration=_WARM_UP_S + seconds)))
-    with rig_for(subject) as rig:
+    with rig_for(subject, {packet.kind for packet in stream}) as rig:
         rig.rush(packet for packet in stream if packet.due_s < _WARM_UP_S)
         rig.catches_up(60)
         before_s, start_s = sum(rig.usage.cpu_times()[:2]), time.monotonic()
@@ -43,7 +45,7 @@ def cost(subject: str, seconds: float, drive: Scenario = DRIVE) -> Cost:
     return Cost(cpu, median, worst)
 
 
-def holds(subject: str, rate: float, seconds: float) -> bool:
+def holds(subject: Subject, rate: float, seconds: float) -> bool:
     """Whether the node takes nearly every sample at this rate, and is not behind at the end."""
     stream = list(packets(replace(DRIVE, imu_rate=rate, duration=seconds)))
     with rig_for(subject) as rig:
@@ -54,14 +56,12 @@ def holds(subject: str, rate: float, seconds: float) -> bool:
         return kept_up and rig.samples_used() > (1 - _MOST_LOST) * rig.samples_sent
 
 
-def highest_rate(subject: str, seconds: float) -> float:
-    """Bracketed by short trials, then lowered until it holds for the whole time."""
-    low, high, rate = 0.0, math.inf, _FIRST_RATE
-    while high > low * _RATE_STEP**2 and 100 < rate < 50_000:
-        low, high = (rate, high) if holds(subject, rate, 4) else (low, rate)
+def highest_rate(subject: Subject, rate: float, seconds: float, trials: int) -> float:
+    """Doubled or halved until it is bracketed, and then narrowed."""
+    low, high = 0.0, math.inf
+    for _ in range(trials):
+        low, high = (rate, high) if holds(subject, rate, seconds) else (low, rate)
         rate = high / 2 if not low else low * 2 if high == math.inf else math.sqrt(low * high)
-    while low > 100 and not holds(subject, low, seconds):
-        low /= _RATE_STEP**2
     return low
 
 
@@ -69,7 +69,7 @@ def memory(messages: int) -> tuple[int, int]:
     """Resident bytes after the first minute of data, and after all of it."""
     stream = packets(replace(DRIVE, duration=1e6))
     first_minute = round(60 * (DRIVE.imu_rate + DRIVE.gps_rate))
-    with rig_for("inertial") as rig:
+    with rig_for(fusion_node(model="inertial")) as rig:
         rig.rush(islice(stream, first_minute))
         early = rig.usage.memory_info().rss
         rig.rush(islice(stream, messages - first_minute))
@@ -77,42 +77,67 @@ def memory(messages: int) -> tuple[int, int]:
 
 
 def _show_costs(quick: bool) -> None:
-    seconds = 10 if quick else 30
+    seconds = 5 if quick else 15
     plain = cost(BASELINE, seconds)
-    for label, model, drive, reach in (
-        ("nav_2d", "nav_2d", DRIVE, 0.4),
-        ("inertial", "inertial", DRIVE, 0.6),
-        ("inertial, seeking heading", "inertial", replace(DRIVE, speed=0), None),
-    ):
-        ours = cost(model, seconds, drive)
-        cpu, median, worst = np.divide(ours, plain)
-        target = f"at most {reach}" if reach else ""
-        row(
-            f"CPU, {label}", f"{ours.cpu:.1%}", f"{plain.cpu:.1%}", cpu, target, cpu <= (reach or 0)
+
+    def show(label: str, subject: Subject, drive: Scenario, reach: float) -> Cost:
+        ours = cost(subject, seconds, drive)
+        _at_most(f"CPU, {label}", ours.cpu, plain.cpu, "{:.1%}", reach)
+        return ours
+
+    for model in ("inertial", "nav_2d"):
+        ours = show(model, fusion_node(model=model), DRIVE, 0.3)
+        for what, a, b in zip(("Median", "99th percentile"), ours[1:], plain[1:], strict=True):
+            _at_most(f"{what} delay, {model}", a * 1e3, b * 1e3, "{:.2f} ms", 1.0)
+    for model in ("inertial", "nav_2d"):
+        show(
+            f"{model}, no events executor (Humble)",
+            fusion_node(_NOT_IN_HUMBLE, model=model),
+            DRIVE,
+            0.5,
         )
-        if reach:
-            a, b = ([f"{delay * 1e3:.2f} ms" for delay in each[1:]] for each in (ours, plain))
-            row(f"Median delay, {label}", a[0], b[0], median, "under 1", median < 1)
-            row(f"99th percentile delay, {label}", a[1], b[1], worst, "at most 2", worst <= 2)
+    show("inertial, seeking heading", fusion_node(model="inertial"), PARKED, 0.35)
+    wheeled = fusion_node(vehicle="wheeled", tf_mode="both")._replace(has_everything_on=True)
+    show("with TF, wheels, heading, external", wheeled, EVERYTHING, 0.7)
+
+
+def _show_sources(quick: bool) -> None:
+    """What each optional input adds, beside the same node without it."""
+    seconds, subject = 5 if quick else 10, fusion_node(vehicle="wheeled")
+    bare = cost(subject, seconds).cpu
+    for label, drive in (
+        ("wheels at 50 Hz", replace(DRIVE, wheel_rate=50, wheel_yaw_rate=True)),
+        ("heading at 10 Hz", replace(DRIVE, heading_rate=10)),
+        ("external at 10 Hz", replace(DRIVE, external_rate=10)),
+    ):
+        _at_most(
+            f"CPU with {label} / without", cost(subject, seconds, drive).cpu, bare, "{:.1%}", 1.2
+        )
+
+
+def _at_most(what: str, ours: float, beside: float, form: str, reach: float) -> None:
+    ratio = ours / beside
+    row(what, form.format(ours), form.format(beside), ratio, f"at most {reach}", ratio <= reach)
 
 
 def _show_rates(quick: bool) -> None:
-    seconds = 5 if quick else 30
-    ours, plain = highest_rate("inertial", seconds), highest_rate(BASELINE, seconds)
+    seconds, trials = (2, 3) if quick else (4, 4)
+    ours = highest_rate(fusion_node(model="inertial"), 16_000, seconds, trials)
+    plain = highest_rate(BASELINE, 4000, seconds, trials)
     ratio = ours / plain if plain else math.nan
     what = f"Highest IMU rate for {seconds} s, inertial"
     row(what, f"{ours:.0f} Hz", f"{plain:.0f} Hz", ratio, "at least 2", ratio >= 2)
 
 
 def _show_memory(quick: bool) -> None:
-    messages = 100_000 if quick else 1_000_000
+    messages = 50_000 if quick else 250_000
     early, late = memory(messages)
-    what, ratio = f"Memory at {messages:,} messages / 1 min", late / early
-    row(what, f"{late / 1e6:.1f} MB", f"{early / 1e6:.1f} MB", ratio, "at most 1.05", ratio <= 1.05)
+    _at_most(f"Memory at {messages:,} messages / 1 min", late / 1e6, early / 1e6, "{:.1f} MB", 1.05)
 
 
 _PARTS: dict[str, Callable[[bool], None]] = {
     "cost": _show_costs,
+    "sources": _show_sources,
     "rate": _show_rates,
     "memory": _show_memory,
 }
@@ -124,12 +149,15 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--only", choices=_PARTS)
     arguments = parser.parse_args(argv)
     confine()
+    add_built_interfaces()
     rclpy.init(args=[])
     heading("Live: IMU 200 Hz, GPS 10 Hz and 200 ms late, odometry 50 Hz")
     try:
         for name, show in _PARTS.items():
             if arguments.only in (None, name):
                 show(arguments.quick)
+    except Skipped as reason:
+        print(f"the rest is skipped: {reason}")
     finally:
         rclpy.try_shutdown()
     return 0

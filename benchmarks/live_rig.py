@@ -5,7 +5,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -14,35 +14,47 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Imu as ImuMessage
-from sensor_msgs.msg import NavSatFix
 
-from kf_fusion.fusion.readings import SECOND, Fix, Imu
-from kf_fusion.ros import executors
+from benchmarks.measuring import Skipped
+from kf_fusion.fusion.readings import SECOND, Fix, Imu, StaticTransform
+from kf_fusion.ros import executors, transport
 from kf_fusion.sim import Scenario, simulate
 from kf_fusion.wire import cdr
-from scripts.loopback import Process, executable, ros_arguments
+from kf_fusion.wire.outlets import OUTLETS
+from scripts.loopback import Process, command_without, ros_arguments
 
-BASELINE = "baseline"
-
+_TRANSFORMS = "tf2_msgs/msg/TFMessage"
 _DRIVER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-_SETTLE_S = 1.0
+_SETTLE_S = 0.5
 _CHUNK = 100
+
+
+class Subject(NamedTuple):
+    command: Sequence[str]
+    is_ours: bool = True
+    has_everything_on: bool = False
+
+
+def fusion_node(without: Sequence[str] = (), **parameters: object) -> Subject:
+    return Subject([*command_without("fusion_node", without), *ros_arguments(**parameters)])
+
+
+BASELINE = Subject([sys.executable, "-m", "benchmarks.live_baseline"], is_ours=False)
 
 
 class Packet(NamedTuple):
     due_s: float
-    imu_stamp_ns: int  # 0 for a fix
+    imu_stamp_ns: int  # 0 for any other reading
+    kind: type
     data: bytes
 
 
 def packets(scenario: Scenario) -> Iterator[Packet]:
     for arrival_ns, reading in simulate(scenario):
         due_s = (arrival_ns - scenario.start_ns) / SECOND
-        if isinstance(reading, Imu):
-            yield Packet(due_s, reading.stamp_ns, cdr.encode_imu(reading))
-        elif isinstance(reading, Fix):
-            yield Packet(due_s, 0, cdr.encode_fix(reading))
+        if not isinstance(reading, StaticTransform):
+            stamp_ns, kind = reading.stamp_ns * isinstance(reading, Imu), type(reading)
+            yield Packet(due_s, stamp_ns, kind, OUTLETS[kind].encode(reading))
 
 
 def wait_until(condition: Callable[[], object], patience_s: float = 60.0) -> bool:
@@ -55,20 +67,34 @@ def wait_until(condition: Callable[[], object], patience_s: float = 60.0) -> boo
 
 
 class Rig:
-    def __init__(self, node: Any, process: Process, subject: str) -> None:
+    def __init__(
+        self, node: Any, process: Process, subject: Subject, kinds: Iterable[type]
+    ) -> None:
         self.usage = psutil.Process(process.child.pid)
         self.sent_s: dict[int, float] = {}  # by stamp, while `timed`
         self.delays_s: list[float] = []
         self.samples_sent = 0
         self.answered_ns = self.sent_ns = 0
         self._node, self._process, self._subject = node, process, subject
-        self._imu = node.create_publisher(ImuMessage, "imu/data", _DRIVER)
-        self._fix = node.create_publisher(NavSatFix, "gps/fix", _DRIVER)
+        self._publishers = {
+            kind: node.create_publisher(
+                transport.optional_type(OUTLETS[kind].type), OUTLETS[kind].topic, _DRIVER
+            )
+            for kind in kinds
+        }
         node.create_subscription(Odometry, "odometry/filtered", self._on_odometry, 100, raw=True)
+        if subject.has_everything_on:
+            if (transforms := transport.optional_type(_TRANSFORMS)) is None:
+                raise Skipped("tf2_msgs is not built, as make bench would have it")
+            for message_type, topic in ((Odometry, "odometry/local"), (transforms, "/tf")):
+                node.create_subscription(message_type, topic, lambda _: None, 100, raw=True)
 
     def connect(self) -> None:
-        if not wait_until(lambda: self._imu.get_subscription_count() or self._process.has_ended):
-            raise RuntimeError(f"{self._subject} did not start:\n{self._process.log}")
+        def is_heard() -> bool:
+            return all(each.get_subscription_count() for each in self._publishers.values())
+
+        if not wait_until(lambda: is_heard() or self._process.has_ended) or not is_heard():
+            raise RuntimeError(f"the node did not start:\n{self._process.log}")
         time.sleep(_SETTLE_S)
 
     def play(self, stream: list[Packet], timed: bool = False) -> float:
@@ -87,14 +113,14 @@ class Rig:
         for count, packet in enumerate(stream, start=1):
             self._send(packet)
             if count % _CHUNK == 0 and packet.due_s > 1 and not self.catches_up(60):
-                raise RuntimeError(f"{self._subject} stopped answering:\n{self._process.log}")
+                raise RuntimeError(f"the node stopped answering:\n{self._process.log}")
 
     def catches_up(self, patience_s: float) -> bool:
         return wait_until(lambda: self.answered_ns > self.sent_ns - SECOND // 20, patience_s)
 
     def samples_used(self) -> int:
         """By the node's own count. Ends the baseline, which tells only as it exits."""
-        if self._subject == BASELINE:
+        if not self._subject.is_ours:
             self._process.stop()
             return int(re.findall(r"samples: (\d+)", self._process.log)[0])
         reports: list[Any] = []
@@ -106,12 +132,10 @@ class Rig:
         return next(int(pair.value) for pair in imu.values if pair.key == "used")
 
     def _send(self, packet: Packet) -> None:
+        self._publishers[packet.kind].publish(packet.data)
         if packet.imu_stamp_ns:
-            self._imu.publish(packet.data)
             self.samples_sent += 1
             self.sent_ns = packet.imu_stamp_ns
-        else:
-            self._fix.publish(packet.data)
 
     def _on_odometry(self, data: bytes) -> None:
         now_s = time.perf_counter()
@@ -121,11 +145,7 @@ class Rig:
 
 
 @contextmanager
-def rig_for(subject: str) -> Iterator[Rig]:
-    """`subject` is BASELINE, or a model of fusion_node."""
-    command = [executable("fusion_node"), *ros_arguments(model=subject)]
-    if subject == BASELINE:
-        command = [sys.executable, "-m", "benchmarks.live_baseline"]
+def rig_for(subject: Subject, kinds: Iterable[type] = (Imu, Fix)) -> Iterator[Rig]:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for both alike
     node = rclpy.create_node("rig", start_parameter_services=False)
     executor = executors.Executor()
@@ -136,8 +156,8 @@ def rig_for(subject: str) -> Iterator[Rig]:
             executor.spin_once(timeout_sec=0.1)
 
     listener = threading.Thread(target=listen)
-    with Process(command) as process:
-        rig = Rig(node, process, subject)
+    with Process(subject.command) as process:
+        rig = Rig(node, process, subject, kinds)
         executor.add_node(node)
         listener.start()
         try:

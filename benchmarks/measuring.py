@@ -46,9 +46,9 @@ def measured(*command: str | Path) -> Usage:
 
 
 def heading(title: str, ours: str = "kf_fusion", beside: str = "beside") -> None:
-    print(f"{title}\n{'':<42}{ours:>11}{beside:>11}{'ratio':>7}", flush=True)
+    print(f"{title}\n{'':<45}{ours:>11}{beside:>11}{'ratio':>7}", flush=True)
 
 
 def row(what: str, ours: str, beside: str, ratio: float, reach: str = "", met: bool = True) -> None:
     verdict = reach and f"{reach}: {'met' if met else 'MISSED'}"
-    print(f"{what:<42}{ours:>11}{beside:>11}{ratio:>7.2f}  {verdict}", flush=True)
+    print(f"{what:<45}{ours:>11}{beside:>11}{ratio:>7.2f}  {verdict}", flush=True)

@@ -8,7 +8,9 @@ from pathlib import Path
 
 from filterpy.kalman import KalmanFilter
 
-from benchmarks.measuring import KF_FUSION, heading, measured, row, shared
+from benchmarks.measuring import KF_FUSION, Skipped, heading, measured, row, shared
+
+_DRIVE = "recordings/rtkx_car"
 
 
 def bare_loop(samples: int) -> float:
@@ -20,21 +22,33 @@ def bare_loop(samples: int) -> float:
     return time.perf_counter() - start
 
 
+def _replay_seconds(folder: Path, scratch: str) -> float:
+    out = Path(scratch, "out.csv")
+    return measured(*KF_FUSION, "replay", folder, "-p", "model:=inertial", "--out", out).seconds
+
+
 def run(quick: bool) -> None:
-    folder = shared("recordings/rtkx_car")
+    folder = shared(_DRIVE)
     samples = len((folder / "imu.csv").read_text().splitlines()) - 1
     heading(f"Whole-process replay of rtkx_car to CSV, inertial: {samples} IMU samples")
     with tempfile.TemporaryDirectory() as scratch:
-        out = Path(scratch, "out.csv")
-        command = (*KF_FUSION, "replay", folder, "-p", "model:=inertial", "--out", out)
-        pairs = [(measured(*command).seconds, bare_loop(samples)) for _ in range(1 if quick else 5)]
-        ours, bare = map(min, zip(*pairs, strict=True))
-        what, ratio = "Over a bare FilterPy predict loop", ours / bare
-        row(what, f"{ours:.2f} s", f"{bare:.2f} s", ratio, "at most 6", ratio <= 6)
-        if quick or find_spec("pyins") is None:
-            print("pyins is skipped:", "--quick" if quick else "python-ins is not installed")
-            return
-        pyins = measured(sys.executable, "-m", "benchmarks.pyins_rival", folder, out)
+        runs = range(1 if quick else 4)
+        pairs = [(_replay_seconds(folder, scratch), bare_loop(samples)) for _ in runs]
+    ours, bare = map(min, zip(*pairs, strict=True))
+    what, ratio = "Over a bare FilterPy predict loop", ours / bare
+    row(what, f"{ours:.2f} s", f"{bare:.2f} s", ratio, "at most 6", ratio <= 6)
+
+
+def run_beside_pyins(quick: bool) -> None:
+    if find_spec("pyins") is None:
+        raise Skipped("python-ins is not installed, as make bench would have it")
+    folder = shared(_DRIVE)
+    heading("Whole-process replay of rtkx_car to CSV, beside pyins")
+    with tempfile.TemporaryDirectory() as scratch:
+        ours = min(_replay_seconds(folder, scratch) for _ in range(1 if quick else 3))
+        pyins = measured(
+            sys.executable, "-m", "benchmarks.pyins_rival", folder, Path(scratch, "b.csv")
+        )
     for what, theirs in (
         ("Times faster than pyins, whole process", pyins.seconds),
         ("Times faster than its warm filter alone", float(pyins.output.split()[-1])),

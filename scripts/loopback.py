@@ -1,5 +1,6 @@
 """Running real nodes where no robot can hear them: for the tests, the demo and the benchmarks."""
 
+import ctypes
 import fcntl
 import os
 import shutil
@@ -42,12 +43,33 @@ def confine() -> object:
     raise RuntimeError("every ROS domain that we may use is taken: end some other runs")
 
 
+def add_built_interfaces() -> None:
+    """Make the packages of scripts/build_interfaces.py importable, here and in the nodes."""
+    libraries = Path(sys.prefix, "interfaces", "lib")
+    for packages in libraries.glob("python*/site-packages"):
+        sys.path.append(str(packages))
+        for name, path in (("PYTHONPATH", packages), ("LD_LIBRARY_PATH", libraries)):
+            os.environ[name] = os.pathsep.join(filter(None, (os.environ.get(name), str(path))))
+        # This process has already read its library path, but finds what is loaded.
+        for library in libraries.glob("*typesupport*.so"):
+            ctypes.CDLL(str(library))
+
+
 def executable(name: str) -> str:
     """One of the package's commands, from pip's bin/ or from a sourced colcon workspace."""
     search = os.pathsep.join((str(Path(sys.executable).parent), os.environ.get("PATH", "")))
     if path := shutil.which(name, path=search):
         return path
     raise FileNotFoundError(f"{name} is not installed: pip install -e . or colcon build")
+
+
+def command_without(name: str, modules: Sequence[str]) -> list[str]:
+    """One of the package's commands, as on a system that lacks these modules."""
+    if not modules:
+        return [executable(name)]
+    hide = f"import sys, runpy; sys.modules.update(dict.fromkeys({modules!r}))"
+    run = "del sys.argv[0]; runpy.run_path(sys.argv[0], run_name='__main__')"
+    return [sys.executable, "-c", f"{hide}; {run}", executable(name)]
 
 
 def ros_arguments(*extra: object, **parameters: object) -> list[str]:

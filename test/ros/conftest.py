@@ -1,23 +1,6 @@
-import ctypes
-import os
-import sys
-from pathlib import Path
-
 import pytest
 
-from scripts.loopback import confine, executable, ros_arguments
-
-
-def _add_built_interfaces():
-    """Make the packages of scripts/build_interfaces.py importable, here and in the nodes."""
-    libraries = Path(sys.prefix, "interfaces", "lib")
-    for packages in libraries.glob("python*/site-packages"):
-        sys.path.append(str(packages))
-        for name, path in (("PYTHONPATH", packages), ("LD_LIBRARY_PATH", libraries)):
-            os.environ[name] = os.pathsep.join(filter(None, (os.environ.get(name), str(path))))
-        # This process has already read its library path, but finds what is loaded.
-        for library in libraries.glob("*typesupport*.so"):
-            ctypes.CDLL(str(library))
+from scripts.loopback import add_built_interfaces, command_without, confine, ros_arguments
 
 
 @pytest.fixture(scope="session")
@@ -26,7 +9,7 @@ def ros():
     from rclpy.signals import SignalHandlerOptions
 
     confine()
-    _add_built_interfaces()
+    add_built_interfaces()
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     yield rclpy
     rclpy.shutdown()
@@ -58,11 +41,6 @@ def start(ros, run_process):
     """Starts an executable, optionally as on a system `without` some modules."""
 
     def start(name, *arguments, without=(), **parameters):
-        command = [executable(name)]
-        if without:
-            hide = f"import sys, runpy; sys.modules.update(dict.fromkeys({without!r}))"
-            run = "del sys.argv[0]; runpy.run_path(sys.argv[0], run_name='__main__')"
-            command = [sys.executable, "-c", f"{hide}; {run}", *command]
-        return run_process(command + ros_arguments(*arguments, **parameters))
+        return run_process(command_without(name, without) + ros_arguments(*arguments, **parameters))
 
     return start
