@@ -181,7 +181,7 @@ class Engine:
             self._gps_offset_ns = self._clock.gps_offset_ns
             if not (navigator.imu and navigator.imu.tracker):
                 navigator.gps.stop()
-        measurement = source.measure(reading, stamp_ns, navigator.is_inertial)
+        measurement = source.measure(reading, stamp_ns, navigator.view(self._clock.imu_leads))
         if isinstance(measurement, str):
             source.record.dropped[measurement] += 1
         elif measurement:
@@ -199,11 +199,21 @@ class Engine:
                 self._count_reset(
                     f"the fixes stayed {moved:.1f} m away, so the estimate has moved to them"
                 )
+            self._show_fix(outcome)
             if self._fix_listeners and (fix := fix_outcome(outcome)):
                 for listener in self._fix_listeners:
                     listener(fix)
             if self._gps.record.used == _FIXES_TO_AWAIT_TF:
                 self._frames.state_assumptions()
+
+    def _show_fix(self, outcome: Outcome) -> None:
+        _, position, judgement, alone, _ = outcome
+        assert isinstance(position, PositionMeasurement) and judgement and alone
+        for source in self._sources.values():
+            source.see_fix(position.stamp_ns, position.fix, judgement.used)
+            if source.has_misled:
+                source.has_misled = False
+                self._account(self._navigator.stop())
 
     def _estimate(self, stamp_ns: int) -> Estimate | None:
         gps = self._gps

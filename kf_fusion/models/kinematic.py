@@ -1,6 +1,7 @@
 """What the models of a moving point share: position and its derivatives, seen by GPS."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class KinematicModel(Model):
         y = axes.dot(measurement.z) - H.dot(state.x)
         return Observation(y, H, axes.dot(measurement.R).dot(axes.T))
 
-    def update(self, state: State, innovation: Innovation) -> State:
+    def update(self, state: State, innovation: Innovation, lesson: Any = None) -> State:
         """Also turns the point to face its course, which holds while it stands."""
         state = super().update(state, innovation)
         east, north = self._to_map[3:5].dot(state.x).tolist()

@@ -7,9 +7,9 @@ shared head lets one model start from another's state.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector, inver
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
 UNKNOWN_VARIANCE = 1e6
 
-_MOST_WANDER = 3.5  # sigmas
+MOST_WANDER = 3.5  # sigmas
 
 
 class Movement(Enum):
@@ -39,6 +39,10 @@ class State(NamedTuple):
     mounting: Quaternion = IDENTITY  # the turn from the axes of the samples to the base's
     velocity_correction: Vector = ZERO  # by updates, since the last prediction
     movement: Movement = Movement.MOVING
+    adaptation: Any = None  # of a model that learns its noises
+    recent_push: Vector = ZERO  # the change of velocity that the IMU has felt of late
+    creep_sigma: float = 0.0  # the speed that a standstill has not ruled out
+    usual_velocity: Any = None  # how this hypothesis has seen the vehicle move
     forced: Array | None = None  # a part of the last update that P does not account for
 
     @property
@@ -93,14 +97,19 @@ class Model(ABC):
     def locator(self, state: State) -> Locator:
         """Where the base is after any motion. One state serves many outputs, so it prepares."""
 
-    def update(self, state: State, innovation: Innovation) -> State:
+    def update(self, state: State, innovation: Innovation, lesson: Any = None) -> State:
         change, P, _ = correct(state.P, innovation)
+        return self._corrected(state, innovation, change, P, MOST_WANDER)
+
+    def _corrected(
+        self, state: State, innovation: Innovation, change: Array, P: Array, most_wander: float
+    ) -> State:
         wander = slice(2 * self.dimensions, 2 * self.dimensions + 3)
         drift = state.x[wander] + change[wander]
-        if max(map(abs, drift.tolist())) <= _MOST_WANDER or not innovation.H[:, wander].any():
+        if max(map(abs, drift.tolist())) <= most_wander or not innovation.H[:, wander].any():
             return self.shifted(state, change, P)
         # No receiver wanders that far: the rest of the gap is ours.
-        excess = drift - drift.clip(-_MOST_WANDER, _MOST_WANDER)
+        excess = drift - drift.clip(-most_wander, most_wander)
         forced = np.zeros_like(change)
         forced[wander] = -excess
         forced[: len(innovation.y)] = innovation.H[:, wander].dot(excess)
@@ -109,6 +118,10 @@ class Model(ABC):
     def shifted(self, state: State, change: Array, P: Array) -> State:
         """The state moved by an error vector."""
         return State(state.x + change, P, state.attitude)
+
+    def doubt_after_shift(self, state: State, shift: Sequence[float]) -> Mapping[int, float]:
+        """Variances to add, beyond those of position and velocity, when the fixes move and stay."""
+        return {}
 
     def difference(self, state: State, other: State) -> Array:
         """The error vector that takes `other` to `state`."""

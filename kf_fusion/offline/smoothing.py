@@ -8,17 +8,20 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from kf_fusion.filters.kalman import Array
 from kf_fusion.filters.smoother import smooth_step
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.tracking.history import Event, Step, prior_at
-from kf_fusion.fusion.tracking.hypotheses import spread
+from kf_fusion.fusion.tracking.hypotheses import Bank, spread
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import Readout
 from kf_fusion.fusion.tracking.tracker import Tracker
 from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import Motion
+from kf_fusion.models.rotations import Vector, rotate
 
 _SHORT_STEP_S = 0.25  # within one this short, carrying the smoothed state forward is as good
 
@@ -94,7 +97,7 @@ class Smoother(Observer):
                 is_long = after and after.motion.dt > _SHORT_STEP_S
                 rest = history.between(at_ns, after.event.stamp_ns) if after and is_long else None
                 rows.append(_Row(number, readout, history.between(start_ns, at_ns), rest))
-            self._tracks[tracker].append(self._spool.put((step, rows)))
+            self._tracks[tracker].append(self._spool.put((_lightened(step), rows)))
         if following is None:
             del self._unplaced[tracker]
 
@@ -104,6 +107,7 @@ class Smoother(Observer):
         winner = last_bank[0].label
         # If rivals are left at the end, the heading was in that much doubt all along.
         yaw_doubt = spread(last_bank)[1][8, 8] if len(last_bank) > 1 else 0.0
+        arm_doubt = _arm_doubt(last_bank, model.antenna_position)
         later = None
         for place in reversed(places):
             step, rows = self._spool.get(place)
@@ -117,9 +121,24 @@ class Smoother(Observer):
                     kinematics = model.locator(between)(Motion(0.0, rate=since_step.rate))
                 else:
                     kinematics = locate(since_step)
-                kinematics.covariance[8, 8] += yaw_doubt
+                kinematics.covariance[(0, 1, 8), (0, 1, 8)] += arm_doubt, arm_doubt, yaw_doubt
                 yield number, readout.estimate(kinematics)
             later = _Later(step.event, step.motion, state, filtered.forced)
+
+
+def _lightened(step: Step) -> Step:
+    """Without what only the learning of noises needs, which is most of its bytes."""
+    if step.bank[0].state.adaptation is None:
+        return step
+    states = [h.state._replace(adaptation=h.state.adaptation.frozen()) for h in step.bank]
+    return step._replace(bank=[h._replace(state=s) for h, s in zip(step.bank, states, strict=True)])
+
+
+def _arm_doubt(bank: Bank, antenna: Vector) -> float:
+    """The variance east and north of the base, for the rivals' ways of turning the antenna."""
+    arms = np.array([rotate(state.orientation, antenna)[:2] for state, _, _ in bank])
+    weights = np.exp([hypothesis.log_weight for hypothesis in bank])
+    return float(np.average(((arms - arms[0]) ** 2).sum(axis=1), weights=weights)) / 2
 
 
 def _smoothed(model: Model, filtered: State, later: _Later) -> State:

@@ -15,9 +15,11 @@ import numpy as np
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import FixOutcome
-from kf_fusion.fusion.health import Level, Notice
+from kf_fusion.fusion.health import Level, Notice, Notices
+from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.readings import SECOND, Imu, Reading
 from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.sources.imu import ImuSamples
 from kf_fusion.offline.checking import gps_noise_cure
 from kf_fusion.offline.observing import Observation
 from kf_fusion.recordings.recording import Listener, RecordingError
@@ -140,12 +142,14 @@ def _noises(seen: Observation) -> list[str]:
 
 def _gyro_noise_cure(readings: Readings, start: Settings) -> dict[str, object]:
     """The white noise that the change from sample to sample shows, if it is well above ours."""
-    samples = [r for _, r in readings if isinstance(r, Imu) and r.angular_rate]
+    source = ImuSamples(start, Notices(None), Record())
+    checked = (source.check(reading) for _, reading in readings if isinstance(reading, Imu))
+    samples = [sample for sample in checked if isinstance(sample, Imu) and sample.angular_rate]
     if len(samples) < _FEWEST_FIXES:
         return {}
     step_s = np.median(np.diff([sample.stamp_ns for sample in samples])) / SECOND
     changes = np.abs(np.diff([sample.angular_rate for sample in samples], axis=0))
-    sigma = np.nanmedian(changes) / _MEDIAN_CHANGE * (np.pi / 180) ** (start.gyro_unit == "deg/s")
+    sigma = np.median(changes) / _MEDIAN_CHANGE
     density = float(f"{sigma * abs(step_s) ** 0.5:.3g}")
     return {"gyro_noise": density} if 1.25 * start.gyro_noise < density <= 1 else {}
 
@@ -221,9 +225,12 @@ def _scaled(settings: Settings, factors: dict[str, float]) -> Settings:
 
 
 def _log_likelihoods(readings: Readings, settings: Settings, first: int = 0) -> list[float]:
-    """Of each fix from reading number `first` on. The filter runs from the start."""
+    """Of each fix from reading number `first` on. The filter runs from the start.
+
+    It does not learn its noises, which would hide what the settings are worth.
+    """
     fixes: list[FixOutcome] = []
-    engine = Engine(settings.changed({"output_rate": 0.01}), on_fix=fixes.append)
+    engine = Engine(settings.changed({"output_rate": 0.01, "adaptive": False}), on_fix=fixes.append)
     for number, (arrival_ns, reading) in enumerate(readings):
         if number == first:
             fixes.clear()

@@ -29,5 +29,5 @@ class Barometer(Source):
     def check(self, reading):
         return size_flaw(abs(reading.z), 1e5) or reading
 
-    def measure(self, reading, stamp_ns, inertial):
+    def measure(self, reading, stamp_ns, view):
         return Height(stamp_ns, reading.z)

@@ -185,6 +185,9 @@ def test_wheels_shrink_an_outage_and_their_scale_is_learnt(vehicle):
 def test_a_slipping_wheel_is_gated():
     spinning = change(WheelSpeed, lambda wheel: wheel._replace(speed=wheel.speed + 3), 40, 43)
     story = Story(spinning, wheel_rate=20, outages=(38, 48), settings=WHEELED, **BIASED)
-    assert story.dropped("wheel")["outlier"] == pytest.approx(60, abs=10)
+    # Three seconds of slip, and two on trial before they are taken back.
+    assert sum(story.dropped("wheel").values()) == pytest.approx(100, abs=15)
+    assert story.warnings == ["wheel_stopped"]
+    assert story.said("wheel_back")
     assert story.worst(38, 48) < 2
     assert story.health.heading == "known"

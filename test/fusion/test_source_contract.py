@@ -1,14 +1,15 @@
 """What holds for every source, and that a new one needs only its own file."""
 
+import copy
 import math
 from functools import cache
 
 import numpy as np
 import pytest
 from barometer import Altitude, Barometer
-from story import Story, change
+from story import Story, change, silent
 
-from kf_fusion import Fix
+from kf_fusion import Fix, WheelSpeed
 from kf_fusion.fusion.sources import INPUT_OF, SOURCES
 from kf_fusion.wire.inputs import USUAL
 
@@ -27,7 +28,8 @@ every_sensor = pytest.mark.parametrize(
 
 @cache
 def sound():
-    return Story(**EVERYTHING)
+    """It ends with neither fixes nor wheels, which is when the usual velocity counts."""
+    return Story(silent(WheelSpeed, 30), **{**EVERYTHING, "duration": 55, "outages": (48, 55)})
 
 
 def record_of(source, health):
@@ -61,7 +63,9 @@ def test_unsound_readings_are_counted_and_it_carries_on(source):
     story = Story(change(source.readings, not_finite, 12, 14), **EVERYTHING)
     record = record_of(source, story.health)
     sent = [reading for _, reading in story.stream if isinstance(reading, source.readings)]
-    assert record.dropped["not finite"] == pytest.approx(len(sent) * 2 / 25, abs=2)
+    assert record.dropped.get("not finite", record.dropped.get("no course")) == pytest.approx(
+        len(sent) * 2 / 25, abs=2
+    )
     assert record.used + sum(record.dropped.values()) == len(sent)
     assert record.used > 0.7 * len(sent)
     assert story.worst(16) < 2
@@ -69,7 +73,7 @@ def test_unsound_readings_are_counted_and_it_carries_on(source):
 
 @every_source
 def test_its_record_outlives_a_reset(source):
-    story = Story(**{**EVERYTHING, "duration": 8})
+    story = copy.deepcopy(sound())
     story.engine.reset()
     assert record_of(source, story.engine.health()).used == record_of(source, story.health).used > 0
 

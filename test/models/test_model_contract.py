@@ -50,7 +50,10 @@ def under_way(name):
         state = hypotheses(state, LEVEL, model.tuning, doubt=MountingDoubt.SLIGHT)[1]
     change = np.random.default_rng(0).normal(size=len(state.x)) * 0.01
     change[model.dimensions : 2 * model.dimensions] = (4.0, -3.0, 0.5)[: model.dimensions]
-    return model, model.shifted(state, change, state.P)._replace(velocity_correction=ZERO)
+    return model, model.shifted(state, change, state.P)._replace(
+        velocity_correction=ZERO,
+        recent_push=(1e3, 0.0, 0.0),  # so that all motion tells
+    )
 
 
 def slope(model, state, function):

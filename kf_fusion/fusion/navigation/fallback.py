@@ -27,6 +27,17 @@ def advantage(with_imu: Innovation, alone: Innovation, axes: int, slack_m: float
     return ratio
 
 
+def nearness(with_imu: Innovation, alone: Innovation, axes: int, slack_m: float) -> float:
+    """The same by the misses' size alone, for a filter that widens itself when too sure."""
+    squares = zip(
+        with_imu.y.tolist()[:axes], alone.y.tolist(), alone.S.diagonal().tolist(), strict=False
+    )
+    return float(
+        sum((theirs**2 - ours**2) / (variance + slack_m**2) for ours, theirs, variance in squares)
+        / 2
+    )
+
+
 class Fallback:
     """Keeps a bounded sum of log-likelihood ratios: with the IMU, against GPS alone.
 

@@ -6,6 +6,7 @@ from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.source import Judgement, Measurement, PositionMeasurement
 from kf_fusion.fusion.timing.clock import settled_ns
+from kf_fusion.fusion.tracking.gate import Evidence
 from kf_fusion.fusion.tracking.history import Event
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.tracker import Tracker
@@ -43,7 +44,9 @@ class GpsFilter:
         self.tracker.settle(settled_ns(stamp_ns, self.settings))
         event = Event(stamp_ns, measurement, rows=measurement.rows)
         if isinstance(measurement, PositionMeasurement):
-            return self.tracker.offer_position(event, self.settings) or Judgement(used=True)
+            return self.tracker.offer_position(
+                event, self.settings, Evidence(measurement.claimed_variance)
+            ) or Judgement(used=True)
         return self.tracker.offer(event, self.settings.gate)
 
     def move_to(self, fix: PositionFix, stamp_ns: int) -> State:

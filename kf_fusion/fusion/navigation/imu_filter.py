@@ -16,6 +16,7 @@ from kf_fusion.fusion.sources.source import (
     Source,
 )
 from kf_fusion.fusion.timing.clock import IMU_GAP_NS, settled_ns
+from kf_fusion.fusion.tracking.gate import Evidence
 from kf_fusion.fusion.tracking.history import Event
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import ImuAttitude
@@ -41,6 +42,8 @@ class Pending(NamedTuple):
 
 
 class ImuFilter(ABC):
+    _advantage = staticmethod(advantage)
+
     def __init__(
         self,
         model: Model,
@@ -63,6 +66,11 @@ class ImuFilter(ABC):
     @property
     def clock_offset_s(self) -> float:
         """What is left to add to a GPS stamp after the clock has placed it."""
+        return 0.0
+
+    @property
+    def published_offset_s(self) -> float:
+        """As much of that as the data has shown."""
         return 0.0
 
     @abstractmethod
@@ -92,7 +100,7 @@ class ImuFilter(ABC):
     def apply(self, pending: Pending) -> Judgement | None:
         assert self.integral
         due_ns, _, offset_s, _, measurement, alone, seed = pending
-        if due_ns <= self.integral.stamps[0]:
+        if due_ns <= self.integral.stamps[0] or measurement.must_wait:
             return None
         event = Event(due_ns, measurement, self._imu_mean(due_ns), offset_s, measurement.rows)
         if not isinstance(measurement, PositionMeasurement):
@@ -105,11 +113,15 @@ class ImuFilter(ABC):
                 self._start(seed, due_ns)
             return None
         smooth = alone.used if alone.innovation else None
-        judgement = self.tracker.offer_position(event, self.settings, smooth)
+        judgement = self.tracker.offer_position(
+            event,
+            self.settings,
+            Evidence(measurement.claimed_variance, smooth, self._has_witness(due_ns)),
+        )
         if judgement and smooth and not (judgement.moved or self.tracker.gate.jumped):
             assert judgement.innovation and alone.innovation
             flat, slack = self.model.horizontal_dimensions, measurement.fix.wander[0]
-            self._compare(advantage(judgement.innovation, alone.innovation, flat, slack))
+            self._compare(self._advantage(judgement.innovation, alone.innovation, flat, slack))
         return judgement
 
     def settle(self, now_ns: int) -> None:
@@ -159,6 +171,9 @@ class ImuFilter(ABC):
         if states := self._first_states(seed, stamp_ns):
             between, on_settled = self.integral.between, self._observer.on_settled
             self.tracker = Tracker(self.model, between, stamp_ns, states, on_settled)
+
+    def _has_witness(self, stamp_ns: int) -> bool:
+        return False
 
     def _imu_mean(self, stamp_ns: int) -> ImuMean:
         return ImuMean()

@@ -17,6 +17,7 @@ from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.source import (
     TICK_NS,
+    FilterView,
     Judgement,
     Measurement,
     Outcome,
@@ -59,19 +60,23 @@ class Navigator:
         notices.clear("gps_only")
 
     @property
-    def is_inertial(self) -> bool | None:
-        """None while it may yet be."""
-        if not self._imu_kind and self.model_name in ("auto", "inertial"):
-            return None
-        return isinstance(self.imu, InertialFilter)
-
-    @property
     def clock_offset_s(self) -> float:
-        return self.imu.clock_offset_s if self.imu and self.imu.fallback.favours_imu else 0.0
+        return self.imu.published_offset_s if self.imu and self.imu.fallback.favours_imu else 0.0
 
     @property
     def clock_offset_ns(self) -> int:
         return round(self.clock_offset_s * SECOND)
+
+    def view(self, imu_leads: bool) -> FilterView:
+        imu = self.imu
+        is_undecided = not self._imu_kind and self.model_name in ("auto", "inertial")
+        is_inertial = None if is_undecided else isinstance(imu, InertialFilter)
+        published = imu if imu and imu_leads and imu.is_in_charge else self.gps
+        bank = published.tracker.bank if published.tracker else ()
+        state = bank[0].state if bank else None
+        return FilterView(
+            is_inertial, published is imu, state, published.model.dimensions, len(bank)
+        )
 
     def predict(self, sample: Imu, received: int) -> list[Outcome]:
         """Move on by a sample, and apply what was waiting for it. `received` counts all samples."""
@@ -100,6 +105,7 @@ class Navigator:
             self._first_fix_ns = self._first_fix_ns or stamp_ns
             if stamp_ns - self._first_fix_ns > _WAIT_FOR_IMU_NS:
                 self.stop_awaiting_imu()
+        measurement.on_trial |= source.standing.is_stopped
         alone, imu = self.gps.apply(measurement), self.imu
         if imu:
             imu.expect(measurement)

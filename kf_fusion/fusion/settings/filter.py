@@ -197,6 +197,11 @@ class Settings(Declared):
         choices=("auto", "enu", "compass"),
     )
 
+    # Learning
+    adaptive: bool = setting(
+        True, "inertial: learn the noises while running, starting from their settings."
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not any(self.direction):

@@ -7,6 +7,7 @@ from kf_fusion.fusion.sources.imu_yaw import ImuYaw
 from kf_fusion.fusion.sources.no_sideslip import NoSideslip
 from kf_fusion.fusion.sources.source import Source
 from kf_fusion.fusion.sources.standstill import Standstill
+from kf_fusion.fusion.sources.usual_velocity import UsualVelocity
 from kf_fusion.fusion.sources.wheels import Wheels
 
 # Constraints are applied in this order.
@@ -18,6 +19,7 @@ SOURCES: list[type[Source]] = [
     ImuYaw,
     Standstill,
     NoSideslip,
+    UsualVelocity,
 ]
 
 INPUT_OF = {kind: source.name for source in SOURCES for kind in source.readings}

@@ -9,9 +9,16 @@ from kf_fusion.fusion.health import Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.readings import Fix, Position
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources.gps_covariance import enu_matrix, usable_variances
-from kf_fusion.fusion.sources.gps_scatter import Scatter
-from kf_fusion.fusion.sources.source import Outcome, PositionMeasurement, Source, size_flaw
+from kf_fusion.fusion.sources.checks.covariance import enu_matrix, float32_steps, usable_variances
+from kf_fusion.fusion.sources.checks.repeats import Repeats
+from kf_fusion.fusion.sources.checks.scatter import Scatter
+from kf_fusion.fusion.sources.source import (
+    FilterView,
+    Outcome,
+    PositionMeasurement,
+    Source,
+    size_flaw,
+)
 from kf_fusion.models.measurements import PositionFix
 from kf_fusion.models.rotations import Vector
 
@@ -24,6 +31,7 @@ _FAR_FIXES_TO_BELIEVE = 3
 _WILD_ALTITUDE_M = 100.0
 _UNKNOWN_HEIGHT_SIGMAS = (10.0, 100.0)  # white and wandering, about the last height known
 _SCATTER_TO_WARN = 2.0**2
+_NOISELESS_M = 0.002
 _NIS_MEMORY = 30  # fixes
 _HIGH_NIS = 4.0
 _SILENT_AFTER_S, _LOST_AFTER_S = 3.0, 30.0
@@ -63,13 +71,16 @@ class GpsPosition(Source):
         self._altitude: float | None = None
         self._last: Vector | None = None
         self._far_fixes = 0
+        self._repeats = Repeats()
 
     def check(self, reading: Fix | Position) -> Fix | Position | str:
         return flaw_of(reading) or reading
 
     def measure(
-        self, reading: Fix | Position, stamp_ns: int, inertial: bool | None
+        self, reading: Fix | Position, stamp_ns: int, view: FilterView
     ) -> AntennaPosition | str:
+        if self._is_no_news(reading, stamp_ns, view):
+            return "repeated"
         (x, y, z), rise = self._in_map(reading)
         is_far = self._last is not None and math.dist((x, y, z), self._last) > _FAR_M
         self._far_fixes = self._far_fixes + 1 if is_far else 0
@@ -85,17 +96,24 @@ class GpsPosition(Source):
 
         xx, xy, yy, zz = self._claimed(reading)
         sigma = (math.sqrt(xx), math.sqrt(yy), math.sqrt(zz))
-        self.scatter.add(stamp_ns, x, y, (xx + yy) / 2)
+        east, north = self._rounding(reading)
+        self.scatter.add(stamp_ns, x, y, (xx + yy + east + north) / 2)
         white, wander = self._shares(sigma[0])
         floor = self.settings.gps_min_sigma**2
         drift = math.sqrt(wander)
         white_z, wander_z = max(zz * white, floor), sigma[2] * drift
         if rise is None:
             white_z, wander_z = _UNKNOWN_HEIGHT_SIGMAS[0] ** 2, _UNKNOWN_HEIGHT_SIGMAS[1]
-        R = enu_matrix(max(xx * white, floor), xy * white, max(yy * white, floor), white_z)
+        blur = self.scatter.velocity * self.scatter.jitter_s
+        R = enu_matrix(
+            max(xx * white, floor) + east + blur.real**2,
+            xy * white + blur.real * blur.imag,
+            max(yy * white, floor) + north + blur.imag**2,
+            white_z,
+        )
         fix = PositionFix((x, y, z), R, (sigma[0] * drift, sigma[1] * drift, wander_z))
         altitude = reading.altitude if isinstance(reading, Fix) and rise is not None else None
-        return AntennaPosition(stamp_ns, fix, is_relocation, sigma, altitude)
+        return AntennaPosition(stamp_ns, fix, (xx + yy) / 2, is_relocation, sigma, altitude)
 
     def account(self, outcome: Outcome) -> None:
         super().account(outcome)
@@ -104,13 +122,16 @@ class GpsPosition(Source):
         if alone.height_used:
             self.height = position.fix.z[2]
             if position.altitude is not None:
-                self._altitude = position.altitude
+                self._altitude, self._last = position.altitude, position.fix.z
         if judgement.used:
             self.last_used_ns = position.stamp_ns + offset_ns
         if judgement.innovation:
             horizontal = judgement.innovation.leading(2)
             nis = min(horizontal.nis / len(horizontal.y), self.settings.gate**2)
             self.nis = nis if self.nis is None else self.nis + (nis - self.nis) / _NIS_MEMORY
+
+    def stop_text(self) -> str:
+        return ""  # the gate decides when to follow the fixes
 
     def silence(self, since_fix_s: float | None) -> list[Notice]:
         if since_fix_s is None:
@@ -132,6 +153,40 @@ class GpsPosition(Source):
             "expected, so the covariance is too small: run kf_fusion tune on a recording"
         )
         return [Notice(Level.WARN, "high_nis", text), *super().problems()]
+
+    def _is_no_news(self, reading: Fix | Position, stamp_ns: int, view: FilterView) -> bool:
+        repeats = self._repeats
+        value = reading[1:3] if isinstance(reading, Fix) else tuple(reading.position[:2])
+        # With no other sensor, only a noisy receiver is known not to repeat itself.
+        can_freeze = view.feels_motion or (self.scatter.sigma_m or 0.0) > _NOISELESS_M
+        is_stale = repeats.is_stale(stamp_ns, value, *view.speed(), can_freeze)
+        if repeats.is_frozen:
+            self.notices.warn(
+                "gps_frozen",
+                "the same fix keeps coming while the vehicle moves, so it is not believed: "
+                "check the receiver, and that its driver does not publish an old fix again",
+            )
+        else:
+            self.notices.clear("gps_frozen")
+        if repeats.is_republished:
+            self.notices.mention(
+                "gps_repeated", "fixes are repeated under new stamps: each counts once"
+            )
+        return is_stale
+
+    def _rounding(self, reading: Fix | Position) -> tuple[float, float]:
+        """Variances east and north. They are doubled, since this error lasts from fix to fix."""
+        steps = isinstance(reading, Fix) and float32_steps(reading.latitude, reading.longitude)
+        if not steps:
+            return 0.0, 0.0
+        if max(steps) > 4 * self.settings.gps_min_sigma:
+            self.notices.mention(
+                "gps_float32",
+                f"latitude and longitude have been through float32, which rounds them to "
+                f"{max(steps):.2g} m: keep them in float64 from the receiver on",
+                Level.WARN,
+            )
+        return steps[0] ** 2 / 6, steps[1] ** 2 / 6
 
     def _in_map(self, reading: Fix | Position) -> tuple[Vector, float | None]:
         """The position at a believable height, and how far above that the fix claims to be.

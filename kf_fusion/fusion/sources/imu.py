@@ -4,9 +4,11 @@ import math
 
 from kf_fusion.fusion.health import Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
+from kf_fusion.fusion.imu.freeze import Freeze
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.source import Source
+from kf_fusion.fusion.timing.bursts import Bursts
 from kf_fusion.models.rotations import GRAVITY, IDENTITY, ZERO, Quaternion, normalised, scaled
 
 MAX_READING = 1e4  # in any unit: past every sensor's range
@@ -27,6 +29,7 @@ class ImuSamples(Source):
         # An untouched quaternion is the identity, so that alone is no sign of facing east.
         self._orientation_is_live = settings.imu_orientation == "trust"
         self._nan_orientations = 0
+        self._freeze, self._bursts = Freeze(), Bursts()
 
     def check(self, sample: Imu) -> Imu | str:
         """The sample, with an unusable orientation as None; or why it must be dropped."""
@@ -45,10 +48,28 @@ class ImuSamples(Source):
                 return "not finite"
             if not (self._orientation_is_live and 1 - 1e-6 < length < 1 + 1e-6):
                 orientation = self._usable(orientation, length)
-        if self._is_si and orientation is sample.orientation:
+        was_frozen = self._freeze.is_frozen
+        if self._freeze.holds(sample) or was_frozen:
+            self.tell_standing()
+            if self._freeze.is_frozen:
+                return "frozen"
+        # A second copy of a sample, as from two publishers, is no burst.
+        if not self._freeze.repeats or self._bursts.is_bursty:
+            stamp_ns = self._bursts.spread(stamp_ns)
+        if self._is_si and orientation is sample.orientation and stamp_ns == sample.stamp_ns:
             return sample
         rate = rate and scaled(rate, self._gyro_scale)
         return Imu(stamp_ns, scaled(acceleration, self._accel_scale), rate, orientation, frame_id)
+
+    def tell_standing(self) -> None:
+        if self._freeze.is_frozen:
+            self.notices.warn(
+                "imu_frozen",
+                "the IMU sends the same values again and again, so it is set aside until they "
+                "change: check the sensor, its cable and its driver",
+            )
+        else:
+            self.notices.clear("imu_frozen")
 
     def silence(self, now_ns: int | None) -> list[Notice]:
         heard_ns = self.record.last_heard_ns

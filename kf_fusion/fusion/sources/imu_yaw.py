@@ -40,6 +40,9 @@ class ImuYaw(Source):
         self._first_yaw = 0.0
         self._offset = 0.0  # what declination leaves
 
+    def stop_text(self) -> str:
+        return ""  # `_compare` stops it
+
     def see_imu_yaw(self, yaw: float | None) -> None:
         self._yaw = yaw
 

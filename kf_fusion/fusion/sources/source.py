@@ -1,7 +1,7 @@
 """The contract of a source, and the values that pass between it and the filters."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,12 +10,15 @@ from kf_fusion.fusion.health import Notice, Notices
 from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.sources.checks.standing import Standing
+from kf_fusion.models.inertial.adaptation import Lesson
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix, PositionFix
 from kf_fusion.models.model import Model, Observation, State
 from kf_fusion.models.motion import ImuMean
 
 TICK_NS = SECOND * 19 // 100  # just under a fifth, so that jitter does not skip a sample
+NO_WIDENING: Mapping[int, float] = {}
 NOT_READY = "no filter ready for it"
 
 
@@ -28,12 +31,18 @@ class Measurement:
     rows = 3  # how many of its leading components to use
     readings = 1  # how many it was made of
     shows_motion = False
+    must_wait = False  # for the filter to know more: it is not even judged
+    on_trial = False  # it is judged, but not applied
     needs_attitude: ClassVar[bool] = False  # so that only the inertial model can use it
     measures_speed: ClassVar[bool] = False
+    lesson: ClassVar[Lesson] = Lesson()
 
     def observe(self, model: Any, state: State, imu: ImuMean, offset_s: float) -> Observation:
         """Residual, Jacobian and noise. `offset_s` has been added to a GPS stamp to get here."""
         raise NotImplementedError
+
+    def agrees(self, innovation: Innovation, gate: float) -> bool:
+        return innovation.nis <= gate**2
 
 
 @dataclass
@@ -41,7 +50,10 @@ class PositionMeasurement(Measurement):
     """A position, which can start a track."""
 
     fix: PositionFix
+    claimed_variance: float
     is_relocation: bool  # it has nothing to do with the track so far
+
+    lesson = Lesson(teaches=True)
 
     def observe(self, model: Model, state: State, imu: ImuMean, offset_s: float) -> Observation:
         return model.observe(state, self.fix, imu, offset_s)
@@ -50,7 +62,7 @@ class PositionMeasurement(Measurement):
 class Constraint:
     """What the vehicle cannot do. Each heading hypothesis decides for itself whether it holds."""
 
-    widening: tuple[float, ...] = ()  # added first, to the variances of position and velocity
+    widening: Mapping[int, float] = NO_WIDENING  # added first to the variances, by state
     retracts_ns = 0  # how far back the constraints of its kind have proved wrong
 
     def apply(
@@ -67,9 +79,10 @@ class Judgement(NamedTuple):
     """What a filter made of a measurement."""
 
     used: bool
-    innovation: Innovation | None = None  # of a position, unless it began the track
+    innovation: Innovation | None = None  # None if it began the track, or is a constraint
     height_used: bool = True
     moved: float = 0.0  # metres, if the filter was reset to it
+    agrees: bool = False  # with the prediction, though it may be on trial
 
 
 class Outcome(NamedTuple):
@@ -80,15 +93,34 @@ class Outcome(NamedTuple):
     offset_ns: int = 0  # the clock offset that the filter has found
 
 
+class FilterView(NamedTuple):
+    """The filter being published, as a source sees it."""
+
+    is_inertial: bool | None  # None until the IMU has been inspected
+    feels_motion: bool  # whether an IMU drives it
+    state: State | None  # of the best hypothesis
+    dimensions: int
+    hypotheses: int
+
+    def speed(self) -> tuple[float, float]:
+        """Over the ground, with its sigma along one axis."""
+        if self.state is None:
+            return 0.0, math.inf
+        d, x, P = self.dimensions, self.state.x, self.state.P
+        axes = range(d, d + min(d, 2))
+        return math.hypot(*map(x.item, axes)), math.sqrt(max(abs(P.item(i, i)) for i in axes))
+
+
 class Tick(NamedTuple):
     """The inertial filter's regular step, as a source sees it."""
 
     stamp_ns: int
     imu: ImuMean  # since the last one
     state: State | None  # of the best hypothesis
-    fixes: Sequence[tuple[int, PositionFix]]  # the sound ones since the last
+    since_fix_s: float
     motion_is_shown: bool  # by a measurement such as the wheels'
     speed_is_measured: bool
+    is_carried: bool  # by odometry, which needs no fixes
 
 
 class Source:
@@ -104,7 +136,10 @@ class Source:
 
     def __init__(self, settings: Settings, notices: Notices, record: Record) -> None:
         self.settings, self.notices, self.record = settings, notices, record
+        self.standing = Standing()
         self.restart()
+
+    has_misled = False  # set to have the filters start again without what it told them
 
     def restart(self) -> None:
         """Forget what was learnt from the filter, which is starting over."""
@@ -113,13 +148,8 @@ class Source:
         """The reading as it can be used, or as text why it is unsound."""
         return reading
 
-    def measure(
-        self, reading: Any, stamp_ns: int, inertial: bool | None
-    ) -> Measurement | str | None:
-        """What a sound reading measures; as text why it is dropped; or None while it is kept.
-
-        `inertial` says whether that model runs. It is None until the IMU has been inspected.
-        """
+    def measure(self, reading: Any, stamp_ns: int, view: FilterView) -> Measurement | str | None:
+        """What a sound reading measures; as text why it is dropped; or None while it is kept."""
         raise NotImplementedError
 
     def flush(self) -> Measurement | None:
@@ -137,6 +167,9 @@ class Source:
         """A heading that a filter may start from."""
         return None
 
+    def see_fix(self, stamp_ns: int, fix: PositionFix, used: bool) -> None:
+        """Told of each fix, and whether the filter used it."""
+
     def see_imu_yaw(self, yaw: float | None) -> None:
         """Told at each tick what the IMU's own orientation says of the base."""
 
@@ -144,11 +177,33 @@ class Source:
         """Told that the IMU has predicted the fixes worse than none."""
 
     def account(self, outcome: Outcome) -> None:
-        count = outcome.measurement.readings if outcome.measurement else 1
-        if outcome.judgement and outcome.judgement.used:
+        _, measurement, judgement, _, _ = outcome
+        count = measurement.readings if measurement else 1
+        if judgement is None:
+            self.record.dropped[NOT_READY] += count
+        elif judgement.used:
             self.record.used += count
         else:
-            self.record.dropped["outlier" if outcome.judgement else NOT_READY] += count
+            self.record.dropped["set aside" if self.standing.is_stopped else "outlier"] += count
+        if measurement and judgement and self.stop_text():
+            self.standing.note(measurement.stamp_ns, self.agreed(measurement, judgement))
+            self.tell_standing()
+
+    def agreed(self, measurement: Any, judgement: Judgement) -> bool:
+        """Whether a measurement counts for the source, or towards stopping it."""
+        return judgement.agrees
+
+    def stop_text(self) -> str:
+        """What the user is told when it is stopped. Empty if it never is."""
+        return f"{self.name} readings keep disagreeing with the other sensors, and are set aside"
+
+    def tell_standing(self) -> None:
+        key = f"{self.name}_stopped"
+        if self.standing.is_stopped:
+            self.notices.warn(key, self.stop_text())
+        elif key in self.notices.problems:
+            self.notices.clear(key)
+            self.notices.announce(f"{self.name}_back", f"{self.name} agrees again, and is used")
 
     def problems(self) -> list[Notice]:
         """Those that its record shows."""

@@ -1,12 +1,12 @@
 """A filter's recent past, so that a late reading is applied at its own time."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
 from kf_fusion.filters.kalman import Array, Innovation, identity, innovate
-from kf_fusion.fusion.sources.source import Constraint, Measurement
+from kf_fusion.fusion.sources.source import NO_WIDENING, Constraint, Measurement
 from kf_fusion.fusion.tracking.hypotheses import Bank, reweighed
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.model import Model, Movement, State
@@ -27,7 +27,7 @@ class Event(NamedTuple):
     imu: ImuMean = ImuMean()
     offset_s: float = 0.0
     rows: int = 3  # how many of its components to use
-    widening: tuple[float, ...] = ()  # added first, to the variances of position and velocity
+    widening: Mapping[int, float] = NO_WIDENING  # added first to the variances, by state
 
 
 class Step(NamedTuple):
@@ -53,7 +53,7 @@ def prior_at(model: Model, state: State, motion: Motion, event: Event) -> tuple[
     if not (motion.dt or event.widening):
         return state, identity(len(state.x))
     prior, F = model.predict(state, motion)
-    for i, variance in enumerate(event.widening):
+    for i, variance in event.widening.items():
         prior.P[i, i] += variance
     return prior, F
 
@@ -125,9 +125,10 @@ class History:
 
     def _applied(self, trial: Trial) -> Step:
         event, index, motion, priors, innovations = trial
+        assert isinstance(event.content, Measurement)
         bank = self.steps[index].bank
         states = [
-            self.model.update(prior, innovation.leading(event.rows))
+            self.model.update(prior, innovation.leading(event.rows), event.content.lesson)
             for prior, innovation in zip(priors, innovations, strict=True)
         ]
         # Whatever the fixes do at rest, it is not about heading.

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from kf_fusion.filters.kalman import Innovation
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources.source import Constraint, Judgement
-from kf_fusion.fusion.tracking.gate import Gate, Verdict
+from kf_fusion.fusion.sources.source import Constraint, Judgement, Measurement
+from kf_fusion.fusion.tracking.gate import Evidence, Gate, Verdict
 from kf_fusion.fusion.tracking.history import Event, History, Step, Trial
 from kf_fusion.fusion.tracking.hypotheses import Bank, locator, opened
 from kf_fusion.models.model import Kinematics, Locator, Model, State
 from kf_fusion.models.motion import ImuMean, Motion
+
+_FIXES_MAY_BE_RIGHT = 0.25  # the chance, while they keep being rejected
 
 
 class Tracker:
@@ -42,7 +46,7 @@ class Tracker:
         return self.history.steps[-1].event.stamp_ns
 
     def offer_position(
-        self, event: Event, settings: Settings, smooth: bool | None = None
+        self, event: Event, settings: Settings, evidence: Evidence
     ) -> Judgement | None:
         """Gate a fix and apply what passes. A bad height does not spoil east and north."""
         trial = self.history.weigh(event)
@@ -50,13 +54,18 @@ class Tracker:
             return None
         flat = self.history.model.horizontal_dimensions
         innovation = _closest(trial, flat)
-        residual, nis = innovation.y.tolist(), innovation.leading(flat).nis
-        limits = settings.gate, settings.recovery_time
-        across = self.gate.judge(event.stamp_ns, residual[:flat], math.sqrt(nis), *limits, smooth)
+        residual, gates_off = (
+            innovation.y.tolist(),
+            math.sqrt(innovation.leading(flat).nis) / settings.gate,
+        )
+        stamp_ns, recovery_time = event.stamp_ns, settings.recovery_time
+        across = self.gate.judge(stamp_ns, residual[:flat], gates_off, recovery_time, evidence)
         up = Verdict(across.used)
         if across.used and len(residual) > flat:
-            sigmas_off = abs(innovation.whitened[flat])
-            up = self._height_gate.judge(event.stamp_ns, residual[flat:], sigmas_off, *limits, None)
+            gates_off = abs(innovation.whitened[flat]) / settings.gate
+            up = self._height_gate.judge(
+                stamp_ns, residual[flat:], gates_off, recovery_time, Evidence(evidence.variance)
+            )
         if across.used:
             self._apply(trial, across, up)
         moved = math.hypot(*residual[:flat]) if across.is_reset else 0.0
@@ -67,15 +76,17 @@ class Tracker:
         trial = self.history.weigh(event)
         if trial is None:
             return None
-        is_inside = _closest(trial, event.rows).leading(event.rows).nis <= gate**2
-        if is_inside:
+        assert isinstance(event.content, Measurement)
+        innovation = _closest(trial, event.rows).leading(event.rows)
+        agrees = event.content.agrees(innovation, gate)
+        if used := agrees and not event.content.on_trial:
             self.history.accept(trial)
-        return Judgement(is_inside)
+        return Judgement(used, innovation, agrees=agrees)
 
     def constrain(self, stamp_ns: int, constraints: Sequence[Constraint], imu: ImuMean) -> Step:
-        widening: tuple[float, ...] = ()
+        widening: dict[int, float] = {}
         for constraint in constraints:
-            widening = constraint.widening or widening
+            widening |= constraint.widening
             if constraint.retracts_ns:
                 self.history.retract(type(constraint), stamp_ns - constraint.retracts_ns)
         self.history.append(Event(stamp_ns, constraints, imu, widening=widening))
@@ -89,7 +100,10 @@ class Tracker:
         if self._locator is None or self._locator[0] is not step:
             self._locator = (step, locator(history.model, step.bank))
         since_ns = step.event.stamp_ns
-        return self._locator[1](history.between(since_ns, max(stamp_ns, since_ns)))
+        kinematics = self._locator[1](history.between(since_ns, max(stamp_ns, since_ns)))
+        if len(dispute := self.gate.dispute) == 2:
+            kinematics.covariance[:2, :2] += _FIXES_MAY_BE_RIGHT * np.outer(dispute, dispute)
+        return kinematics
 
     def settle(self, stamp_ns: int) -> None:
         """Let go of the steps before the stamp."""
@@ -109,7 +123,12 @@ class Tracker:
             verdicts = (across, across, up)[: model.dimensions]
             widening = [verdict.position_variance for verdict in verdicts]
             widening += [verdict.velocity_variance for verdict in verdicts]
-            trial = self.history.weigh(event._replace(widening=tuple(widening))) or trial
+            doubts = dict(enumerate(widening))
+            if across.is_reset:
+                doubts |= model.doubt_after_shift(
+                    trial.priors[0], trial.innovations[0].y[:2].tolist()
+                )
+            trial = self.history.weigh(event._replace(widening=doubts)) or trial
         self.history.accept(trial)
 
 

@@ -42,6 +42,7 @@ class Tuning:
     gps_wander_time: float
     clock_offset_sigma: float
     gate: float
+    adaptive: bool
     wheeled: bool
     imu_position: Vector
     antenna_position: Vector

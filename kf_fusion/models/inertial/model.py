@@ -1,9 +1,14 @@
 """The inertial model: acceleration and rotation drive it, and GPS and the vehicle correct it."""
 
+import math
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
-from kf_fusion.filters.kalman import Array, Innovation
+from kf_fusion.filters.kalman import Array, Innovation, correct
 from kf_fusion.models.inertial import output, sensors, strapdown
+from kf_fusion.models.inertial.adaptation import NO_LESSON, Lesson, Noise
+from kf_fusion.models.inertial.calibration import as_published, clock_as_published
 from kf_fusion.models.inertial.layout import (
     ARM,
     ATTITUDE,
@@ -15,7 +20,7 @@ from kf_fusion.models.inertial.layout import (
     vector,
 )
 from kf_fusion.models.measurements import PositionFix, VelocityFix
-from kf_fusion.models.model import Locator, Model, Movement, Observation, State
+from kf_fusion.models.model import MOST_WANDER, Locator, Model, Movement, Observation, State
 from kf_fusion.models.motion import ImuMean, Motion
 from kf_fusion.models.rotations import (
     add,
@@ -26,6 +31,7 @@ from kf_fusion.models.rotations import (
 )
 
 _PLAIN_YAW_SIGMA = 0.15  # rad
+_SPEED_TO_SHOW_LATENCY, _MOST_LATENCY_S = 1.0, 1.0
 
 _SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]
 
@@ -48,7 +54,7 @@ class Inertial(Model):
             return sensors.position(state, measurement, imu, offset_s, self.tuning)
         return sensors.velocity(state, measurement, imu, offset_s, self.tuning)
 
-    def update(self, state: State, innovation: Innovation) -> State:
+    def update(self, state: State, innovation: Innovation, lesson: Lesson = NO_LESSON) -> State:
         """States that only motion can show get no gain without it, or noise would mislead them.
 
         Joseph's form keeps the covariance true for any gain.
@@ -57,7 +63,12 @@ class Inertial(Model):
             innovation.PHt[_SHOWN_BY_MOTION] = 0.0
         elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2:
             innovation.PHt[CLOCK] = 0.0
-        return super().update(state, innovation)
+        change, P, gain = correct(state.P, innovation)
+        adaptation, P = state.adaptation.updated(innovation, gain, P, lesson)
+        most_wander = MOST_WANDER * math.sqrt(adaptation.factors.item(Noise.WANDER))
+        return self._corrected(
+            state._replace(adaptation=adaptation), innovation, change, P, most_wander
+        )
 
     def shifted(self, state: State, change: Array, P: Array) -> State:
         error = change.tolist()
@@ -67,7 +78,16 @@ class Inertial(Model):
         attitude = multiply(from_rotation_vector(vector(error, ATTITUDE)), state.attitude)
         mounting = multiply(from_rotation_vector((0.0, pitch, yaw)), state.mounting)
         velocity_correction = add(state.velocity_correction, vector(error, VELOCITY))
-        return State(x, P, attitude, mounting, velocity_correction, state.movement)
+        return State(x, P, attitude, mounting, velocity_correction, *state[5:-1])
+
+    def doubt_after_shift(self, state: State, shift: Sequence[float]) -> Mapping[int, float]:
+        """A shift along the track may be a step in the fixes' latency."""
+        velocity = complex(state.x.item(3), state.x.item(4))
+        if not self.tuning.clock_offset_sigma or abs(velocity) < _SPEED_TO_SHOW_LATENCY:
+            return {}
+        delay = complex(*shift) / velocity
+        is_latency = abs(delay.imag) < abs(delay.real) / 2 and abs(delay) < _MOST_LATENCY_S
+        return {CLOCK: (2 * delay.real) ** 2} if is_latency else {}
 
     def difference(self, state: State, other: State) -> Array:
         error = state.x - other.x
@@ -76,4 +96,11 @@ class Inertial(Model):
         return error
 
     def locator(self, state: State) -> Locator:
-        return output.locator(state, self.tuning)
+        return output.locator(
+            self.published(state), self.tuning, clock_as_published(state, self.tuning)[1]
+        )
+
+    def published(self, state: State) -> State:
+        """The state with its calibration as stated, except where the data has shown otherwise."""
+        change, P = as_published(state, self.tuning)
+        return state if P is state.P else self.shifted(state, change, P)

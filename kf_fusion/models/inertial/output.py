@@ -42,8 +42,11 @@ _COASTING = np.zeros((9, 9))
 _COASTING[POSITION, VELOCITY] = identity(3)
 
 
-def locator(state: State, tuning: Tuning) -> Locator:
-    """Outputs are never fed back, so the turning of the biases within a step is left out."""
+def locator(state: State, tuning: Tuning, clock_is_free: float) -> Locator:
+    """Outputs are never fed back, so the turning of the biases within a step is left out.
+
+    `clock_is_free` is the chance that the clock offset is not as stated.
+    """
     x, attitude, mounting = state.x.tolist(), state.attitude, state.mounting
     unmount = inverse(mounting)
     to_antenna = antenna_arm(x, mounting, tuning)
@@ -52,7 +55,7 @@ def locator(state: State, tuning: Tuning) -> Locator:
     vx, vy, vz = x[VELOCITY]
     ax, ay, az = add(gravity_at(px, py), rotate(attitude, vector(x, ACCEL_BIAS)), -1.0)
     is_still = state.movement is Movement.STILL
-    terms = _covariance_terms(state, tuning)
+    terms = _covariance_terms(state, tuning, clock_is_free)
     yaw_bias = GYRO_BIAS.stop - 1
     rate_variance = tuning.gyro_noise**2 * _RATE_BANDWIDTH_HZ + state.P.item(yaw_bias, yaw_bias)
 
@@ -79,19 +82,22 @@ def locator(state: State, tuning: Tuning) -> Locator:
     return locate
 
 
-def _covariance_terms(state: State, tuning: Tuning) -> Array:
+def _covariance_terms(state: State, tuning: Tuning, clock_is_free: float) -> Array:
     """The base's 9×9 covariance, flat, and its first two derivatives in time."""
     orientation = state.orientation
     jacobian = _OUTPUT.filled(*[(-y, -z) for _, y, z in matrix(orientation)])
     if tuning.antenna_position != ZERO:
         lever = np.array(skew(rotate(orientation, tuning.antenna_position)))
         jacobian[POSITION] += lever.dot(jacobian[_ORIENTATION])
-    now = jacobian.dot(state.P).dot(jacobian.T)
+    now = jacobian.dot(state.P).dot(jacobian.T) * state.adaptation.misfit
     growth = _COASTING.dot(now)
     terms = np.array((now, growth + growth.T, 2 * growth.dot(_COASTING.T)))
     velocity = state.x[VELOCITY]
     if state.movement is Movement.STILL:  # the velocity is reported as zero
         terms[0, VELOCITY, VELOCITY] += velocity[:, None] * velocity
-    elif tuning.clock_offset_sigma:
-        terms[0, POSITION, POSITION] += velocity[:, None] * (velocity * _CLOCK_LAG_S**2)
+        terms[0, (3, 4), (3, 4)] += state.creep_sigma**2
+    elif clock_is_free:
+        terms[0, POSITION, POSITION] += velocity[:, None] * (
+            velocity * (clock_is_free * _CLOCK_LAG_S**2)
+        )
     return terms.reshape(3, 81)

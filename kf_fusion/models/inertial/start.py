@@ -7,6 +7,8 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array, identity
 from kf_fusion.models.inertial import layout
+from kf_fusion.models.inertial.adaptation import Adaptation
+from kf_fusion.models.inertial.calibration import MOUNTING_SIGMA
 from kf_fusion.models.inertial.layout import ATTITUDE, CALIBRATION, POSITION, SIZE, Tuning
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import State
@@ -23,8 +25,10 @@ from kf_fusion.models.rotations import (
 
 _HEADINGS = 6
 _MOUNTINGS = 4
+_COURSE_SIGMAS, _COURSE_LAG = 4.0, 0.15  # of the speed; rad, by which it trails a turn
 
 _TILT_SIGMA, _MOST_TILT_SIGMA = 0.05, 0.3
+_UNDER_WAY_TILT_SIGMA = 0.12
 _MOST_GYRO_BIAS_SIGMA = 0.05
 _GYRO_SCALE_SIGMA = 0.01
 _STATED_ARM_SIGMA, _UNSTATED_ARM_SIGMA = 0.01, 0.2
@@ -36,7 +40,7 @@ class MountingDoubt(Enum):
     """Sigmas of the mounting's pitch and yaw."""
 
     NONE = (0.0, 0.0)  # with no wheels, the base's axes are whatever was said
-    SLIGHT = (0.05, 0.05)
+    SLIGHT = (0.12, MOUNTING_SIGMA)
     ANY = (0.15, 0.45)  # for each of several hypotheses
 
 
@@ -47,6 +51,7 @@ def hypotheses(
     heading: HeadingFix | None = None,
     learnt: State | None = None,
     doubt: MountingDoubt = MountingDoubt.NONE,
+    adaptation: Adaptation | None = None,
 ) -> list[State]:
     """States that share the antenna's position and velocity in `seed`, and the tilt felt of late.
 
@@ -54,7 +59,15 @@ def hypotheses(
     The sensors' calibration comes from `learnt`, if there is one.
     """
     level = levelling(imu.force)
-    x, P = np.zeros(SIZE), np.diag(_sigmas(imu, tuning, heading, doubt) ** 2)
+    yaws = [heading.yaw] if heading else _around(_HEADINGS)
+    if (
+        not heading
+        and tuning.wheeled
+        and doubt is not MountingDoubt.ANY
+        and (heading := course(seed))
+    ):
+        yaws = [heading.yaw, heading.yaw + math.pi]
+    x, P = np.zeros(SIZE), np.diag(_sigmas(imu, tuning, heading, doubt, bool(course(seed))) ** 2)
     head = slice(layout.WANDER.stop)
     x[head], P[head, head] = seed.x[head], seed.P[head, head]
     mountings = [IDENTITY]
@@ -72,10 +85,19 @@ def hypotheses(
     states = []
     for mounting in mountings:
         base_yaw = yaw_of(multiply(level, inverse(mounting)))
-        for yaw in [heading.yaw] if heading else _around(_HEADINGS):
+        for yaw in yaws:
             attitude = multiply(from_yaw(yaw - base_yaw), level)
-            states.append(State(x, P, attitude, mounting))
+            states.append(State(x, P, attitude, mounting, adaptation=adaptation or Adaptation()))
     return states
+
+
+def course(state: State) -> HeadingFix | None:
+    """The direction of travel, if it is plain: a wheeled vehicle's heading, or the reverse."""
+    east, north = state.x.item(3), state.x.item(4)
+    variance, speed_squared = max(state.P.item(3, 3), state.P.item(4, 4)), east**2 + north**2
+    if speed_squared <= _COURSE_SIGMAS**2 * variance:
+        return None
+    return HeadingFix(math.atan2(north, east), variance / speed_squared + _COURSE_LAG**2)
 
 
 def _around(count: int) -> list[float]:
@@ -83,10 +105,13 @@ def _around(count: int) -> list[float]:
 
 
 def _sigmas(
-    imu: ImuMean, tuning: Tuning, heading: HeadingFix | None, doubt: MountingDoubt
+    imu: ImuMean, tuning: Tuning, heading: HeadingFix | None, doubt: MountingDoubt, under_way: bool
 ) -> Array:
     # Levelling mistakes acceleration for tilt, and a turning vehicle is accelerating.
-    tilt = min(_TILT_SIGMA + math.hypot(*imu.rate), _MOST_TILT_SIGMA)
+    tilt = min(
+        (_UNDER_WAY_TILT_SIGMA if under_way else _TILT_SIGMA) + math.hypot(*imu.rate),
+        _MOST_TILT_SIGMA,
+    )
     sigmas = np.zeros(SIZE)
     sigmas[ATTITUDE] = (tilt, tilt, math.sqrt(heading.variance) if heading else math.pi / _HEADINGS)
     sigmas[layout.ACCEL_BIAS] = tuning.accel_bias_sigma

@@ -1,10 +1,12 @@
 """Carrying the inertial state and its covariance through what the IMU felt."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, identity, propagate
+from kf_fusion.models.inertial.adaptation import Noise
 from kf_fusion.models.inertial.layout import (
     ACCEL_BIAS,
     ARM,
@@ -17,14 +19,17 @@ from kf_fusion.models.inertial.layout import (
     SIZE,
     VELOCITY,
     WANDER,
+    YAW,
     Tuning,
     vector,
 )
-from kf_fusion.models.model import State, wander_step
+from kf_fusion.models.model import Movement, State, wander_step
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.pattern import Pattern, block, by_columns, diagonal
 from kf_fusion.models.rotations import (
     GRAVITY,
+    UP,
+    ZERO,
     Quaternion,
     Rows,
     Vector,
@@ -44,6 +49,9 @@ from kf_fusion.models.rotations import (
 
 _EARTH_RADIUS = 6.371e6
 _CLOCK_WALK = 0.0005  # s/√s: enough to follow a crystal's drift of 50 parts in a million
+_GYRO_SCALE_WALK = 2e-4  # 1/√s: next to nothing, until it is learnt to be more
+_LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
+_PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 0.7
 _JITTER_SHARE = 0.5  # of the gyro's change from sample to sample, taken for noise
 
 _TRANSITION = Pattern(
@@ -69,6 +77,7 @@ _NOISE = Pattern(
     diagonal(ATTITUDE),
     diagonal(ACCEL_BIAS),
     diagonal(GYRO_BIAS),
+    diagonal(GYRO_SCALE),
     diagonal(CLOCK),
 )
 
@@ -110,9 +119,29 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     x, attitude, step = _integrated(state, motion, tuning)
     kept, renewed = wander_step(motion.dt, tuning.gps_wander_time)
     x[WANDER] *= kept
-    F = _transition(state, step, kept, tuning)
-    P = propagate(state.P, F, _noise(step, motion.jitter, renewed, tuning))
-    return State(x, P, attitude, state.mounting, movement=state.movement), F
+    push, untold = _untold_velocity(state, step)
+    F = _transition(state, step, kept, untold, tuning)
+    adaptation = state.adaptation
+    Q = _noise(step, motion.jitter, renewed, tuning, adaptation.factors.tolist())
+    is_learning = tuning.adaptive and state.movement is not Movement.STILL
+    adaptation = adaptation.predicted(F, Q, motion.dt) if is_learning else adaptation.paused()
+    carried = state.movement, adaptation, push, state.creep_sigma, state.usual_velocity
+    return State(x, propagate(state.P, F, Q), attitude, state.mounting, ZERO, *carried), F
+
+
+def _untold_velocity(state: State, step: _Step) -> tuple[Vector, Vector]:
+    """The recent push, and the part of the change in velocity that says nothing of the clock.
+
+    The clock offset shows in how the fixes follow a change of velocity. The estimate's own wobble
+    must not count as one, or the offset drifts. So only what the IMU felt counts, and only while
+    it has lately added up to more than the doubt about the velocity.
+    """
+    felt = add(step.gained, UP, -GRAVITY * step.dt)
+    push = add(felt, state.recent_push, math.exp(-step.dt / _PUSH_MEMORY_S))
+    sigma = math.sqrt(abs(state.P.item(3, 3) + state.P.item(4, 4)) / 2)
+    least = sigma * (_PUSH_SIGMAS + sigma / _LINEAR_SPEED_SIGMA)
+    told = min(max(math.hypot(*push[:2]) / (least + 1e-9) - 1, 0.0), 1.0)
+    return push, add(state.velocity_correction, felt, 1 - told)
 
 
 def _integrated(state: State, motion: Motion, tuning: Tuning) -> tuple[Array, Quaternion, _Step]:
@@ -127,6 +156,8 @@ def _integrated(state: State, motion: Motion, tuning: Tuning) -> tuple[Array, Qu
     drift = rotate(midway, add(felt_turn, turn, -1.0))
     gained = add(rotate(before, motion.velocity), bias, -dt)
     gained = add(gained, cross(drift, gained), -0.5)
+    if state.movement is Movement.STILL:  # whatever the gyro says
+        after, turn = before, ZERO
     arm = antenna_arm(x, state.mounting, tuning)
     moved = add(rotate(before, add(motion.displacement, arm, -1.0)), bias, -fall)
     arm = rotate(after, arm)
@@ -142,19 +173,21 @@ def _integrated(state: State, motion: Motion, tuning: Tuning) -> tuple[Array, Qu
     )
 
 
-def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -> Array:
+def _transition(
+    state: State, step: _Step, wander_kept: float, untold: Vector, tuning: Tuning
+) -> Array:
     dt, axes, felt_turn, turn, gained, moved, arm = step
     columns = tuple(zip(*axes, strict=True))
     by_bias = [-dt * entry for row in axes for entry in row]
     lever = scaled(gained, dt / 2)
-    # Counting the updates' corrections as motion keeps the filter from finding heading and clock
-    # offset in them (first-estimate Jacobians).
+    # Counting the updates' corrections as motion keeps the filter from finding heading in them
+    # (first-estimate Jacobians).
     correction = state.velocity_correction
     F = _TRANSITION.filled(
         (dt, dt, dt),  # position by velocity
         *skew(scaled(add(moved, correction, dt), -1.0)),  # by attitude
         [entry * dt / 2 for entry in by_bias],  # by accelerometer bias
-        scaled(correction, -1.0),  # by clock
+        scaled(untold, -1.0),  # by clock
         *[cross(turn, column) for column in columns],  # by arm
         *skew(scaled(add(gained, correction), -1.0)),  # velocity by attitude
         by_bias,  # by accelerometer bias
@@ -165,6 +198,10 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
         ],  # by scale
         *[cross(lever, column) for column in columns],  # velocity by gyro bias
     )
+    if state.movement is Movement.STILL:
+        F[ATTITUDE, GYRO_BIAS.start : GYRO_SCALE.stop] = 0.0
+        # No acceleration is the same at any heading. Only the antenna's arm turns with it.
+        F[VELOCITY, YAW], F[POSITION, YAW] = 0.0, cross(arm, UP)
     # The antenna swings with every error in the new attitude.
     F[POSITION] -= np.array(skew(arm)).dot(F[ATTITUDE])
     if tuning.stated_arm:
@@ -174,20 +211,24 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
     return F
 
 
-def _noise(step: _Step, jitter: Vector, wander: float, tuning: Tuning) -> Array:
+def _noise(
+    step: _Step, jitter: Vector, wander: float, tuning: Tuning, factors: list[float]
+) -> Array:
     """Vibration makes a gyro far noisier than its data sheet, and differently about each axis."""
     dt, (x, y, z) = step.dt, step.axes[2]
     yaw_jitter = _JITTER_SHARE * dot((x * x, y * y, z * z), jitter)
     tilt_jitter = (_JITTER_SHARE * sum(jitter) - yaw_jitter) / 2
-    accel, gyro = tuning.accel_noise**2 * dt, tuning.gyro_noise**2 * dt
-    tilt = max(gyro, tilt_jitter)
+    accel, gyro = factors[Noise.ACCEL] * tuning.accel_noise**2 * dt, tuning.gyro_noise**2 * dt
+    tilt = factors[Noise.TILT] * max(gyro, tilt_jitter)
+    yaw = factors[Noise.YAW] * max(gyro, yaw_jitter)
     return _NOISE.filled(
         [accel * dt * dt / 3 + tilt * dot(step.arm, step.arm)] * 3,
         [accel * dt / 2] * 6,
         [accel] * 3,
-        [wander] * 3,
-        (tilt, tilt, max(gyro, yaw_jitter)),
-        [tuning.accel_bias_walk**2 * dt] * 3,
-        [tuning.gyro_bias_walk**2 * dt] * 3,
+        [factors[Noise.WANDER] * wander] * 3,
+        (tilt, tilt, yaw),
+        [factors[Noise.ACCEL_BIAS] * tuning.accel_bias_walk**2 * dt] * 3,
+        [factors[Noise.GYRO_BIAS] * tuning.gyro_bias_walk**2 * dt] * 3,
+        [factors[Noise.GYRO_SCALE] * _GYRO_SCALE_WALK**2 * dt] * 3,
         [_CLOCK_WALK**2 * dt if tuning.clock_offset_sigma else 0.0],
     )

@@ -3,6 +3,8 @@
 Third differences of position remove smooth motion and slow wander. What white noise leaves is
 anticorrelated from one difference to the next, while what a manoeuvre leaves is not, so the
 product of neighbours measures the noise. Taking the median makes it deaf to spikes.
+
+Noise that lies along the track and grows with speed is jitter of the stamps.
 """
 
 import math
@@ -12,6 +14,9 @@ from statistics import median
 # The median product for unit white noise on two axes. Neighbours correlate by −3/4, so the product
 # is a difference of two exponential variables, with means 7/4 and 1/4.
 _MEDIAN_PRODUCT = 1.75 * math.log(1.75)
+_MEDIAN_PRODUCT_ONE_AXIS = 0.293  # by simulation
+_LEAST_JITTER_SPEED = 1.0  # m/s
+_JITTER_OVER_ACROSS, _FEWEST_FOR_JITTER = 4.0, 12
 _MEDIAN_SPREAD = 5.5  # three standard errors of the log of that median, times √count
 _FEWEST, _RECENT, _MOST = 8, 30, 240
 _JERK = 1.0  # m/s³ that slow fixes cannot tell from noise
@@ -26,6 +31,10 @@ class Scatter:
         # Until the fixes show which it is, allow for both in full.
         self.white = self.wander = 1.0
         self.sigma_m: float | None = None
+        self.jitter_s = 0.0  # the sigma of the stamps
+        self.velocity = 0j
+        self._along: deque[tuple[float, float, float]] = deque(maxlen=2 * _RECENT)
+        self._across: deque[float] = deque(maxlen=_MOST)
         self._points: deque[tuple[int, complex]] = deque(maxlen=4)
         self._difference: complex | None = None
         self._products: deque[float] = deque(maxlen=_MOST)
@@ -49,6 +58,15 @@ class Scatter:
             return
         product = -(difference * previous.conjugate()).real
         self._products.append(product / _MEDIAN_PRODUCT / claimed_variance)
+        self.velocity = (p3 - p0) / (a + b + c)
+        speed = abs(self.velocity)
+        back = self.velocity.conjugate() / speed if speed else 1
+        across = -(difference * back).imag * (previous * back).imag
+        self._across.append(across / _MEDIAN_PRODUCT_ONE_AXIS / claimed_variance)
+        along = product - across
+        # Noise alone gives the fixes a speed, and then lies along it.
+        if speed > _LEAST_JITTER_SPEED and abs(p3 - p0) > 6 * abs(difference):
+            self._along.append((along, abs(across), along / speed**2))
         self._count += 1
         review_every = 4 if self._count < _MOST else _RECENT // 3
         if self._count >= _FEWEST and self._count % review_every == 0:
@@ -56,7 +74,12 @@ class Scatter:
 
     def _review(self, claimed_variance: float, from_jerk: float) -> None:
         """The claim stands unless the fixes contradict it beyond doubt."""
-        products = list(self._products)
+        self.jitter_s = 0.0
+        if len(self._along) >= _FEWEST_FOR_JITTER:
+            along, across, by_speed = map(median, zip(*self._along, strict=True))
+            if along > _JITTER_OVER_ACROSS * across * _doubt(len(self._along)) ** 0.5:
+                self.jitter_s = math.sqrt(max(by_speed, 0.0) / _MEDIAN_PRODUCT_ONE_AXIS)
+        products = list(self._across if self.jitter_s else self._products)
         seen, doubt = median(products), _doubt(len(products))
         recent = median(products[-_RECENT:])
         if recent > max(seen, 1.0) * _doubt(_RECENT) ** 2:

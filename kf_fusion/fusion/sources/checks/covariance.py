@@ -9,6 +9,7 @@ from kf_fusion.filters.kalman import Array
 
 _MAX_SIGMA = 1e4
 _MAX_CORRELATION = 0.99
+_METRES_A_DEGREE = 111_300.0
 
 
 def usable_variances(
@@ -26,3 +27,13 @@ def usable_variances(
 
 def enu_matrix(xx: float, xy: float, yy: float, zz: float) -> Array:
     return np.array((xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, zz)).reshape(3, 3)
+
+
+def float32_steps(latitude: float, longitude: float) -> tuple[float, float] | None:
+    """East and north metres between neighbouring values, if both have been through float32."""
+    rounded = np.float32(latitude), np.float32(longitude)
+    is_round = not (latitude * 256 % 1 or longitude * 256 % 1)
+    if is_round or (float(rounded[0]), float(rounded[1])) != (latitude, longitude):
+        return None
+    north, east = (_METRES_A_DEGREE * float(np.spacing(abs(angle))) for angle in rounded)
+    return east * math.cos(math.radians(latitude)), north

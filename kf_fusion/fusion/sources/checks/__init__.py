@@ -1,0 +1,1 @@
+"""What the sources check their readings with."""

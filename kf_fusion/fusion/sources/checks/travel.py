@@ -1,0 +1,52 @@
+"""Setting the way that a sensor says was travelled against the fixes, with no filter between."""
+
+import math
+from typing import NamedTuple
+
+from kf_fusion.fusion.readings import SECOND
+from kf_fusion.models.measurements import PositionFix
+
+_TELLING_SIGMAS = 7.0  # a leg is this long, so that an error of half its length shows
+_LEAST_LEG_M = 2.0  # less is within the swing of an antenna
+_LONGEST_LEG_NS = 60 * SECOND
+_LONGEST_SILENCE_NS = SECOND * 5 // 2
+_WANDER_TIME_S = 30.0
+
+
+class Leg(NamedTuple):
+    """Two accounts of one stretch, each as east + i north."""
+
+    by_fixes: complex
+    by_sensor: complex
+
+
+class Travel:
+    def __init__(self, least_s: float) -> None:
+        self._least_ns = least_s * SECOND
+        self._start: tuple[int, complex, float] | None = None  # with its white variance
+        self._way = self._velocity = 0j
+        self._moved_ns: int | None = None
+
+    def move(self, stamp_ns: int, velocity: complex) -> None:
+        if self._moved_ns is not None and abs(stamp_ns - self._moved_ns) < _LONGEST_SILENCE_NS:
+            self._way += (velocity + self._velocity) / 2 * (stamp_ns - self._moved_ns) / SECOND
+        else:
+            self._start = None
+        self._moved_ns, self._velocity = stamp_ns, velocity
+
+    def leg_to(self, stamp_ns: int, fix: PositionFix) -> Leg | None:
+        """The leg that ends at this fix, once either account of it is long enough to judge."""
+        if self._moved_ns is None or abs(stamp_ns - self._moved_ns) > _LONGEST_SILENCE_NS:
+            return None
+        place, white = complex(*fix.z[:2]), max(fix.R.item(0), fix.R.item(4))
+        ahead = self._velocity * (stamp_ns - self._moved_ns) / SECOND
+        leg = None
+        if self._start and 0 < stamp_ns - self._start[0] < _LONGEST_LEG_NS:
+            start_ns, start, start_white = self._start
+            wandered = fix.wander[0] ** 2 * (stamp_ns - start_ns) / SECOND / _WANDER_TIME_S
+            enough = max(_TELLING_SIGMAS * math.sqrt(white + start_white + wandered), _LEAST_LEG_M)
+            leg = Leg(place - start, self._way + ahead)
+            if stamp_ns - start_ns < self._least_ns or max(map(abs, leg)) < enough:
+                return None
+        self._start, self._way = (stamp_ns, place, white), -ahead
+        return leg
