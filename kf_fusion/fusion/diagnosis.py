@@ -45,12 +45,12 @@ def health(
         readout = Readout(tracker.stamp_ns, tracker.stamp_ns, None, None, imu.attitude(), ZERO)
         estimate = readout.estimate(tracker.locate(tracker.stamp_ns))
         heading = "known" if estimate.heading_known else "searching"
-        if isinstance(imu, InertialFilter):
+        if isinstance(imu, InertialFilter) and not navigator.is_on_wheels:
             figures = _calibration(tracker.state, has_wheels=sources["wheel"].record.used > 0)
 
     problems = [*notices.problems.values(), *gps.silence(since_fix_s)]
     if navigator.model_name not in GPS_ONLY_MODELS:
-        problems += samples.silence(now_ns)
+        problems += samples.silence(now_ns, navigator.is_on_wheels and clock.imu_leads)
     problems += [problem for source in sources.values() for problem in source.problems()]
     return Health(
         model=navigator.model_name,

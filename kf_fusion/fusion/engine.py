@@ -13,21 +13,35 @@ from kf_fusion.fusion.estimate import Estimate, FixOutcome
 from kf_fusion.fusion.frames import Datum, Frames
 from kf_fusion.fusion.health import Health, Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
+from kf_fusion.fusion.local import LocalOdometry
+from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
 from kf_fusion.fusion.navigation.navigator import Navigator
 from kf_fusion.fusion.planar import levelled
-from kf_fusion.fusion.readings import Reading, StaticTransform
+from kf_fusion.fusion.readings import SECOND, Imu, Reading, StaticTransform
 from kf_fusion.fusion.settings import SettingError, Settings
 from kf_fusion.fusion.sources import SOURCES
 from kf_fusion.fusion.sources.gps_position import MAX_POSITION_M, GpsPosition, fix_outcome
-from kf_fusion.fusion.sources.source import Outcome, PositionMeasurement, Source
+from kf_fusion.fusion.sources.source import TICK_NS, Outcome, PositionMeasurement, Source
 from kf_fusion.fusion.timing.clock import Clock, Refusal
 from kf_fusion.fusion.timing.schedule import OutputSchedule
 from kf_fusion.fusion.tracking.observer import Observer
+from kf_fusion.fusion.tracking.readout import Readout
+from kf_fusion.fusion.tracking.tracker import Tracker
 from kf_fusion.models.measurements import HeadingFix, PositionFix
-from kf_fusion.models.rotations import ZERO, Quaternion, Vector, add, normalised, rotate, yaw_of
+from kf_fusion.models.rotations import (
+    IDENTITY,
+    ZERO,
+    Quaternion,
+    Vector,
+    add,
+    normalised,
+    rotate,
+    yaw_of,
+)
 
 _MOST_HELD = 200  # readings with odd stamps
 _FIXES_TO_AWAIT_TF = 15
+_STAND_IN_AFTER_NS = SECOND * 7 // 10  # sooner, a dropout of the IMU is better bridged
 
 
 class Engine:
@@ -51,6 +65,10 @@ class Engine:
         self._frames = Frames(settings, self._notices)
         self._datum_is_chosen = bool(settings.datum)
         self._held: list[tuple[Any, int | None, Refusal]] = []
+        self._local = LocalOdometry()
+        self._sample: Imu | None = None  # the newest
+        self._local_due_ns: float
+        self._alone_since_ns: int | None  # the first odometry since the last IMU sample
         self._resets = self._gps_offset_ns = 0
         self._start_track(Datum(*settings.datum) if settings.datum else None)
         self._start_time()
@@ -71,7 +89,7 @@ class Engine:
         """
         if isinstance(reading, StaticTransform):
             self._frames.add(reading)
-            self._account(self._navigator.remount(self._frames.mounting()))
+            self._remount()
             return None
         source = self._source_of[type(reading)]
         if not (stamp_ns := reading.stamp_ns) and arrival_ns is not None:
@@ -82,7 +100,10 @@ class Engine:
             if isinstance(checked, str):
                 source.record.dropped[checked] += 1
                 return None
-            now_ns = self._fuse(source, checked, arrival_ns)
+            now_ns = self._stand_in(source, checked) if source.needs_no_map else None
+            now_ns = _either(self._fuse(source, checked, arrival_ns), now_ns)
+            if now_ns is not None and now_ns >= self._local_due_ns:
+                self._follow_locally(now_ns)
             if now_ns is not None and now_ns >= self._schedule.due_ns:
                 return self._estimate(now_ns)
         except (ArithmeticError, np.linalg.LinAlgError):
@@ -90,6 +111,14 @@ class Engine:
                 "the readings drove the filter out of numerical range", Level.WARN, self.datum
             )
         return None
+
+    def local(self) -> Estimate | None:
+        """The base in odom as of the newest reading, from before the first fix. It never jumps."""
+        now_ns = self._clock.now_ns
+        if now_ns is not None and now_ns != self._local.stamp_ns:
+            self._follow_locally(now_ns)
+        estimate = self._local.estimate()
+        return levelled(estimate) if estimate and self._settings.planar else estimate
 
     def health(self, now_ns: int | None = None) -> Health:
         """How things stand. Given the time on the clock of arrivals, it notices silence too."""
@@ -157,9 +186,10 @@ class Engine:
             return self._hold(reading, arrival_ns, stamp_ns)
         if source.is_mounted and reading.frame_id != self._frames.sensor_frames.get(source.name):
             self._frames.sensor_frames[source.name] = reading.frame_id
-            self._account(navigator.remount(self._frames.mounting()))
+            self._remount()
         if source is self._imu:
             source.record.used += 1
+            self._sample, self._alone_since_ns = reading, None
             outcomes = navigator.predict(reading, source.record.received)
         else:
             outcomes = self._measure_and_apply(source, reading, stamp_ns)
@@ -193,6 +223,8 @@ class Engine:
     def _account(self, outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
             outcome.source.account(outcome)
+            if outcome.source.has_misled:
+                self._start_without(outcome.source)
             if outcome.source is not self._gps:
                 continue
             if moved := outcome.judgement and outcome.judgement.moved:
@@ -212,12 +244,50 @@ class Engine:
         for source in self._sources.values():
             source.see_fix(position.stamp_ns, position.fix, judgement.used)
             if source.has_misled:
-                source.has_misled = False
-                self._account(self._navigator.stop())
+                self._start_without(source)
+
+    def _start_without(self, source: Source) -> None:
+        """Keep nothing of what a source has told the filters."""
+        source.has_misled = False
+        self._account(self._navigator.stop())
+
+    def _stand_in(self, source: Source, reading: Any) -> int | None:
+        """Drive the filter by odometry, if the IMU has been silent through its last readings."""
+        sample = source.stand_in(reading)
+        if sample is None or not self._navigator.takes_stand_in:
+            return None
+        if self._alone_since_ns is None or sample.stamp_ns < self._alone_since_ns:
+            self._alone_since_ns = sample.stamp_ns
+        if sample.stamp_ns - self._alone_since_ns < _STAND_IN_AFTER_NS:
+            return None
+        stamp_ns = self._clock.lead(source.name, sample.stamp_ns)
+        if stamp_ns is not None:
+            self._account(self._navigator.predict_on_wheels(sample._replace(stamp_ns=stamp_ns)))
+        return stamp_ns
+
+    def _follow_locally(self, now_ns: int) -> None:
+        imu, sources, local = self._navigator.imu, self._sources.values(), self._local
+        self._local_due_ns = now_ns + TICK_NS
+        if isinstance(imu, InertialFilter) and local.follow_filter(now_ns, imu, sources):
+            return
+        if not local.follow_odometry(now_ns, sources, self._sample) and (
+            found := self._readout(now_ns)
+        ):
+            tracker, readout = found
+            local.follow_estimate(readout.estimate(tracker.locate(readout.filter_stamp_ns)))
+
+    def _readout(self, stamp_ns: int) -> tuple[Tracker, Readout] | None:
+        return self._navigator.readout(
+            stamp_ns, self._clock.imu_leads, self._gps.datum, self._gps.height
+        )
+
+    def _remount(self) -> None:
+        for name, source in self._sources.items():
+            source.mounting = self._frames.in_base(name) or (ZERO, IDENTITY)
+        self._account(self._navigator.remount(self._frames.mounting()))
 
     def _estimate(self, stamp_ns: int) -> Estimate | None:
-        gps = self._gps
-        found = self._navigator.readout(stamp_ns, self._clock.imu_leads, gps.datum, gps.height)
+        found = self._readout(stamp_ns)
         if found is None:
             return None
         tracker, readout = found
@@ -294,9 +364,15 @@ class Engine:
         self._gps, gps.datum, gps.datum_is_chosen = gps, datum, self._datum_is_chosen
         mounting = self._frames.mounting()
         self._navigator = Navigator(settings, mounting, sources, notices, self._observer)
+        self._remount()
 
     def _start_time(self) -> None:
         on_gps_clock = {name: source.on_gps_clock for name, source in self._sources.items()}
         self._clock = Clock(on_gps_clock, self._settings, self._notices)
         self._gps_offset_ns = self._clock.gps_offset_ns
         self._schedule = OutputSchedule()
+        self._local_due_ns, self._alone_since_ns = -math.inf, None
+
+
+def _either(first: int | None, second: int | None) -> int | None:
+    return second if first is None else first

@@ -29,3 +29,4 @@ class HeadingFix(NamedTuple):
 
     yaw: float
     variance: float
+    is_unproven: bool = False  # so that motion should be given the chance to refute it

@@ -43,6 +43,7 @@ class State(NamedTuple):
     recent_push: Vector = ZERO  # the change of velocity that the IMU has felt of late
     creep_sigma: float = 0.0  # the speed that a standstill has not ruled out
     usual_velocity: Any = None  # how this hypothesis has seen the vehicle move
+    is_rival: bool = False  # it doubts the measured heading, and goes by motion alone
     forced: Array | None = None  # a part of the last update that P does not account for
 
     @property

@@ -12,7 +12,18 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from story import SECOND, START_NS
 
-from kf_fusion import Engine, Fix, Imu, Position, Settings, StaticTransform, Velocity, WheelSpeed
+from kf_fusion import (
+    Engine,
+    ExternalPose,
+    Fix,
+    Heading,
+    Imu,
+    Position,
+    Settings,
+    StaticTransform,
+    Velocity,
+    WheelSpeed,
+)
 from kf_fusion.fusion.settings import MODELS
 from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.offline.smoothing import Smoother
@@ -49,7 +60,9 @@ readings = st.one_of(
     st.builds(Fix, stamps, latitudes, longitudes, numbers, covariances, st.integers(-2, 2), frames),
     st.builds(Position, stamps, vectors, covariances, frames),
     st.builds(Velocity, stamps, vectors, covariances),
-    st.builds(WheelSpeed, stamps, numbers, st.none() | variances, numbers),
+    st.builds(WheelSpeed, stamps, numbers, st.none() | variances, numbers, st.none() | numbers),
+    st.builds(Heading, stamps, numbers, st.none() | variances),
+    st.builds(ExternalPose, stamps, vectors, quaternions, st.none() | st.tuples(variances), frames),
     st.builds(StaticTransform, frames, frames, vectors, quaternions),
 )
 configurations = st.builds(
@@ -60,6 +73,7 @@ configurations = st.builds(
 @cache
 def sound_drive():
     sensors = {"imu_rate": 20, "gps_velocity": True, "wheel_rate": 5}
+    sensors |= {"wheel_yaw_rate": True, "heading_rate": 2, "external_rate": 5}
     return list(simulate(Scenario(duration=6, rest_time=0, **sensors)))
 
 
@@ -70,7 +84,7 @@ def damaged_drives(draw):
     for _ in range(draw(st.integers(1, 5))):
         start = draw(st.integers(0, len(stream)))
         spell = slice(start, start + draw(st.integers(1, 90)))
-        harm = draw(st.sampled_from(["values", "stamps", "order", "repeat", "insert"]))
+        harm = draw(st.sampled_from(["values", "stamps", "order", "repeat", "insert", "silence"]))
         if harm == "values":
             odd = draw(readings)
             stream[spell] = [
@@ -83,6 +97,9 @@ def damaged_drives(draw):
                 (at, r._replace(stamp_ns=r.stamp_ns + shift) if isinstance(r, kind) else r)
                 for at, r in stream[spell]
             ]
+        elif harm == "silence":
+            kind = draw(st.sampled_from([Imu, Fix]))
+            stream[spell] = [(at, r) for at, r in stream[spell] if not isinstance(r, kind)]
         elif harm == "order":
             stream[spell] = draw(st.permutations(stream[spell]))
         elif harm == "repeat":
@@ -116,6 +133,8 @@ def assert_survives(engine, stream):
                 assert engine.health().resets > resets
                 resets = engine.health().resets
             last_ns, rows = row.stamp_ns, rows + 1
+            if local := engine.local():
+                assert_is_sound(local)
     engine.finish()
     for name, health in engine.health().inputs.items():
         sent = sum(INPUT_OF.get(type(reading)) == name for _, reading in stream)

@@ -9,13 +9,16 @@ import pytest
 from barometer import Altitude, Barometer
 from story import Story, change, silent
 
-from kf_fusion import Fix, WheelSpeed
+from kf_fusion import ExternalPose, Fix, WheelSpeed
 from kf_fusion.fusion.sources import INPUT_OF, SOURCES
 from kf_fusion.wire.inputs import USUAL
 
 EVERYTHING = {
     "gps_velocity": True,
     "wheel_rate": 10,
+    "wheel_yaw_rate": True,
+    "heading_rate": 5,
+    "external_rate": 10,
     "imu_rate": 25,
     "duration": 25,
     "settings": {"vehicle": "wheeled", "imu_orientation": "trust"},
@@ -29,7 +32,10 @@ every_sensor = pytest.mark.parametrize(
 @cache
 def sound():
     """It ends with neither fixes nor wheels, which is when the usual velocity counts."""
-    return Story(silent(WheelSpeed, 30), **{**EVERYTHING, "duration": 55, "outages": (48, 55)})
+    return Story(
+        silent((WheelSpeed, ExternalPose), 30),
+        **{**EVERYTHING, "duration": 55, "outages": (48, 55)},
+    )
 
 
 def record_of(source, health):

@@ -134,7 +134,7 @@ def without_calibration(H):
 @pytest.mark.parametrize(
     "observe",
     [
-        lambda state, model: AxleSpeed(0, 5.0, 0.0, 0.01).observe(model, state, FELT, 0.0),
+        lambda state, model: AxleSpeed(0, (5.0, 0.0, 0.0), 0.01).observe(model, state, FELT, 0.0),
         lambda state, model: Rolling().observe(model, state, FELT),
         lambda state, _: no_speed(state),
         lambda state, _: sensors.heading(state, HeadingFix(1.0, 0.01)),

@@ -56,8 +56,8 @@ class Frames:
 
     def mounting(self) -> Mounting:
         settings = self._settings
-        imu_position, imu_rotation = self._in_base("imu") or (ZERO, None)
-        antenna_position, _ = self._in_base("gps") or (ZERO, None)
+        imu_position, imu_rotation = self.in_base("imu") or (ZERO, None)
+        antenna_position, _ = self.in_base("gps") or (ZERO, None)
         if settings.imu_rotation:
             imu_rotation = from_rpy(*map(math.radians, settings.imu_rotation))
         return Mounting(
@@ -70,10 +70,11 @@ class Frames:
         """Say once what is assumed of each sensor that neither TF nor the settings place."""
         settings = self._settings
         for sensor, is_set, assumption, cure in (
-            ("imu", settings.imu_rotation, "at its origin, with its axes", "imu_rotation"),
-            ("gps", settings.antenna_position, "at its origin", "antenna_position"),
+            ("imu", settings.imu_rotation, "at its origin, with its axes", " or set imu_rotation"),
+            ("external", (), "the base itself", ""),
+            ("gps", settings.antenna_position, "at its origin", " or set antenna_position"),
         ):
-            if sensor in self.sensor_frames and not is_set and self._in_base(sensor) is None:
+            if sensor in self.sensor_frames and not is_set and self.in_base(sensor) is None:
                 frame = self.sensor_frames[sensor]
                 seen = f"the {sensor} readings name no frame to link"
                 if frame:
@@ -81,11 +82,11 @@ class Frames:
                 self._notices.mention(
                     f"unknown_frame_{sensor}",
                     f"{seen} to {settings.base_frame!r}, so the sensor is taken to be "
-                    f"{assumption}. If it is not, publish the transform or set {cure}",
+                    f"{assumption}. If it is not, publish the transform{cure}",
                     Level.OK,
                 )
 
-    def _in_base(self, sensor: str) -> _Pose | None:
+    def in_base(self, sensor: str) -> _Pose | None:
         root, (position, rotation) = self.in_root(self.sensor_frames.get(sensor, ""))
         base_root, (base_position, base_rotation) = self.in_root(self._settings.base_frame)
         if root != base_root:

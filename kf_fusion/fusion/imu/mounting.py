@@ -30,12 +30,17 @@ _STEADY_WITHIN = math.radians(5)
 
 
 class MountingCheck:
-    def __init__(self, given: Quaternion | None, imu: ImuInspection, notices: Notices) -> None:
+    def __init__(
+        self, given: Quaternion | None, imu: ImuInspection, notices: Notices, is_real: bool
+    ) -> None:
         self.in_doubt = False
         self.misfit = 0.0  # the share of recent measurements in the base's axes that failed
-        self._fitted_s, self._fitted_yaw, self._is_proven = 0, 0.0, False
+        self._fitted_s, self._fitted_yaw, self._is_proven = 0, 0.0, not is_real
         self._heading: float | None = None  # when it began to fit
+        self._is_real = is_real  # or else odometry stands in for the IMU
         self._given, self._imu, self._notices = given, imu, notices
+        if not is_real:
+            return
         if self._is_upright():
             notices.clear("imu_mounting")
             return
@@ -61,6 +66,8 @@ class MountingCheck:
         self.in_doubt |= self._given is None and not self._is_proven
 
     def doubt(self) -> MountingDoubt:
+        if not self._is_real:
+            return MountingDoubt.NONE
         is_unknown = self.in_doubt or not self._is_upright()
         return MountingDoubt.ANY if is_unknown else MountingDoubt.SLIGHT
 

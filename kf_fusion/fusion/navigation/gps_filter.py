@@ -17,6 +17,7 @@ from kf_fusion.models.motion import Motion
 
 _LONGEST_COAST_S = 3600.0
 _FORGET_AFTER_NS = 120 * SECOND  # an older track says nothing of where the next fix is
+_AT_REST_SIGMA = 0.05  # m/s
 _FIXES_KEPT = 10
 
 
@@ -50,12 +51,14 @@ class GpsFilter:
         return self.tracker.offer(event, self.settings.gate)
 
     def move_to(self, fix: PositionFix, stamp_ns: int) -> State:
-        """Start again at a position, and keep the velocity."""
+        """Start again at a position, and keep the velocity. If none is known, it is at rest."""
         state, d = self.model.start(fix), self.model.dimensions
         if self.tracker:
             speed = slice(d, 2 * d)
             state.x[speed] = self.tracker.state.x[speed]
             state.P[speed, speed] = self.tracker.state.P[speed, speed]
+        else:
+            state.P[range(d, 2 * d), range(d, 2 * d)] = _AT_REST_SIGMA**2
         self.stop()
         self._start(state, stamp_ns)
         return state

@@ -53,15 +53,16 @@ class ImuFilter(ABC):
         notices: Notices,
         observer: Observer,
     ) -> None:
-        self.model, self.settings, self._imu_rotation = model, settings, imu_rotation
+        self.model, self.settings, self.imu_rotation = model, settings, imu_rotation
         self._inspection, self._notices, self._observer = inspection, notices, observer
         self.tracker: Tracker | None = None
         self.integral: ImuIntegral | None = None
         self.fallback = Fallback()
+        self.is_placed = False  # whether the tracker runs in the map
 
     @property
     def is_in_charge(self) -> bool:
-        return self.tracker is not None and self.fallback.favours_imu
+        return self.tracker is not None and self.is_placed and self.fallback.favours_imu
 
     @property
     def clock_offset_s(self) -> float:
@@ -102,7 +103,13 @@ class ImuFilter(ABC):
         due_ns, _, offset_s, _, measurement, alone, seed = pending
         if due_ns <= self.integral.stamps[0] or measurement.must_wait:
             return None
-        event = Event(due_ns, measurement, self._imu_mean(due_ns), offset_s, measurement.rows)
+        event = Event(
+            due_ns,
+            measurement,
+            self._imu_mean(due_ns, measurement.span_ns),
+            offset_s,
+            measurement.rows,
+        )
         if not isinstance(measurement, PositionMeasurement):
             return self.tracker.offer(event, self.settings.gate) if self.tracker else None
         assert alone and seed
@@ -167,13 +174,17 @@ class ImuFilter(ABC):
             self._notices.clear("gps_only")
 
     def _start(self, seed: State, stamp_ns: int) -> None:
+        self._open(self._first_states(seed, stamp_ns), stamp_ns)
+
+    def _open(self, states: list[State], stamp_ns: int, is_placed: bool = True) -> None:
         assert self.integral
-        if states := self._first_states(seed, stamp_ns):
+        if states:
             between, on_settled = self.integral.between, self._observer.on_settled
             self.tracker = Tracker(self.model, between, stamp_ns, states, on_settled)
+            self.is_placed = is_placed
 
     def _has_witness(self, stamp_ns: int) -> bool:
         return False
 
-    def _imu_mean(self, stamp_ns: int) -> ImuMean:
+    def _imu_mean(self, stamp_ns: int, span_ns: int) -> ImuMean:
         return ImuMean()

@@ -1,15 +1,21 @@
-"""Running the inertial model: its regular steps, and its starts."""
+"""Running the inertial model: its regular steps, and when it starts and starts again."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-from kf_fusion.fusion.imu import dropout
+from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.imu.limits import warn_of_limits
 from kf_fusion.fusion.imu.mounting import MountingCheck
+from kf_fusion.fusion.navigation.aiding import Aiding
 from kf_fusion.fusion.navigation.fallback import nearness
 from kf_fusion.fusion.navigation.imu_filter import ImuFilter, Pending
+from kf_fusion.fusion.navigation.inertial_start import (
+    OWN_HEADING,
+    OWN_ORIGIN,
+    InertialStart,
+    has_speed,
+)
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.source import (
     TICK_NS,
@@ -18,17 +24,15 @@ from kf_fusion.fusion.sources.source import (
     Outcome,
     PositionMeasurement,
     Source,
-    Tick,
 )
 from kf_fusion.fusion.sources.standstill import Rest
 from kf_fusion.fusion.timing.clock import IMU_GAP_NS, MAX_CLOCK_OFFSET_S
 from kf_fusion.fusion.tracking.history import Event
-from kf_fusion.models.inertial.adaptation import Adaptation
 from kf_fusion.models.inertial.calibration import clock_as_published
-from kf_fusion.models.inertial.layout import CLOCK, YAW
+from kf_fusion.models.inertial.layout import CLOCK, POSITION, VELOCITY, YAW
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.inertial.start import MountingDoubt, course, hypotheses
-from kf_fusion.models.inertial.strapdown import true_rate
+from kf_fusion.models.inertial.sensors import yaw_rate
+from kf_fusion.models.inertial.start import placed
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import Movement, State
 from kf_fusion.models.motion import ImuMean
@@ -44,59 +48,44 @@ from kf_fusion.models.rotations import (
     yaw_of,
 )
 
-_RECENT_NS = SECOND // 10  # over which the IMU is averaged for a measurement
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
-_HEADING_KEPT_SIGMA = math.radians(30)  # past it, a search does better
-_LONGEST_BRIDGE_S = 2.0, 10.0  # with fixes to start from instead, and without
-_SETTLED_SPEED_SIGMA = 0.7  # m/s
+_LONGEST_BRIDGE_S = 2.0, 10.0  # of a dropout, with fixes to start from instead and without
 _PARKED_RATE = 0.05  # rad/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
-_BIAS_DOUBT_AFTER_FAILURE = 3.0
 
 
 class InertialFilter(ImuFilter):
+    """Given odometry it starts at once, in a frame of its own, and a fix then places it."""
+
     model: Inertial
     _advantage = staticmethod(nearness)
 
-    def __init__(self, *parts: Any, sources: Sequence[Source]) -> None:
+    def __init__(self, *parts: Any, sources: Sequence[Source], has_gyro: bool = True) -> None:
         super().__init__(*parts)
-        self._sources = sources
-        self._mounting = MountingCheck(self._imu_rotation, self._inspection, self._notices)
-        self._mounting_matters = self.model.tuning.wheeled
-        self._rate = ZERO
-        self._given_heading: HeadingFix | None = None
-        self._learnt: State | None = None  # outlives a gap in the samples
-        self._adaptation = Adaptation()
+        self.has_gyro, self._sources = has_gyro, sources
+        self._mounting = MountingCheck(self.imu_rotation, self._inspection, self._notices, has_gyro)
+        self._next = InertialStart(self._mounting, self.model.tuning.wheeled)
+        self._aiding = Aiding()
+        self._rate, self._fastest_turn = ZERO, 0.0
         self._ticked_ns = self._reviewed_ns = 0
-        self._last_fix_ns = self._last_used_fix_ns = -math.inf
-        self._motion_shown_until_ns = self._speed_known_until_ns = (
-            self._carried_until_ns
-        ) = -math.inf
-        self._fastest_turn = 0.0
-        self._started_blind = False
-        self._published: tuple[State | None, float] = (None, 0.0)
+        self._is_seeking = False  # whether this track began with no heading
 
     @property
     def clock_offset_s(self) -> float:
-        state = self.tracker.state if self.tracker else self._learnt
-        offset = state.x.item(CLOCK) if state else 0.0
-        return max(-MAX_CLOCK_OFFSET_S, min(offset, MAX_CLOCK_OFFSET_S))
+        state = self.tracker.state if self.tracker else self._next.learnt
+        return _limited(state.x.item(CLOCK)) if state else 0.0
 
     @property
     def published_offset_s(self) -> float:
-        state = self.tracker.state if self.tracker else self._learnt
-        if state and state is not self._published[0]:
-            self._published = state, clock_as_published(state, self.model.tuning)[0]
-        return (
-            max(-MAX_CLOCK_OFFSET_S, min(self._published[1], MAX_CLOCK_OFFSET_S)) if state else 0.0
-        )
+        state = self.tracker.state if self.tracker else self._next.learnt
+        return _limited(clock_as_published(state, self.model.tuning)[0]) if state else 0.0
 
     def add(self, sample: Imu) -> None:
         stamp_ns, acceleration, rate, _, _ = sample
         assert acceleration
         rate = self._rate = rate or self._rate
-        if turn := self._imu_rotation:
+        if turn := self.imu_rotation:
             acceleration, rate = rotate(turn, acceleration), rotate(turn, rate)
         if self.tracker and self.integral and stamp_ns - self.integral.stamps[-1] > IMU_GAP_NS:
             self._cross_dropout(stamp_ns, rate)
@@ -108,122 +97,146 @@ class InertialFilter(ImuFilter):
         since_ns = max(self._ticked_ns, self.integral.stamps[0])
         self._ticked_ns = stamp_ns
         if sample.orientation and not self._inspection.tilt_is_wrong:
-            imu_yaw = yaw_of(multiply(sample.orientation, inverse(self._imu_rotation or IDENTITY)))
+            imu_yaw = yaw_of(multiply(sample.orientation, inverse(self.imu_rotation or IDENTITY)))
         for source in self._sources:
             source.see_imu_yaw(imu_yaw)
         if since_ns < stamp_ns:
             outcomes += self._constrain(stamp_ns, self.integral.between(since_ns, stamp_ns).means())
-        if self.tracker and stamp_ns - self._reviewed_ns >= SECOND:
+        if self.tracker is None:
+            self._start_without_fix(stamp_ns)
+        elif self._is_seeking and len(self.tracker.bank) > 1 and self._offered_heading():
+            self._start_again(stamp_ns)
+        elif stamp_ns - self._reviewed_ns >= SECOND:
             self._reviewed_ns = stamp_ns
             outcomes += self._review(stamp_ns)
         return outcomes
 
     def expect(self, measurement: Measurement) -> None:
-        if isinstance(measurement, PositionMeasurement):
-            self._last_fix_ns = measurement.stamp_ns
-        if measurement.shows_motion and not measurement.on_trial:
-            self._motion_shown_until_ns = measurement.stamp_ns + SECOND
-        if measurement.needs_attitude and not self._mounting_matters:
-            self._mounting_matters, self._learnt = True, None
-            self.stop()
+        self._aiding.hear(measurement)
+        if measurement.is_odometry and not self._next.mounting_matters:
+            self._next.mounting_matters, self._next.learnt = True, None
+            self._stop_to_resume()
 
     def apply(self, pending: Pending) -> Judgement | None:
-        if pending.seed and self._can_align(pending):
-            self.stop()
-        judgement, measurement = super().apply(pending), pending.measurement
-        if judgement is None:
+        measurement, alone, seed = pending.measurement, pending.on_gps_alone, pending.seed
+        if isinstance(measurement, PositionMeasurement) and self.tracker and seed and alone:
+            if not self.is_placed:
+                if alone.used:
+                    self._place(seed, None, pending.due_ns)
+                return None
+            if alone.used and self._next.can_align(self.tracker.state, seed):
+                self.stop()
+        elif self.tracker and not (self.is_placed or measurement.is_odometry):
             return None
-        if measurement.needs_attitude:
-            self._mounting.note(not judgement.agrees)
-            self._carried_until_ns = pending.due_ns + SECOND if judgement.used else -math.inf
-        if judgement.used and measurement.measures_speed:
-            self._speed_known_until_ns = pending.due_ns + 2 * SECOND
-        if judgement.used and isinstance(measurement, PositionMeasurement):
-            self._last_used_fix_ns = pending.due_ns
+        if judgement := super().apply(pending):
+            self._aiding.note(pending.due_ns, measurement, judgement)
+            if measurement.is_odometry:
+                self._mounting.note(not judgement.agrees)
         return judgement
 
     def set_pose(self, seed: State, heading: HeadingFix | None) -> None:
-        self._remember()
-        self._given_heading = heading
-        super().set_pose(seed, heading)
+        if self.integral and self.tracker:
+            self._place(seed, heading, self.integral.stamps[-1])
+        elif self.integral:
+            self._next.heading, self._next.resume = heading, (self.integral.stamps[-1], seed)
+            self._start_without_fix(self.integral.stamps[-1])
+
+    def take_over(self, other: "InertialFilter") -> None:
+        """Carry on from where a filter with another IMU has got to."""
+        if other.tracker and other.is_placed:
+            other._stop_to_resume()
+            self._next.heading, self._next.resume = other._next.heading, other._next.resume
+        other._interrupt()
+        self._next.mounting_matters |= other._next.mounting_matters
+        self._aiding = other._aiding
 
     def stop(self) -> None:
         if self.tracker:
-            self._adaptation = self.tracker.state.adaptation.frozen()
+            self._next.adaptation = self.tracker.state.adaptation.frozen()
         super().stop()
 
     def _interrupt(self) -> None:
-        self._remember()
+        if self.tracker:
+            self._next.remember(self.tracker.bank)
         super()._interrupt()
 
-    def _can_align(self, pending: Pending) -> bool:
-        """Switched on in motion, a wheeled vehicle does best to start again from its course."""
-        tracker, alone = self.tracker, pending.on_gps_alone
-        if not (
-            tracker and self._started_blind and isinstance(pending.measurement, PositionMeasurement)
+    def _stop_to_resume(self) -> None:
+        """Leave the position and the heading for the next start, which may have no fix."""
+        if self.tracker and self.is_placed:
+            state, is_sole = self.tracker.state, len(self.tracker.bank) == 1
+            self._next.resume = self.tracker.stamp_ns, state
+            doubt = Dropout(1.0, self._fastest_turn, state.movement is Movement.STILL)
+            self._next.heading = doubt.heading_after(state, 0.0) if is_sole else None
+        self.stop()
+
+    def _start_without_fix(self, stamp_ns: int) -> None:
+        if resume := self._next.resume:
+            seconds, (x, P, *_) = (stamp_ns - resume[0]) / SECOND, resume[1]
+            x, P = x.copy(), P.copy()
+            x[POSITION] += x[VELOCITY] * seconds
+            P[range(VELOCITY.stop), range(VELOCITY.stop)] += (seconds**4 / 4,) * 3 + (
+                seconds**2,
+            ) * 3
+            self._start(State(x, P), stamp_ns)
+        elif self._aiding.has_odometry(stamp_ns) and (
+            states := self._levelled(OWN_ORIGIN, stamp_ns, OWN_HEADING)
         ):
-            return False
-        self._started_blind = tracker.state.P.item(3, 3) > _SETTLED_SPEED_SIGMA**2
-        return bool(
-            self._started_blind and alone and alone.used and pending.seed and course(pending.seed)
-        )
+            self._open(states, stamp_ns, is_placed=False)
+
+    def _start_again(self, stamp_ns: int) -> None:
+        assert self.tracker
+        state = self.tracker.state
+        self._next.remember(self.tracker.bank)
+        self.stop()
+        self._start(state, stamp_ns)
+
+    def _place(self, seed: State, heading: HeadingFix | None, stamp_ns: int) -> None:
+        """Put the running filter at a position. It keeps its speed, if it knows it."""
+        assert self.tracker
+        bank, self._next.heading = self.tracker.bank, heading
+        stamp_ns, states = max(stamp_ns, self.tracker.stamp_ns), []
+        if has_speed(bank[0].state):
+            motion = self.tracker.history.between(self.tracker.stamp_ns, stamp_ns)
+            heading = self._take_heading()
+            for state, _, _ in bank[: 1 if self.is_placed else None]:
+                states += placed(self.model.predict(state, motion)[0], seed, heading)
+        self._next.remember(bank)
+        self.stop()
+        self._open(states or self._first_states(seed, stamp_ns), stamp_ns)
 
     def _cross_dropout(self, end_ns: int, rate: Vector) -> None:
         """Carry on as the IMU last felt, with more doubt. Or start afresh, and keep the heading."""
         assert self.tracker and self.integral
-        tracker, start_ns = self.tracker, self.integral.stamps[-1]
-        if len(self.integral.stamps) < 3 or start_ns - self.integral.stamps[-3] > IMU_GAP_NS:
+        tracker, state, stamps = self.tracker, self.tracker.state, self.integral.stamps
+        start_ns = stamps[-1]
+        if len(stamps) < 3 or start_ns - stamps[-3] > IMU_GAP_NS:
             return  # not a dropout, but an IMU too slow to use
-        state, before, seconds = (
-            tracker.state,
-            self._imu_mean(start_ns),
-            (end_ns - start_ns) / SECOND,
-        )
-        is_parked = state.movement is Movement.STILL and self._motion_shown_until_ns < start_ns
-        doubt = (
-            seconds,
-            self._fastest_turn,
-            is_parked and math.dist(rate, before.rate) < _PARKED_RATE,
-        )
-        fixes_were_missed = seconds > _LONGEST_BRIDGE_S[0] and self._last_fix_ns > start_ns
-        if fixes_were_missed or seconds > _LONGEST_BRIDGE_S[1]:
-            variance = state.P.item(YAW, YAW) + dropout.yaw_sigma(*doubt) ** 2
-            if len(tracker.bank) == 1 and variance < _HEADING_KEPT_SIGMA**2:
-                mean_rate = true_rate(state.x.tolist(), scaled(add(rate, before.rate), 0.5))
-                turn = rotate(state.attitude, mean_rate)[2] * seconds * (not is_parked)
-                self._given_heading = HeadingFix(yaw_of(state.orientation) + turn, variance)
+        before = self._imu_mean(start_ns, Measurement.span_ns)
+        has_stood = state.movement is Movement.STILL and self._aiding.motion_ns < start_ns - SECOND
+        is_parked = has_stood and math.dist(rate, before.rate) < _PARKED_RATE
+        dropout = Dropout((end_ns - start_ns) / SECOND, self._fastest_turn, is_parked)
+        if dropout.seconds > _LONGEST_BRIDGE_S[self._aiding.fix_ns < start_ns]:
+            if len(tracker.bank) == 1 and self.is_placed:
+                turn, _ = yaw_rate(state, scaled(add(rate, before.rate), 0.5))
+                self._next.heading = dropout.heading_after(state, turn)
             return
-        tracker.history.append(
-            Event(start_ns, [Rest(quiet=False)], widening=dropout.widening(*doubt))
-        )
+        tracker.history.append(Event(start_ns, [Rest(quiet=False)], widening=dropout.widening()))
         for stamp_ns in range(start_ns + TICK_NS, end_ns, TICK_NS):
             share = (stamp_ns - start_ns) / (end_ns - start_ns)
             self.integral.add(
                 stamp_ns, before.force, add(scaled(before.rate, 1 - share), rate, share)
             )
             tracker.history.append(Event(stamp_ns, ()))
-        self._ticked_ns = self.integral.stamps[-1]
+        self._ticked_ns = stamps[-1]
 
     def _has_witness(self, stamp_ns: int) -> bool:
-        return stamp_ns < self._carried_until_ns
-
-    def _remember(self) -> None:
-        if self.tracker and len(self.tracker.bank) == 1:
-            self._learnt = self.tracker.state
+        return self._aiding.is_carried(stamp_ns)
 
     def _constrain(self, stamp_ns: int, imu: ImuMean) -> list[Outcome]:
         """Apply what the vehicle cannot do."""
         tracker = self.tracker
         self._fastest_turn = max(self._fastest_turn, math.hypot(*imu.rate))
-        tick = Tick(
-            stamp_ns,
-            imu,
-            tracker.state if tracker else None,
-            (stamp_ns - self._last_used_fix_ns) / SECOND,
-            stamp_ns <= self._motion_shown_until_ns,
-            stamp_ns < self._speed_known_until_ns,
-            self._has_witness(stamp_ns),
-        )
+        tick = self._aiding.tick(stamp_ns, imu, tracker.state if tracker else None, self.has_gyro)
         offered = {s: constraint for s in self._sources if (constraint := s.constrain(tick))}
         if tracker is None:
             return []
@@ -231,62 +244,67 @@ class InertialFilter(ImuFilter):
         if step.constraint_nis:
             self._mounting.note(step.constraint_nis > self.settings.gate**2)
         results = zip(offered, step.constraints_used, strict=True)
-        return [
-            Outcome(source, None, Judgement(used)) for source, used in results if used is not None
-        ]
+        return [Outcome(s, None, Judgement(used)) for s, used in results if used is not None]
 
     def _review(self, stamp_ns: int) -> list[Outcome]:
         """The slower checks: the sources' own, a lost heading and the mounting."""
         assert self.tracker
         state, is_sole, outcomes = self.tracker.state, len(self.tracker.bank) == 1, []
         for source in self._sources:
-            if measurement := source.review(stamp_ns, state, is_sole):
+            if (self.is_placed or source.needs_no_map) and (
+                measurement := source.review(stamp_ns, state, is_sole)
+            ):
                 judgement = self.tracker.offer(Event(stamp_ns, measurement), self.settings.gate)
                 outcomes.append(Outcome(source, measurement, judgement))
         if self._mounting.has_just_failed():
-            self._learnt = None
+            self._next.learnt = None
             self.stop()
-        elif is_sole and state.P.item(YAW, YAW) > _HEADING_LOST_SIGMA**2:
-            self._remember()
-            self.stop()
-            self._start(state, stamp_ns)
-        elif is_sole:
+        elif is_sole and self.is_placed and state.P.item(YAW, YAW) > _HEADING_LOST_SIGMA**2:
+            self._start_again(stamp_ns)
+        elif is_sole and self.has_gyro:
             self._mounting.report(state)
             warn_of_limits(state, self._notices)
         return outcomes
 
+    def _offered_heading(self) -> HeadingFix | None:
+        return next(filter(None, (source.heading() for source in self._sources)), None)
+
+    def _take_heading(self) -> HeadingFix | None:
+        heading = self._next.heading or self._offered_heading()
+        self._next.heading, self._next.resume, self._is_seeking = None, None, heading is None
+        return heading
+
     def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
+        heading = self._next.heading or self._offered_heading()
+        if states := self._levelled(seed, stamp_ns, heading):
+            self._take_heading()
+        return states
+
+    def _levelled(self, seed: State, stamp_ns: int, heading: HeadingFix | None) -> list[State]:
+        """States with the tilt that was felt of late; none if too little has been felt."""
         assert self.integral
         least_ns, most_ns = _LEVELLING_NS
-        since_ns = max(self.integral.stamps[0], stamp_ns - most_ns)
-        if stamp_ns - since_ns < least_ns:
+        if stamp_ns - self.integral.stamps[0] < least_ns:
             return []
-        headings = [self._given_heading, *(source.heading() for source in self._sources)]
-        heading = next(filter(None, headings), None)
-        self._given_heading, self._mounting.misfit = None, 0.0
-        imu = self.integral.between(since_ns, stamp_ns).means()
-        tuning = self.model.tuning
-        if self.fallback.failures:  # perhaps the biases are larger than was said
-            tuning = replace(
-                tuning,
-                accel_bias_sigma=tuning.accel_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
-                gyro_bias_sigma=tuning.gyro_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
-            )
-        doubt = self._mounting.doubt() if self._mounting_matters else MountingDoubt.NONE
-        is_aligned = heading or course(seed) or doubt is MountingDoubt.ANY
-        self._started_blind = tuning.wheeled and not is_aligned
-        return hypotheses(seed, imu, tuning, heading, self._learnt, doubt, self._adaptation)
+        imu, has_failed = self._imu_mean(stamp_ns, most_ns), self.fallback.failures > 0
+        return self._next.states(seed, imu, self.model.tuning, heading, has_failed)
 
-    def _imu_mean(self, stamp_ns: int) -> ImuMean:
+    def _imu_mean(self, stamp_ns: int, span_ns: int) -> ImuMean:
         assert self.integral
-        since_ns = max(self.integral.stamps[0], stamp_ns - _RECENT_NS)
+        since_ns = max(self.integral.stamps[0], stamp_ns - span_ns)
         return self.integral.between(since_ns, stamp_ns).means()
 
     def _explain_failure(self) -> str:
-        self._learnt = None
+        self._next.learnt = None
+        if not self.has_gyro:
+            return "the wheels stand in for it, so check their yaw rate"
         self._mounting.suspect()
         if self._inspection.typical_rate > _RATE_LIKE_DEGREES:
             self._inspection.blame_degrees()
         for source in self._sources:
             source.see_imu_fail()
         return "check gyro_unit, imu_rotation, vehicle and clock_offset, or run kf_fusion check"
+
+
+def _limited(offset_s: float) -> float:
+    return max(-MAX_CLOCK_OFFSET_S, min(offset_s, MAX_CLOCK_OFFSET_S))

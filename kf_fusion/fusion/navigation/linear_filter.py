@@ -56,7 +56,7 @@ class LinearFilter(ImuFilter):
         _, _, rate, orientation, _ = self._latest
         if orientation is None or self._evidence < _EVIDENCE_TO_CONFIRM:
             return None
-        if imu_rotation := self._imu_rotation:
+        if imu_rotation := self.imu_rotation:
             orientation = multiply(orientation, inverse(imu_rotation))
             rate = rate and rotate(imu_rotation, rate)
         return ImuAttitude(orientation, rate)

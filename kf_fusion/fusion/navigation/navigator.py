@@ -12,7 +12,7 @@ from kf_fusion.fusion.navigation.gps_filter import GpsFilter
 from kf_fusion.fusion.navigation.imu_filter import ImuFilter, Pending
 from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
 from kf_fusion.fusion.navigation.linear_filter import LinearFilter
-from kf_fusion.fusion.navigation.registry import REGISTRY, Filters
+from kf_fusion.fusion.navigation.registry import REGISTRY, Filters, on_wheels
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.source import (
@@ -50,6 +50,8 @@ class Navigator:
         self.model_name = settings.model
         self.gps = GpsFilter(self._filters().gps, settings, observer)
         self.imu: ImuFilter | None = None
+        self.is_on_wheels = False  # whether they stand in for the IMU
+        self._resting: ImuFilter | None = None  # the IMU's own filter, meanwhile
         self._inspection = ImuInspection(settings, notices)
         self._imu_kind: tuple[object, ...] = ()  # what the inspection has found
         self._early: list[Imu] = []  # until it has
@@ -70,7 +72,7 @@ class Navigator:
     def view(self, imu_leads: bool) -> FilterView:
         imu = self.imu
         is_undecided = not self._imu_kind and self.model_name in ("auto", "inertial")
-        is_inertial = None if is_undecided else isinstance(imu, InertialFilter)
+        is_inertial = isinstance(imu, InertialFilter) or (None if is_undecided else False)
         published = imu if imu and imu_leads and imu.is_in_charge else self.gps
         bank = published.tracker.bank if published.tracker else ()
         state = bank[0].state if bank else None
@@ -80,6 +82,8 @@ class Navigator:
 
     def predict(self, sample: Imu, received: int) -> list[Outcome]:
         """Move on by a sample, and apply what was waiting for it. `received` counts all samples."""
+        if self.is_on_wheels:
+            self._hand_over(self._resting)
         imu, outcomes = self.imu, []
         if imu:
             imu.add(sample)
@@ -94,6 +98,34 @@ class Navigator:
                 outcomes += imu.tick(sample)
                 imu.settle(sample.stamp_ns)
             outcomes += self._inspect(sample, received)
+        return outcomes
+
+    @property
+    def takes_stand_in(self) -> bool:
+        return self._settings.model in ("auto", "inertial")
+
+    def predict_on_wheels(self, sample: Imu) -> list[Outcome]:
+        """The same by a sample that odometry has made up, because the IMU is silent."""
+        if not self.is_on_wheels:
+            if self._settings.model == "auto":
+                self._choose("inertial", "the wheels give a yaw rate, and stand in for the IMU")
+            self._resting = self.imu
+            parts = (
+                self._wheel_model(),
+                self._settings,
+                None,
+                self._inspection,
+                self._notices,
+                self._observer,
+            )
+            self._hand_over(InertialFilter(*parts, sources=self._sources, has_gyro=False))
+        assert self.imu
+        self.imu.add(sample)
+        outcomes = self._apply_due()
+        if sample.stamp_ns >= self._next_tick_ns:
+            self._next_tick_ns = sample.stamp_ns + TICK_NS
+            outcomes += self.imu.tick(sample)
+            self.imu.settle(sample.stamp_ns)
         return outcomes
 
     def apply(self, source: Source, measurement: Measurement) -> list[Outcome]:
@@ -124,7 +156,7 @@ class Navigator:
         """Where the estimate for an instant comes from, if there is one yet."""
         imu, antenna = self.imu, self.mounting.antenna_position
         height = fix_height if self.gps.model.dimensions < 3 else None
-        if imu_leads and imu and imu.tracker and imu.fallback.favours_imu:
+        if imu_leads and imu and imu.tracker and imu.is_placed and imu.fallback.favours_imu:
             arm = ZERO if antenna == imu.model.antenna_position else antenna
             return imu.tracker, Readout(stamp_ns, stamp_ns, datum, height, imu.attitude(), arm)
         if self.gps.tracker:
@@ -146,13 +178,16 @@ class Navigator:
         self._settings = self.gps.settings = settings
         filters = self._filters()
         self.gps.change_model(filters.gps)
-        if self.imu and filters.imu:
-            self.imu.settings, self.imu.model = settings, filters.imu
+        model = self._wheel_model() if self.is_on_wheels else filters.imu
+        if self.imu and model:
+            self.imu.settings, self.imu.model = settings, model
             if self.imu.tracker:
-                self.imu.tracker.history.model = filters.imu
+                self.imu.tracker.history.model = model
 
     def remount(self, mounting: Mounting) -> list[Outcome]:
         is_new, self.mounting = mounting != self.mounting, mounting
+        if is_new and self.is_on_wheels:
+            self._hand_over(self._resting)
         return self._start_imu() if is_new and self._imu_kind else []
 
     def stop(self) -> list[Outcome]:
@@ -178,8 +213,21 @@ class Navigator:
     def _outcome(self, pending: Pending, with_imu: Judgement | None) -> Outcome:
         """The judgement that counts is that of the filter being published."""
         alone = pending.on_gps_alone
-        judgement = with_imu if with_imu and self.imu and self.imu.is_in_charge else alone
+        is_in_charge = self.imu and (self.imu.is_in_charge or not self.imu.is_placed)
+        judgement = with_imu if with_imu and is_in_charge else alone
         return Outcome(pending.source, pending.measurement, judgement, alone, self.clock_offset_ns)
+
+    def _hand_over(self, successor: ImuFilter | None) -> None:
+        if isinstance(successor, InertialFilter) and isinstance(self.imu, InertialFilter):
+            successor.take_over(self.imu)
+        elif self.imu:
+            self.imu.stop()
+        self.imu, self.is_on_wheels = successor, not self.is_on_wheels
+
+    def _wheel_model(self) -> Inertial:
+        model = REGISTRY["inertial"](self._settings, self.mounting).imu
+        assert isinstance(model, Inertial)
+        return Inertial(on_wheels(model.tuning))
 
     def _filters(self) -> Filters:
         # Until auto has chosen, the fallback of the inertial model keeps all three axes.
@@ -215,7 +263,7 @@ class Navigator:
             source.restart()
         if self.imu:
             self.imu.stop()
-        self.imu = None
+        self.imu, self._resting, self.is_on_wheels = None, None, False
         notices.clear("imu_unfit")
         model = self._filters().imu
         parts = model, settings, self.mounting.imu_rotation, inspection, notices, self._observer

@@ -1,7 +1,7 @@
 """Which filters each value of `model` runs."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from kf_fusion.models.inertial.layout import Tuning
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.kinematic import PLANE, SPACE, KinematicModel
 from kf_fusion.models.navigation import Navigation
+from kf_fusion.models.rotations import ZERO
 
 
 class Filters(NamedTuple):
@@ -40,7 +41,7 @@ def _line(direction: tuple[float, ...]) -> Array:
 
 
 def _inertial(s: Settings, mounting: Mounting) -> Filters:
-    values: dict[str, Any] = {f.name: getattr(s, f.name, None) for f in fields(Tuning)}
+    values: dict[str, Any] = {f.name: getattr(s, f.name, f.default) for f in fields(Tuning)}
     values.update(
         wheeled=s.vehicle == "wheeled",
         imu_position=mounting.imu_position,
@@ -62,3 +63,20 @@ REGISTRY: dict[str, Callable[[Settings, Mounting], Filters]] = {
     ),
     "inertial": _inertial,
 }
+
+
+def on_wheels(tuning: Tuning) -> Tuning:
+    """For when the wheels stand in for the IMU.
+
+    They feel no push, and their turn is off by the track's width or by skid steering.
+    """
+    return replace(
+        tuning,
+        accel_noise=0.4,
+        accel_bias_sigma=0.01,
+        gyro_noise=0.005,
+        gyro_bias_sigma=0.005,
+        gyro_bias_walk=2e-4,
+        gyro_scale_sigma=0.2,
+        imu_position=ZERO,
+    )

@@ -1,7 +1,9 @@
 """What is fused, a file each. `source.py` has the contract."""
 
+from kf_fusion.fusion.sources.external import ExternalOdometry
 from kf_fusion.fusion.sources.gps_position import GpsPosition
 from kf_fusion.fusion.sources.gps_velocity import GpsVelocity
+from kf_fusion.fusion.sources.heading import DualAntenna
 from kf_fusion.fusion.sources.imu import ImuSamples
 from kf_fusion.fusion.sources.imu_yaw import ImuYaw
 from kf_fusion.fusion.sources.no_sideslip import NoSideslip
@@ -15,7 +17,9 @@ SOURCES: list[type[Source]] = [
     ImuSamples,
     GpsPosition,
     GpsVelocity,
+    DualAntenna,
     Wheels,
+    ExternalOdometry,
     ImuYaw,
     Standstill,
     NoSideslip,

@@ -134,6 +134,8 @@ class GpsPosition(Source):
         return ""  # the gate decides when to follow the fixes
 
     def silence(self, since_fix_s: float | None) -> list[Notice]:
+        if not (self.settings.gps or self.record.received):
+            return []
         if since_fix_s is None:
             heard = self.record.received
             cure = "give the antenna a view of the sky" if heard else "check that GPS is publishing"

@@ -71,14 +71,22 @@ class ImuSamples(Source):
         else:
             self.notices.clear("imu_frozen")
 
-    def silence(self, now_ns: int | None) -> list[Notice]:
+    def silence(self, now_ns: int | None, has_stand_in: bool) -> list[Notice]:
         heard_ns = self.record.last_heard_ns
+        if heard_ns is None and has_stand_in:
+            return []
         if heard_ns is None:
             seen = "no IMU has been heard"
         elif now_ns is not None and now_ns - heard_ns > _SILENT_AFTER_NS:
             seen = f"the IMU has been silent for {(now_ns - heard_ns) / SECOND:.0f} s"
         else:
             return []
+        if has_stand_in:
+            return [
+                Notice(
+                    Level.WARN, "imu_silent", f"{seen}, so the wheels stand in: check its driver"
+                )
+            ]
         cure = "check its driver and topic, or set model: constant_velocity"
         return [
             Notice(Level.WARN, "imu_silent", f"{seen}, so the filter runs on GPS alone: {cure}")

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from kf_fusion.filters.kalman import Innovation
 from kf_fusion.fusion.health import Notice, Notices
 from kf_fusion.fusion.health.record import Record
-from kf_fusion.fusion.readings import SECOND
+from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.checks.standing import Standing
 from kf_fusion.models.inertial.adaptation import Lesson
@@ -16,6 +16,7 @@ from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix, PositionFix
 from kf_fusion.models.model import Model, Observation, State
 from kf_fusion.models.motion import ImuMean
+from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
 
 TICK_NS = SECOND * 19 // 100  # just under a fifth, so that jitter does not skip a sample
 NO_WIDENING: Mapping[int, float] = {}
@@ -29,12 +30,15 @@ class Measurement:
     stamp_ns: int
 
     rows = 3  # how many of its leading components to use
+    span_ns = SECOND // 10  # up to its stamp, over which the IMU is averaged for it
     readings = 1  # how many it was made of
     shows_motion = False
     must_wait = False  # for the filter to know more: it is not even judged
     on_trial = False  # it is judged, but not applied
     needs_attitude: ClassVar[bool] = False  # so that only the inertial model can use it
     measures_speed: ClassVar[bool] = False
+    is_odometry: ClassVar[bool] = False  # the base's own motion, which needs no map
+    weighs_hypotheses: ClassVar[bool] = True  # or else the best one alone judges it
     lesson: ClassVar[Lesson] = Lesson()
 
     def observe(self, model: Any, state: State, imu: ImuMean, offset_s: float) -> Observation:
@@ -121,6 +125,7 @@ class Tick(NamedTuple):
     motion_is_shown: bool  # by a measurement such as the wheels'
     speed_is_measured: bool
     is_carried: bool  # by odometry, which needs no fixes
+    has_gyro: bool  # or else odometry stands in for the IMU
 
 
 class Source:
@@ -132,11 +137,13 @@ class Source:
     name: ClassVar[str]  # in the health, and how the keys of its notices begin
     readings: ClassVar[tuple[type, ...]] = ()  # none for a pseudo-measurement
     on_gps_clock: ClassVar[bool] = False
+    needs_no_map: ClassVar[bool] = False  # so that it is reviewed before the first fix too
     is_mounted: ClassVar[bool] = False  # where TF puts the `frame_id` of its readings
 
     def __init__(self, settings: Settings, notices: Notices, record: Record) -> None:
         self.settings, self.notices, self.record = settings, notices, record
         self.standing = Standing()
+        self.mounting: tuple[Vector, Quaternion] = (ZERO, IDENTITY)  # in the base, if `is_mounted`
         self.restart()
 
     has_misled = False  # set to have the filters start again without what it told them
@@ -167,6 +174,14 @@ class Source:
         """A heading that a filter may start from."""
         return None
 
+    def own_motion(self, now_ns: int) -> tuple[Vector, float | None] | None:
+        """The base's velocity in its own axes, and its yaw rate, for when no filter knows them."""
+        return None
+
+    def stand_in(self, reading: Any) -> Imu | None:
+        """The sample that an IMU on the base would have sent, if the reading can tell."""
+        return None
+
     def see_fix(self, stamp_ns: int, fix: PositionFix, used: bool) -> None:
         """Told of each fix, and whether the filter used it."""
 
@@ -186,11 +201,12 @@ class Source:
         else:
             self.record.dropped["set aside" if self.standing.is_stopped else "outlier"] += count
         if measurement and judgement and self.stop_text():
-            self.standing.note(measurement.stamp_ns, self.agreed(measurement, judgement))
+            if (agrees := self.agreed(measurement, judgement)) is not None:
+                self.standing.note(measurement.stamp_ns, agrees)
             self.tell_standing()
 
-    def agreed(self, measurement: Any, judgement: Judgement) -> bool:
-        """Whether a measurement counts for the source, or towards stopping it."""
+    def agreed(self, measurement: Any, judgement: Judgement) -> bool | None:
+        """Whether a measurement counts for the source, or towards stopping it. None is neither."""
         return judgement.agrees
 
     def stop_text(self) -> str:

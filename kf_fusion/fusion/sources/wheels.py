@@ -1,148 +1,134 @@
-"""The speed that wheel odometry measures."""
+"""The speed and the yaw rate that wheel odometry measures."""
 
-import cmath
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from kf_fusion.filters.kalman import Innovation, identity
-from kf_fusion.fusion.readings import MAX_SPEED, SECOND, WheelSpeed
-from kf_fusion.fusion.sources.checks.travel import Travel
-from kf_fusion.fusion.sources.source import (
-    NOT_READY,
-    TICK_NS,
-    FilterView,
-    Judgement,
-    Measurement,
-    Source,
-    size_flaw,
-)
-from kf_fusion.models.inertial.layout import WHEEL_SCALE
+from kf_fusion.filters.kalman import identity
+from kf_fusion.fusion.readings import MAX_SPEED, Imu, WheelSpeed
+from kf_fusion.fusion.sources.checks.wheel_turn import TurnCalibration
+from kf_fusion.fusion.sources.odometry import MOVING, Odometry, OwnVelocity
+from kf_fusion.fusion.sources.source import TICK_NS, FilterView, Measurement, Tick, size_flaw
+from kf_fusion.models.inertial.layout import GYRO_BIAS, WHEEL_SCALE
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.inertial.sensors import axle_velocity
-from kf_fusion.models.measurements import PositionFix
+from kf_fusion.models.inertial.sensors import axle_velocity, yaw_rate
 from kf_fusion.models.model import Observation, State
 from kf_fusion.models.motion import ImuMean
-from kf_fusion.models.rotations import yaw_of
+from kf_fusion.models.rotations import GRAVITY, ZERO, Vector, add, scaled
 
 _UNKNOWN_VARIANCE = 1e6  # from here up, drivers mean "not measured"
-_TURNING = 0.02  # m/s
-_SETTLED_SPEED_SIGMA = 0.5  # m/s: with more, a wrong heading could bend its velocity to fit
-_MEMORY = 25  # measurements over which their noise is learnt
-_LEAST_TOLERANCE, _TOLERANCE_SPREADS = 0.1, 5.0  # m/s, and times the usual miss
-_HEALED_SHARE = 0.35  # of the miss that stopped them, under which they agree again
-_LEG_TOLERANCE, _BAD_LEGS_TO_STOP = 0.4, 2  # a share of the leg's length; in a row
+_TURNING, _FASTEST_TURN = 0.03, 100.0  # rad/s
+_KNOWN_BIAS_SIGMA = 0.001  # rad/s: a gyro this well known can calibrate the wheels
 
 
 @dataclass
-class AxleSpeed(Measurement):
-    forward: float
-    sideways: float
-    variance: float
-    tolerance: float = math.inf  # the most that sound wheels miss the true speed by
-    readings: int = 1
-    shows_motion: bool = False
-
-    needs_attitude = measures_speed = True
-
+class AxleSpeed(OwnVelocity):
     def observe(self, model: Inertial, state: State, imu: ImuMean, offset_s: float) -> Observation:
         """Forward speed. Where no-sideslip does not apply, also the wheels' word on the rest."""
         (u, v, w), H = axle_velocity(state, imu, model.tuning)
         gain = 1 + state.x.item(WHEEL_SCALE)
         H[0] *= gain
         H[0, WHEEL_SCALE] = u
-        y = np.array((self.forward - gain * u, self.sideways - v, -w))
+        y = np.array((self.velocity[0] - gain * u, self.velocity[1] - v, -w))
         rows = 1 if model.tuning.wheeled else 3
         return Observation(y[:rows], H[:rows], identity(rows) * self.variance)
 
-    def agrees(self, innovation: Innovation, gate: float) -> bool:
-        """The variance allows for errors that last. A sudden miss stands out well within it."""
-        doubt = innovation.S.item(0) - self.variance
-        return (
-            innovation.y.item(0) ** 2 <= self.tolerance**2 + 9 * doubt and innovation.nis <= gate**2
-        )
+
+@dataclass
+class WheelTurn(Measurement):
+    """A second's mean yaw rate, beside what the gyro read meanwhile."""
+
+    yaw_rate: float
+    variance: float
+    gyro: Vector
+
+    readings = 0  # they are counted with the speed
+
+    def observe(self, model: Inertial, state: State, imu: ImuMean, offset_s: float) -> Observation:
+        expected, H = yaw_rate(state, self.gyro)
+        return Observation(np.array([self.yaw_rate - expected]), H, np.array([[self.variance]]))
 
 
-class Wheels(Source):
-    """Averages over a tick: a faster wheel costs no more, and proves no more.
-
-    They are stopped by a change of speed that the IMU did not feel, or by legs of the way that
-    the fixes contradict.
-    """
+class Wheels(Odometry):
+    """Averages over a tick: a faster wheel costs no more, and proves no more."""
 
     name, readings = "wheel", (WheelSpeed,)
 
     def restart(self) -> None:
+        super().restart()
         self._kept: list[WheelSpeed] = []
-        self._forward = 0.0
-        self._usual_miss = self.settings.wheel_speed_sigma**2  # squared, as is the next
-        self._noise = self._last_miss = self._fault = 0.0
-        self._travel, self._bad_legs = Travel(least_s=3.0), 0
-        self._last_fix_ns = -math.inf
+        self._calibration = TurnCalibration()
+        self._turns: list[tuple[float, float]] = []  # yaw rate and speed, since the last review
+        self._gyro, self._gyro_s = ZERO, 0.0  # its sum, likewise
+        self._has_turned = self._has_moved = False
 
     def check(self, reading: WheelSpeed) -> WheelSpeed | str:
+        if reading.yaw_rate is not None and not abs(reading.yaw_rate) < _FASTEST_TURN:
+            reading = reading._replace(yaw_rate=None)
         return size_flaw(math.hypot(reading.speed, reading.sideways), MAX_SPEED) or reading
+
+    def stand_in(self, reading: WheelSpeed) -> Imu | None:
+        turn = reading.yaw_rate
+        self._has_turned |= bool(turn)
+        self._has_moved |= abs(reading.speed) > MOVING
+        # Some drivers always send zero.
+        if turn is None or (self._has_moved and not self._has_turned and self.settings.gps):
+            return None
+        force = (-reading.sideways * turn, reading.speed * turn, GRAVITY)
+        return Imu(reading.stamp_ns, force, (0.0, 0.0, turn))
 
     def measure(
         self, reading: WheelSpeed, stamp_ns: int, view: FilterView
     ) -> Measurement | str | None:
-        if not view.is_inertial:
-            return NOT_READY if view.is_inertial is None else "needs the inertial model"
+        self._latest = stamp_ns, (reading.speed, reading.sideways, 0.0), reading.yaw_rate
+        if hindrance := self._hindrance(view):
+            return hindrance
         is_full = self._kept and abs(stamp_ns - self._kept[0].stamp_ns) >= TICK_NS
-        speed = self.flush() if is_full else None
+        speed = self.flush(view) if is_full else None
         self._kept.append(reading._replace(stamp_ns=stamp_ns))
-        if speed and view.state and view.feels_motion:
-            ahead = cmath.rect(1, yaw_of(view.state.orientation))
-            self._travel.move(speed.stamp_ns, complex(speed.forward, speed.sideways) * ahead)
-            speed.must_wait = view.hypotheses > 1 and view.speed()[1] > _SETTLED_SPEED_SIGMA
         return speed
 
-    def flush(self) -> AxleSpeed | None:
+    def flush(self, view: FilterView | None = None) -> AxleSpeed | None:
         readings, self._kept = self._kept, []
         if not readings:
             return None
-        stamps, speeds, variances, lefts, _ = zip(*readings, strict=True)
+        stamps, speeds, variances, lefts, turns = zip(*readings, strict=True)
         count, claimed = len(readings), variances[-1] or 0.0
-        least = self.settings.wheel_speed_sigma**2
-        variance = max(least, self._noise, claimed if claimed < _UNKNOWN_VARIANCE else 0.0)
-        forward, sideways = sum(speeds) / count, sum(lefts) / count
-        # A little latency makes a miss of any change of speed.
-        tolerance = abs(forward - self._forward) / 2
-        tolerance += max(_LEAST_TOLERANCE, _TOLERANCE_SPREADS * math.sqrt(self._usual_miss))
-        self._forward = forward
-        is_turning = math.hypot(forward, sideways) > _TURNING and not self.standing.is_stopped
-        return AxleSpeed(
-            sum(stamps) // count, forward, sideways, variance, tolerance, count, is_turning
+        variance = max(
+            self.settings.wheel_speed_sigma**2, claimed if claimed < _UNKNOWN_VARIANCE else 0.0
         )
+        velocity = (sum(speeds) / count, sum(lefts) / count, 0.0)
+        turn = 0.0 if None in turns else sum(turns) / count
+        if None not in turns and len(self._turns) < 10:
+            self._turns.append((turn, velocity[0]))
+        speed = AxleSpeed(sum(stamps) // count, velocity, variance)
+        speed.readings, speed.shows_motion = (
+            count,
+            math.hypot(*velocity) > MOVING or abs(turn) > _TURNING,
+        )
+        self._prepare(speed, view)
+        return speed
 
-    def see_fix(self, stamp_ns: int, fix: PositionFix, used: bool) -> None:
-        self._last_fix_ns = stamp_ns
-        if used and (leg := self._travel.leg_to(stamp_ns, fix)):
-            shorter, longer = sorted(map(abs, leg))
-            self._bad_legs = self._bad_legs + 1 if shorter < (1 - _LEG_TOLERANCE) * longer else 0
-            if self._bad_legs >= _BAD_LEGS_TO_STOP and not self.standing.is_stopped:
-                self._fault = abs(self._forward) or math.inf
-                self.standing.stop()
-
-    def agreed(self, speed: AxleSpeed, judgement: Judgement) -> bool:
-        assert judgement.innovation
-        miss, last_miss = judgement.innovation.y.item(0), self._last_miss
-        self._last_miss = miss
-        if abs(speed.forward) > _TURNING:
-            step = min((miss - last_miss) ** 2 / 2, 9 * speed.variance)
-            self._noise += (step - self._noise) / _MEMORY
-            seen = miss * miss if judgement.used else self._usual_miss
-            self._usual_miss = max(
-                self._usual_miss + (seen - self._usual_miss) / _MEMORY, self._noise / 2
+    def constrain(self, tick: Tick) -> None:
+        if self._turns and tick.has_gyro:
+            self._gyro, self._gyro_s = (
+                add(self._gyro, tick.imu.rate, tick.imu.dt),
+                self._gyro_s + tick.imu.dt,
             )
-        if not self.standing.is_stopped:
-            self._fault = abs(miss)
-            return judgement.agrees
-        # With no fixes there is nobody to side with the IMU, which drifts.
-        has_fixes = speed.stamp_ns - self._last_fix_ns < 3 * SECOND
-        has_healed = abs(miss) < max(_HEALED_SHARE * self._fault, speed.tolerance * 0.6)
-        return judgement.agrees and (not has_fixes or (has_healed and not self._bad_legs))
+
+    def review(self, stamp_ns: int, state: State, is_sole: bool) -> Measurement | None:
+        """The yaw rate shows the gyro's bias. It counts for as much as it has proved worth."""
+        turns, gyro, seconds = self._turns, self._gyro, self._gyro_s
+        self._turns, self._gyro, self._gyro_s = [], ZERO, 0.0
+        if not (turns and 0 < seconds < 2) or self.standing.is_stopped:
+            return None
+        reported, speed = np.mean(turns, axis=0).tolist()
+        gyro, bias_variance = scaled(gyro, 1 / seconds), state.P.diagonal()[GYRO_BIAS].max()
+        corrected = self._calibration.corrected(reported, speed) if reported else None
+        if bias_variance < _KNOWN_BIAS_SIGMA**2 and any(turns[-1]):
+            self._calibration.learn(reported, yaw_rate(state, gyro)[0], speed, bias_variance)
+        return WheelTurn(stamp_ns, *corrected, gyro) if corrected else None
 
     def stop_text(self) -> str:
         return (

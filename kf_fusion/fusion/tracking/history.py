@@ -132,7 +132,11 @@ class History:
             for prior, innovation in zip(priors, innovations, strict=True)
         ]
         # Whatever the fixes do at rest, it is not about heading.
-        is_telling = len(bank) > 1 and priors[0].movement is not Movement.STILL
+        is_telling = (
+            len(bank) > 1
+            and event.content.weighs_hypotheses
+            and priors[0].movement is not Movement.STILL
+        )
         evidence = [_evidence(innovation) if is_telling else 0.0 for innovation in innovations]
         return Step(event, motion, reweighed(bank, states, evidence))
 

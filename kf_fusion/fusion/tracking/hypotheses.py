@@ -23,6 +23,8 @@ from kf_fusion.models.rotations import (
 )
 
 _PRUNE_BELOW = math.log(1e-6)
+# A rival of a measured heading starts this far behind, so that it hardly widens the output.
+_RIVAL_LOG_WEIGHT = -11.0
 _MERGE_WITHIN_RAD = 0.15
 _SAME_MOUNTING_RAD = 0.3
 
@@ -37,7 +39,10 @@ Bank = Sequence[Hypothesis]  # the best first
 
 
 def opened(states: Iterable[State]) -> Bank:
-    return [Hypothesis(state, 0.0, label) for label, state in enumerate(states)]
+    return [
+        Hypothesis(state, _RIVAL_LOG_WEIGHT * state.is_rival, label)
+        for label, state in enumerate(states)
+    ]
 
 
 def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[float]) -> Bank:
@@ -54,7 +59,7 @@ def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[flo
     top = ranked[0].log_weight
     kept: list[Hypothesis] = []
     for state, log_weight, label in ranked:
-        is_plausible = log_weight - top > _PRUNE_BELOW
+        is_plausible = log_weight - top > _PRUNE_BELOW + _RIVAL_LOG_WEIGHT * state.is_rival
         if not kept or (is_plausible and not any(_agree(state, other.state) for other in kept)):
             kept.append(Hypothesis(state, log_weight - top, label))
     return kept

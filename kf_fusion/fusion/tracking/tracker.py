@@ -77,7 +77,10 @@ class Tracker:
         if trial is None:
             return None
         assert isinstance(event.content, Measurement)
-        innovation = _closest(trial, event.rows).leading(event.rows)
+        judge = (
+            _closest(trial, event.rows) if event.content.weighs_hypotheses else trial.innovations[0]
+        )
+        innovation = judge.leading(event.rows)
         agrees = event.content.agrees(innovation, gate)
         if used := agrees and not event.content.on_trial:
             self.history.accept(trial)

@@ -57,10 +57,11 @@ _TAIL_DEGREES = 8.0  # of a Student's t, so that one wild innovation teaches lit
 
 
 class Lesson(NamedTuple):
-    """What a measurement has to do with the noises."""
+    """What a measurement may change, beyond what any does."""
 
     teaches: bool = False  # only one whose own errors are modelled can judge the others
     own_noise: Noise | None = None  # the one that its R is made of
+    shows_heading: bool = False  # even at rest
 
 
 NO_LESSON = Lesson()

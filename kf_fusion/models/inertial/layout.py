@@ -23,7 +23,8 @@ ARM = slice(22, 25)  # how much further the antenna is from the IMU than was sai
 MOUNTING = slice(25, 27)
 AXLE = 27  # how far the base is ahead of the point that does not slide in a turn
 WHEEL_SCALE = 28  # the share by which the wheels read too high
-SIZE = 29
+EXTERNAL_SCALE = 29  # likewise for external odometry
+SIZE = 30
 
 CALIBRATION = slice(ACCEL_BIAS.start, SIZE)
 
@@ -46,6 +47,7 @@ class Tuning:
     wheeled: bool
     imu_position: Vector
     antenna_position: Vector
+    gyro_scale_sigma: float = 0.01
 
     @cached_property
     def stated_arm(self) -> Vector | None:

@@ -33,7 +33,7 @@ from kf_fusion.models.rotations import (
 _PLAIN_YAW_SIGMA = 0.15  # rad
 _SPEED_TO_SHOW_LATENCY, _MOST_LATENCY_S = 1.0, 1.0
 
-_SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]
+_SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]  # yaw first
 
 
 class Inertial(Model):
@@ -60,7 +60,7 @@ class Inertial(Model):
         Joseph's form keeps the covariance true for any gain.
         """
         if state.movement is Movement.STILL:
-            innovation.PHt[_SHOWN_BY_MOTION] = 0.0
+            innovation.PHt[_SHOWN_BY_MOTION[lesson.shows_heading :]] = 0.0
         elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2:
             innovation.PHt[CLOCK] = 0.0
         change, P, gain = correct(state.P, innovation)

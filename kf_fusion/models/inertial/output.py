@@ -20,6 +20,8 @@ from kf_fusion.models.motion import Motion
 from kf_fusion.models.pattern import Pattern, block
 from kf_fusion.models.rotations import (
     ZERO,
+    Quaternion,
+    Vector,
     add,
     cross,
     from_rotation_vector,
@@ -28,6 +30,7 @@ from kf_fusion.models.rotations import (
     multiply,
     rotate,
     skew,
+    to_rotation_vector,
 )
 
 _RATE_BANDWIDTH_HZ = 100.0
@@ -101,3 +104,19 @@ def _covariance_terms(state: State, tuning: Tuning, clock_is_free: float) -> Arr
             velocity * (clock_is_free * _CLOCK_LAG_S**2)
         )
     return terms.reshape(3, 81)
+
+
+def own_motion(state: State, motion: Motion, tuning: Tuning) -> tuple[Vector, Vector, Quaternion]:
+    """After a motion: the base's velocity and rate in its own axes, and its orientation."""
+    x, dt = state.x.tolist(), motion.dt
+    if state.movement is Movement.STILL:
+        return ZERO, ZERO, state.orientation
+    turned = multiply(
+        state.attitude, from_rotation_vector(true_rate(x, to_rotation_vector(motion.rotation), dt))
+    )
+    gained = rotate(state.attitude, add(motion.velocity, vector(x, ACCEL_BIAS), -dt))
+    velocity = add(add(vector(x, VELOCITY), gained), gravity_at(x[0], x[1]), dt)
+    orientation = multiply(turned, inverse(state.mounting))
+    rate = rotate(state.mounting, true_rate(x, motion.rate))
+    own = add(rotate(inverse(orientation), velocity), cross(rate, tuning.imu_position), -1.0)
+    return own, rate, orientation

@@ -11,6 +11,8 @@ from kf_fusion.models.inertial.layout import (
     ATTITUDE,
     AXLE,
     CLOCK,
+    GYRO_BIAS,
+    GYRO_SCALE,
     MOUNTING,
     POSITION,
     SIZE,
@@ -26,9 +28,11 @@ from kf_fusion.models.model import Observation, State
 from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.pattern import Pattern, block, diagonal
 from kf_fusion.models.rotations import (
+    ZERO,
     Vector,
     add,
     cross,
+    dot,
     inverse,
     matrix,
     rotate,
@@ -94,6 +98,14 @@ def heading(state: State, fix: HeadingFix) -> Observation:
     return Observation(np.array([wrap(fix.yaw - yaw)]), H, np.array([[fix.variance]]))
 
 
+def yaw_rate(state: State, gyro: Vector) -> tuple[float, Array]:
+    """About the base's z, for a reading of the gyro; and its Jacobian."""
+    up, H = matrix(state.mounting)[2], np.zeros((1, SIZE))
+    H[0, GYRO_BIAS] = scaled(up, -1.0)
+    H[0, GYRO_SCALE] = [-share * rate for share, rate in zip(up, gyro, strict=True)]
+    return dot(up, true_rate(state.x.tolist(), gyro)), H
+
+
 def _antenna_motion(
     state: State, x: list[float], imu: ImuMean, tuning: Tuning
 ) -> tuple[Vector, Vector]:
@@ -103,18 +115,23 @@ def _antenna_motion(
     return rotate(state.attitude, swing), add(force, gravity_at(x[0], x[1]))
 
 
-def axle_velocity(state: State, imu: ImuMean, tuning: Tuning) -> tuple[Vector, Array]:
-    """The velocity of the point that does not slide, in the base's axes, and its Jacobian."""
+def axle_velocity(
+    state: State, imu: ImuMean, tuning: Tuning, of_base: bool = False
+) -> tuple[Vector, Array]:
+    """The velocity of the point that does not slide, or else of the base, in the base's axes.
+
+    Also gives its Jacobian.
+    """
     x = state.x.tolist()
     to_base, velocity = inverse(state.orientation), vector(x, VELOCITY)
     own = u, v, w = rotate(to_base, velocity)
     rate = rotate(state.mounting, true_rate(x, imu.rate))
-    arm = add(tuning.imu_position, (x[AXLE], 0.0, 0.0))
+    arm = add(tuning.imu_position, (0.0 if of_base else x[AXLE], 0.0, 0.0))
     rows = matrix(to_base)
     H = _AXLE_VELOCITY.filled(
         *rows,
         *[cross(row, velocity) for row in rows],
         (w, -v, 0.0, u, -u, 0.0),
-        (0.0, -rate[2], rate[1]),
+        ZERO if of_base else (0.0, -rate[2], rate[1]),
     )
     return add(own, cross(rate, arm), -1.0), H

@@ -9,15 +9,25 @@ from kf_fusion.filters.kalman import Array, identity
 from kf_fusion.models.inertial import layout
 from kf_fusion.models.inertial.adaptation import Adaptation
 from kf_fusion.models.inertial.calibration import MOUNTING_SIGMA
-from kf_fusion.models.inertial.layout import ATTITUDE, CALIBRATION, POSITION, SIZE, Tuning
+from kf_fusion.models.inertial.layout import (
+    ATTITUDE,
+    CALIBRATION,
+    POSITION,
+    SIZE,
+    VELOCITY,
+    YAW,
+    Tuning,
+)
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import State
 from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import (
     IDENTITY,
+    ZERO,
     from_yaw,
     inverse,
     levelling,
+    matrix,
     multiply,
     rotate,
     yaw_of,
@@ -30,10 +40,9 @@ _COURSE_SIGMAS, _COURSE_LAG = 4.0, 0.15  # of the speed; rad, by which it trails
 _TILT_SIGMA, _MOST_TILT_SIGMA = 0.05, 0.3
 _UNDER_WAY_TILT_SIGMA = 0.12
 _MOST_GYRO_BIAS_SIGMA = 0.05
-_GYRO_SCALE_SIGMA = 0.01
 _STATED_ARM_SIGMA, _UNSTATED_ARM_SIGMA = 0.01, 0.2
 _AXLE_SIGMA = 1.0
-_WHEEL_SCALE_SIGMA = 0.05
+_WHEEL_SCALE_SIGMA, _EXTERNAL_SCALE_SIGMA = 0.05, 0.03
 
 
 class MountingDoubt(Enum):
@@ -59,15 +68,11 @@ def hypotheses(
     The sensors' calibration comes from `learnt`, if there is one.
     """
     level = levelling(imu.force)
-    yaws = [heading.yaw] if heading else _around(_HEADINGS)
-    if (
-        not heading
-        and tuning.wheeled
-        and doubt is not MountingDoubt.ANY
-        and (heading := course(seed))
-    ):
-        yaws = [heading.yaw, heading.yaw + math.pi]
-    x, P = np.zeros(SIZE), np.diag(_sigmas(imu, tuning, heading, doubt, bool(course(seed))) ** 2)
+    under_way = course(seed)
+    guesses = _guesses(
+        heading, under_way if tuning.wheeled and doubt is not MountingDoubt.ANY else None
+    )
+    x, P = np.zeros(SIZE), np.diag(_sigmas(imu, tuning, doubt, bool(under_way)) ** 2)
     head = slice(layout.WANDER.stop)
     x[head], P[head, head] = seed.x[head], seed.P[head, head]
     mountings = [IDENTITY]
@@ -77,18 +82,76 @@ def hypotheses(
         mountings = [learnt.mounting]
     elif doubt is MountingDoubt.ANY:
         mountings = [multiply(from_yaw(yaw), level) for yaw in _around(_MOUNTINGS)]
-    # The seed is at GPS time. Doubt about the clock is doubt about where that is on the IMU's.
-    jacobian = identity(SIZE).copy()
-    jacobian[POSITION, layout.CLOCK] = -x[layout.VELOCITY]
-    P = jacobian @ P @ jacobian.T
+    P = _on_imu_clock(x, P)
 
     states = []
     for mounting in mountings:
         base_yaw = yaw_of(multiply(level, inverse(mounting)))
-        for yaw in yaws:
-            attitude = multiply(from_yaw(yaw - base_yaw), level)
-            states.append(State(x, P, attitude, mounting, adaptation=adaptation or Adaptation()))
+        for yaw, variance, is_rival in guesses:
+            attitude, spread = multiply(from_yaw(yaw - base_yaw), level), P.copy()
+            spread[YAW, YAW] = variance
+            learning = adaptation or Adaptation()
+            states.append(
+                State(x, spread, attitude, mounting, adaptation=learning, is_rival=is_rival)
+            )
     return states
+
+
+def placed(state: State, seed: State, heading: HeadingFix | None) -> list[State]:
+    """A state that has kept a frame of its own, put at the position in `seed` and turned.
+
+    All that it knows in the vehicle's axes is kept: speed, tilt and calibration.
+    """
+    states, place = [], np.r_[POSITION, layout.WANDER]
+    for yaw, variance, is_rival in _guesses(heading, None):
+        turn = from_yaw(yaw - yaw_of(state.orientation))
+        jacobian = identity(SIZE).copy()
+        jacobian[VELOCITY, VELOCITY] = jacobian[ATTITUDE, ATTITUDE] = matrix(turn)
+        x = jacobian.dot(state.x)
+        # What a turn about the vertical does to the state. The old doubt about it goes.
+        about_up = identity(SIZE)[YAW].copy()
+        about_up[VELOCITY] = -x.item(4), x.item(3), 0.0
+        jacobian[:, YAW] -= about_up
+        jacobian[place] = 0.0
+        P = jacobian @ state.P @ jacobian.T + variance * np.outer(about_up, about_up)
+        x[place], P[np.ix_(place, place)] = seed.x[place], seed.P[np.ix_(place, place)]
+        attitude, learning = multiply(turn, state.attitude), state.adaptation.frozen()
+        states.append(
+            State(
+                x,
+                _on_imu_clock(x, P),
+                attitude,
+                state.mounting,
+                ZERO,
+                state.movement,
+                learning,
+                is_rival=is_rival,
+            )
+        )
+    return states
+
+
+def _guesses(
+    heading: HeadingFix | None, line: HeadingFix | None
+) -> list[tuple[float, float, bool]]:
+    """Yaws of the base, each with its variance and whether it is a rival of the one given."""
+    wide = (math.pi / _HEADINGS) ** 2
+    if heading:
+        rivals = _around(_HEADINGS)[1:] if heading.is_unproven else []
+        return [
+            (heading.yaw, heading.variance, False),
+            *((heading.yaw + by, wide, True) for by in rivals),
+        ]
+    if line:
+        return [(line.yaw + by, line.variance, False) for by in (0.0, math.pi)]
+    return [(yaw, wide, False) for yaw in _around(_HEADINGS)]
+
+
+def _on_imu_clock(x: Array, P: Array) -> Array:
+    """The seed is at GPS time. Doubt about the clock is doubt about where that is on the IMU's."""
+    jacobian = identity(SIZE).copy()
+    jacobian[POSITION, layout.CLOCK] = -x[VELOCITY]
+    return jacobian @ P @ jacobian.T
 
 
 def course(state: State) -> HeadingFix | None:
@@ -104,25 +167,24 @@ def _around(count: int) -> list[float]:
     return [math.tau * i / count for i in range(count)]
 
 
-def _sigmas(
-    imu: ImuMean, tuning: Tuning, heading: HeadingFix | None, doubt: MountingDoubt, under_way: bool
-) -> Array:
+def _sigmas(imu: ImuMean, tuning: Tuning, doubt: MountingDoubt, under_way: bool) -> Array:
     # Levelling mistakes acceleration for tilt, and a turning vehicle is accelerating.
     tilt = min(
         (_UNDER_WAY_TILT_SIGMA if under_way else _TILT_SIGMA) + math.hypot(*imu.rate),
         _MOST_TILT_SIGMA,
     )
     sigmas = np.zeros(SIZE)
-    sigmas[ATTITUDE] = (tilt, tilt, math.sqrt(heading.variance) if heading else math.pi / _HEADINGS)
+    sigmas[ATTITUDE] = (tilt, tilt, 0.0)
     sigmas[layout.ACCEL_BIAS] = tuning.accel_bias_sigma
     # Few vehicles roll or pitch steadily, so a gyro that says so is likelier uncalibrated.
     roll, pitch, yaw = rotate(levelling(imu.force), imu.rate)
     tipping = math.hypot(roll, pitch) - _MOST_TILT_SIGMA * abs(yaw)
     sigmas[layout.GYRO_BIAS] = max(tuning.gyro_bias_sigma, min(tipping, _MOST_GYRO_BIAS_SIGMA))
-    sigmas[layout.GYRO_SCALE] = _GYRO_SCALE_SIGMA
+    sigmas[layout.GYRO_SCALE] = tuning.gyro_scale_sigma
     sigmas[layout.CLOCK] = tuning.clock_offset_sigma
     sigmas[layout.ARM] = _STATED_ARM_SIGMA if tuning.stated_arm else _UNSTATED_ARM_SIGMA
     sigmas[layout.MOUNTING] = doubt.value
     sigmas[layout.AXLE] = _AXLE_SIGMA
     sigmas[layout.WHEEL_SCALE] = _WHEEL_SCALE_SIGMA
+    sigmas[layout.EXTERNAL_SCALE] = _EXTERNAL_SCALE_SIGMA
     return sigmas

@@ -125,7 +125,14 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     Q = _noise(step, motion.jitter, renewed, tuning, adaptation.factors.tolist())
     is_learning = tuning.adaptive and state.movement is not Movement.STILL
     adaptation = adaptation.predicted(F, Q, motion.dt) if is_learning else adaptation.paused()
-    carried = state.movement, adaptation, push, state.creep_sigma, state.usual_velocity
+    carried = (
+        state.movement,
+        adaptation,
+        push,
+        state.creep_sigma,
+        state.usual_velocity,
+        state.is_rival,
+    )
     return State(x, propagate(state.P, F, Q), attitude, state.mounting, ZERO, *carried), F
 
 

@@ -1,0 +1,169 @@
+"""The base in odom: dead reckoning that is deaf to every correction of pose, so it never jumps.
+
+It adds up the base's own velocity and turn. Roll and pitch are the filter's, since gravity keeps
+those from drifting. It outlives resets.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
+from kf_fusion.fusion.navigation.inertial_start import has_speed
+from kf_fusion.fusion.readings import SECOND, Imu
+from kf_fusion.fusion.sources.source import Source
+from kf_fusion.models.inertial.layout import GYRO_BIAS
+from kf_fusion.models.inertial.output import own_motion
+from kf_fusion.models.inertial.strapdown import true_rate
+from kf_fusion.models.model import Movement, State
+from kf_fusion.models.rotations import (
+    IDENTITY,
+    ZERO,
+    Quaternion,
+    Vector,
+    add,
+    from_rotation_vector,
+    from_yaw,
+    multiply,
+    rotate,
+    to_rotation_vector,
+    wrap,
+    yaw_of,
+)
+
+_LONGEST_STEP_S = 2.0
+_FASTEST_TURN = 1.0  # rad/s, where nothing measures it
+_GYRO_IS_HEARD_BELOW = 0.1**2  # variance of the rate, in (rad/s)²
+_RAW_SPEED_SIGMA, _RAW_RATE_SIGMA = 0.1, 0.02  # m/s and rad/s, of odometry that no filter checks
+_CALIBRATED_SIGMA = 0.02  # rad/s
+_SCALE_SIGMA = 0.01  # of any distance or turn
+_LASTING_SHARE = 0.2  # of the doubt about the speed, that does not average out
+_TILT_VARIANCE = math.radians(2) ** 2
+
+
+class OwnMotion(NamedTuple):
+    """What the base is doing at an instant."""
+
+    velocity: Vector  # in its own axes, as is the rate
+    rate: Vector
+    orientation: Quaternion  # whose yaw means nothing
+    turn: float | None  # of yaw since the last instant; None if the rate must tell
+    speed_sigma: float
+    rate_sigma: float
+
+
+class LocalOdometry:
+    def __init__(self) -> None:
+        self.stamp_ns: int | None = None
+        self._motion = OwnMotion(ZERO, ZERO, IDENTITY, 0.0, 0.0, 0.0)
+        self._orientation = IDENTITY
+        self._position = self._velocity = ZERO
+        self._yaw = self._position_sigma = self._yaw_sigma = 0.0
+        self._map_yaw: float | None = None
+        self._gyro: tuple[State, Quaternion | None] | None = None  # as last calibrated
+
+    def follow_filter(self, now_ns: int, imu: InertialFilter, sources: Iterable[Source]) -> bool:
+        """False if it cannot tell the motion yet."""
+        tracker, integral = imu.tracker, imu.integral
+        if not (
+            tracker and integral and integral.stamps[-1] == now_ns and imu.fallback.favours_imu
+        ):
+            return False
+        state, since_ns = tracker.state, min(tracker.stamp_ns, now_ns)
+        velocity, rate, orientation = own_motion(
+            state, integral.between(since_ns, now_ns), imu.model.tuning
+        )
+        speed_sigma = math.sqrt(abs(min(state.P.item(3, 3), state.P.item(4, 4))))
+        if not (has_speed(state) and len(tracker.bank) == 1) and (raw := _raw(sources, now_ns)):
+            velocity, speed_sigma = raw[0], _RAW_SPEED_SIGMA
+        elif not (has_speed(state) or imu.is_placed):
+            return False
+        turn: float | None = None
+        if state.movement is Movement.STILL:
+            turn = speed_sigma = 0.0
+        elif self.stamp_ns is not None and integral.stamps[0] <= self.stamp_ns <= now_ns:
+            felt = integral.between(self.stamp_ns, now_ns)
+            step = rotate(
+                state.mounting,
+                true_rate(state.x.tolist(), to_rotation_vector(felt.rotation), felt.dt),
+            )
+            turn = wrap(
+                yaw_of(orientation)
+                - yaw_of(multiply(orientation, from_rotation_vector(step, -1.0)))
+            )
+        bias_variance = state.P.item(GYRO_BIAS.stop - 1, GYRO_BIAS.stop - 1)
+        rate_sigma = 0.0 if turn == 0 else math.sqrt(abs(bias_variance))
+        if imu.has_gyro and rate_sigma < _CALIBRATED_SIGMA:
+            self._gyro = state, imu.imu_rotation
+        self._advance(now_ns, OwnMotion(velocity, rate, orientation, turn, speed_sigma, rate_sigma))
+        return True
+
+    def follow_odometry(self, now_ns: int, sources: Iterable[Source], sample: Imu | None) -> bool:
+        """Between filters, with the IMU's newest sample if its gyro has been calibrated."""
+        gyro = None
+        if self._gyro and sample and sample.angular_rate and abs(now_ns - sample.stamp_ns) < SECOND:
+            state, mounting = self._gyro
+            rate = true_rate(state.x.tolist(), rotate(mounting or IDENTITY, sample.angular_rate))
+            gyro = rotate(state.mounting, rate)
+        raw = _raw(sources, now_ns)
+        if raw is None or (gyro is None and raw[1] is None):
+            return False
+        rate = gyro or (0.0, 0.0, raw[1] or 0.0)
+        self._advance(
+            now_ns,
+            OwnMotion(raw[0], rate, self._orientation, None, _RAW_SPEED_SIGMA, _RAW_RATE_SIGMA),
+        )
+        return True
+
+    def follow_estimate(self, estimate: Estimate) -> None:
+        """With nothing better, by the velocity in the map and the heading that goes with it."""
+        turn, last_yaw = None, self._map_yaw
+        if estimate.angular_rate_variance >= _GYRO_IS_HEARD_BELOW:
+            most = _FASTEST_TURN * self._seconds_to(estimate.stamp_ns)
+            turn = 0.0 if last_yaw is None else max(-most, min(wrap(estimate.yaw - last_yaw), most))
+        speed_sigma = math.sqrt(abs(estimate.covariance.item(3, 3)))
+        motion = estimate.body_velocity, estimate.angular_rate, estimate.orientation
+        self._advance(estimate.stamp_ns, OwnMotion(*motion, turn, speed_sigma, _RAW_RATE_SIGMA))
+        self._map_yaw = estimate.yaw
+
+    def estimate(self) -> Estimate | None:
+        if self.stamp_ns is None:
+            return None
+        place, speed = self._position_sigma**2 + 1e-6, self._motion.speed_sigma**2 + 1e-6
+        covariance = np.diag(
+            [place] * 3 + [speed] * 3 + [_TILT_VARIANCE] * 2 + [self._yaw_sigma**2 + 1e-6]
+        )
+        motion = self._position, self._velocity, self._orientation, self._motion.rate
+        return Estimate(self.stamp_ns, *motion, covariance, self._motion.rate_sigma**2 + 1e-4, True)
+
+    def _seconds_to(self, now_ns: int) -> float:
+        seconds = 0.0 if self.stamp_ns is None else (now_ns - self.stamp_ns) / SECOND
+        return seconds if 0 < seconds <= _LONGEST_STEP_S else 0.0
+
+    def _advance(self, now_ns: int, motion: OwnMotion) -> None:
+        seconds, turn = self._seconds_to(now_ns), motion.turn
+        if turn is None or not seconds:
+            rate = rotate(motion.orientation, add(self._motion.rate, motion.rate))
+            turn = rate[2] * seconds / 2
+        if not math.isfinite(turn + sum(motion.velocity) + motion.speed_sigma + motion.rate_sigma):
+            return
+        self._yaw = wrap(self._yaw + turn)
+        self._orientation = multiply(
+            from_yaw(self._yaw - yaw_of(motion.orientation)), motion.orientation
+        )
+        velocity = rotate(self._orientation, motion.velocity)
+        self._position = add(self._position, add(self._velocity, velocity), seconds / 2)
+        # The errors last, so it is the sigmas that add up.
+        self._yaw_sigma = min(
+            self._yaw_sigma + motion.rate_sigma * seconds + _SCALE_SIGMA * abs(turn) / 2, math.pi
+        )
+        drift = math.hypot(*velocity) * (_SCALE_SIGMA + min(self._yaw_sigma, 1.0))
+        self._position_sigma += (drift + _LASTING_SHARE * motion.speed_sigma) * seconds
+        self.stamp_ns, self._motion, self._velocity, self._map_yaw = now_ns, motion, velocity, None
+
+
+def _raw(sources: Iterable[Source], now_ns: int) -> tuple[Vector, float | None] | None:
+    return next(filter(None, (source.own_motion(now_ns) for source in sources)), None)
