@@ -52,7 +52,7 @@ def under_way(name):
     change[model.dimensions : 2 * model.dimensions] = (4.0, -3.0, 0.5)[: model.dimensions]
     return model, model.shifted(state, change, state.P)._replace(
         velocity_correction=ZERO,
-        recent_push=(1e3, 0.0, 0.0),  # so that all motion tells
+        recent_push=(1e6, 0.0, 0.0),  # so that all motion tells
     )
 
 

@@ -28,7 +28,7 @@ def as_published(state: State, tuning: Tuning) -> tuple[Array, Array]:
     for index, value, prior_sigma in _parameters(state, tuning):
         value, variance = value + change.item(index), P.item(index, index)
         withheld, error, _ = _withheld(value, variance, prior_sigma)
-        if withheld:
+        if error != variance:
             slope = P[index] / variance
             change -= slope * withheld
             P = P + slope[:, None] * (slope * (error - variance))
@@ -52,7 +52,8 @@ def _withheld(value: float, variance: float, prior_sigma: float) -> tuple[float,
     low, high = _LOG_ODDS_TO_WIN
     withheld = min(max((high - log_odds) / (high - low), 0.0), 1.0) * value
     free = 1 / (1 + math.exp(-log_odds - _LOG_PRIOR_ODDS))
-    return withheld, free * (variance + withheld**2) + (1 - free) * (value - withheld) ** 2, free
+    error = free * (variance + withheld**2) + (1 - free) * (value - withheld) ** 2
+    return withheld, error if log_odds < high else variance, free
 
 
 def _parameters(state: State, tuning: Tuning) -> Iterator[tuple[int, float, float]]:
