@@ -7,9 +7,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 
 from kf_fusion.fusion.engine import Engine
-from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Level, Notice, Notices
-from kf_fusion.fusion.settings import GPS_ONLY_MODELS, Settings
+from kf_fusion.fusion.settings import Settings
 from kf_fusion.ros import parameters, transport
 from kf_fusion.ros.diagnostics import diagnostics
 from kf_fusion.ros.inputs import Inputs
@@ -20,6 +19,7 @@ from kf_fusion.ros.problem_log import ProblemLog
 from kf_fusion.ros.services import Services, datum_text
 from kf_fusion.ros.silence import Silence, without_contradictions
 from kf_fusion.ros.tf import Tf
+from kf_fusion.wire.local_output import LocalOutput
 
 _BEATS_A_REPORT = round(1 / BEAT_S)
 _OVERLOAD = Notice(
@@ -46,8 +46,9 @@ class FusionNode:
         self._tf = self._start_tf()
         Services(node, engine, self._notices)
         self._loop = Loop(node)
-        self._inputs = Inputs(node, engine, self._loop, self._publish)
-        self._silence = Silence(node, self._inputs, settings.model not in GPS_ONLY_MODELS)
+        self._inputs = Inputs(node, engine, self._loop.shedder, self._feed)
+        self._local, self._is_local_wanted = LocalOutput(engine), False
+        self._silence = Silence(node, self._inputs, settings)
         if engine.datum:
             self._notices.announce("datum", datum_text(engine.datum))
 
@@ -70,17 +71,24 @@ class FusionNode:
         )
         return None
 
-    def _publish(self, estimate: Estimate) -> None:
-        self._outputs.publish(estimate)
-        if self._tf:
-            self._tf.publish(estimate)
-        self._loop.note_output(estimate.stamp_ns)
+    def _feed(self, reading: Any) -> None:
+        now_ns, local = self._loop.now_ns(), None
+        in_map = self._engine.feed(reading, now_ns)
+        if self._is_local_wanted:
+            local = self._local.after(reading.stamp_ns or now_ns or 0, in_map)
+        if newest := in_map or local:
+            self._outputs.publish(in_map, local)
+            if self._tf:
+                self._tf.publish(in_map, local)
+            self._loop.note_output(newest.stamp_ns)
 
     def _beat(self) -> None:
         self._inputs.beat()
         self._outputs.latch(self._engine.datum)
+        self._is_local_wanted = self._outputs.wants_local()
         if self._tf:
             self._tf.beat()
+            self._is_local_wanted |= self._tf.wants_local()
         if next(self._beats) % _BEATS_A_REPORT == 0:
             self._report()
 

@@ -1,4 +1,4 @@
-"""The odom frame of REP-105: following another node's, or keeping our own. Needs no ROS."""
+"""The odom frame of REP-105 and where it is in the map. Needs no ROS."""
 
 import math
 from collections import deque
@@ -7,27 +7,20 @@ from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.planar import heading_only
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.models.rotations import (
-    ZERO,
     Quaternion,
     Vector,
     add,
     from_rotation_vector,
-    from_yaw,
     inverse,
     multiply,
     rotate,
     scaled,
-    wrap,
-    yaw_of,
 )
 
 Pose = tuple[Vector, Quaternion]
 
 _MOST_APART_S = 0.5
 _DRIFTED_SIGMAS = 3.0
-_LONGEST_STEP_S = 2.0
-_GYRO_IS_HEARD_BELOW = 0.1**2  # variance of the rate, in (rad/s)²
-_FASTEST_TURN = 1.0  # rad/s, where no gyro says otherwise
 
 
 def compose(a: Pose, b: Pose) -> Pose:
@@ -44,8 +37,8 @@ def flat(pose: Pose) -> Pose:
     return (*pose[0][:2], 0.0), heading_only(pose[1])
 
 
-class TheirOdom:
-    """Another node's poses of the base in odom, and so where its odom is in the map."""
+class Odom:
+    """Poses of the base in odom, ours or another node's, and so where odom is in the map."""
 
     def __init__(self) -> None:
         self.in_map: Pose | None = None  # held from one estimate to the next
@@ -84,36 +77,3 @@ class TheirOdom:
         self._had_heading |= estimate.heading_known
         self.in_map = compose((position, orientation), invert(nearest))
         return True
-
-
-class OwnOdom:
-    """Dead reckoning on the estimated velocity and turn rate, deaf to corrections of pose.
-
-    Roll and pitch are the filter's, since gravity keeps those from drifting.
-    """
-
-    def __init__(self) -> None:
-        self._last: Estimate | None = None
-        self._position = self._velocity = ZERO
-        self._yaw = 0.0
-
-    def advance(self, estimate: Estimate) -> Pose:
-        """The pose of the base in odom."""
-        last, self._last = self._last or estimate, estimate
-        step_s = (estimate.stamp_ns - last.stamp_ns) / SECOND
-        if not 0 < step_s <= _LONGEST_STEP_S:
-            step_s = 0.0
-        self._yaw = wrap(self._yaw + _turn(last, estimate, step_s))
-        from_map = from_yaw(self._yaw - estimate.yaw)
-        velocity = rotate(from_map, estimate.velocity)
-        self._position = add(self._position, add(self._velocity, velocity), step_s / 2)
-        self._velocity = velocity
-        return self._position, multiply(from_map, estimate.orientation)
-
-
-def _turn(last: Estimate, estimate: Estimate, step_s: float) -> float:
-    if estimate.angular_rate_variance < _GYRO_IS_HEARD_BELOW:
-        turn = from_rotation_vector(add(last.angular_rate, estimate.angular_rate), step_s / 2)
-        return wrap(yaw_of(multiply(last.orientation, turn)) - last.yaw)
-    most = _FASTEST_TURN * step_s
-    return max(-most, min(wrap(estimate.yaw - last.yaw), most))

@@ -1,4 +1,4 @@
-"""The estimate and the datum on their topics. A topic that nobody hears costs nothing."""
+"""The estimates and the datum on their topics. A topic that nobody hears costs nothing."""
 
 from dataclasses import astuple
 from typing import Any
@@ -20,12 +20,23 @@ class Outputs:
         self._node = node
         self._map, self._base = settings.map_frame.lstrip("/"), settings.base_frame.lstrip("/")
         self._odometry = node.create_publisher(Odometry, "odometry/filtered", transport.OUTPUT)
+        self._odom = settings.odom_frame.lstrip("/")
+        self._local = node.create_publisher(Odometry, "odometry/local", transport.OUTPUT)
         self._fix = node.create_publisher(NavSatFix, "gps/filtered", transport.OUTPUT)
         self._datum = node.create_publisher(NavSatFix, "gps/datum", transport.LATCHED)
         self._origin = node.create_publisher(PoseStamped, "local_xy_origin", transport.LATCHED)
         self._latched: Datum | None = None
 
-    def publish(self, estimate: Estimate) -> None:
+    def wants_local(self) -> bool:
+        return bool(self._local.get_subscription_count())
+
+    def publish(self, in_map: Estimate | None, local: Estimate | None) -> None:
+        if in_map:
+            self._publish_in_map(in_map)
+        if local and self.wants_local():
+            self._local.publish(cdr.encode_odometry(local, self._odom, self._base))
+
+    def _publish_in_map(self, estimate: Estimate) -> None:
         if self._odometry.get_subscription_count():
             self._odometry.publish(cdr.encode_odometry(estimate, self._map, self._base))
         if self._fix.get_subscription_count() and (geodetic := estimate.geodetic()):

@@ -4,11 +4,13 @@ from time import monotonic
 from typing import Any
 
 from kf_fusion.fusion.health import Level, Notice
+from kf_fusion.fusion.settings import GPS_ONLY_MODELS, Settings
 from kf_fusion.ros.inputs import Inputs
 from kf_fusion.wire.inputs import INPUTS, launch_argument
 
 _SILENT_AFTER_S = 3.0  # of real time, since simulated time may be the thing that is missing
 _MOST_LISTED = 10
+_OF_MOTION = ("imu", "wheel", "external")  # any one of these keeps some output coming
 _ALL_LOST = Notice(
     Level.ERROR,
     "sensors_lost",
@@ -25,14 +27,14 @@ def without_contradictions(problems: list[Notice]) -> list[Notice]:
 
 
 class Silence:
-    def __init__(self, node: Any, inputs: Inputs, needs_imu: bool) -> None:
+    def __init__(self, node: Any, inputs: Inputs, settings: Settings) -> None:
         self._node = node
         self._inputs = inputs
         self._started_s = monotonic()
-        self._needs_imu = needs_imu
+        self._is_expected = {"gps": settings.gps, "imu": settings.model not in GPS_ONLY_MODELS}
         self._groups = {
             source: [entry.topic for entry in INPUTS if entry.source == source]
-            for source in ("gps", "imu")
+            for source in ("gps", *_OF_MOTION)
         }
         self._heard = dict.fromkeys(self._groups, (0, self._started_s))
 
@@ -49,9 +51,10 @@ class Silence:
                 self._heard[sensor] = (count, now)
             elif now - self._heard[sensor][1] >= _SILENT_AFTER_S:
                 silent.append(sensor)
-        problems = [self._silent(sensor) for sensor in silent if sensor != "imu" or self._needs_imu]
+        problems = [self._silent(sensor) for sensor in silent if self._is_expected.get(sensor)]
         has_no_fixes = "gps" in silent or (since_fix_s or 0.0) > _SILENT_AFTER_S
-        if "imu" in silent and has_no_fixes and any(count for count, _ in self._heard.values()):
+        has_no_motion = all(sensor in silent for sensor in _OF_MOTION)
+        if has_no_motion and has_no_fixes and any(count for count, _ in self._heard.values()):
             problems.insert(0, _ALL_LOST)
         if not has_clock and not self.is_early:
             text = (

@@ -11,7 +11,7 @@ from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import StaticTransform
 from kf_fusion.models.rotations import normalised
 from kf_fusion.ros import transport
-from kf_fusion.ros.odom import OwnOdom, Pose, TheirOdom, compose, flat, invert
+from kf_fusion.ros.odom import Odom, Pose, compose, flat, invert
 from kf_fusion.ros.postdating import Postdating
 from kf_fusion.ros.tf_rivals import Rivals
 from kf_fusion.wire import cdr
@@ -31,7 +31,8 @@ class Tf:
         self._static = Frames(settings, Notices(None))
         # A frame has one parent, so our link must end at the top of the base's static chain.
         self._root, self._base_in_root = self._static.in_root(self._base)
-        self._theirs, self._own = TheirOdom(), OwnOdom()
+        self._odometry = Odom()
+        self._outbox: list[tuple[int, StaticTransform]] = []
         self._postdating = Postdating(settings.transform_tolerance)
         self._rivals = Rivals(self._odom, transport.SENSOR.depth, notices)
         self._started_s = self._paired_s = monotonic()
@@ -52,57 +53,76 @@ class Tf:
             )
         self._rivals.beat()
 
-    def publish(self, estimate: Estimate) -> None:
-        if self._publisher is None:
+    def wants_local(self) -> bool:
+        return self._mode == "both" and self._is_heard()
+
+    def publish(self, in_map: Estimate | None, local: Estimate | None) -> None:
+        if not self._is_heard():
             return
-        # Our own odom must be kept up whether or not anyone is listening.
-        in_odom = self._own.advance(estimate) if self._mode == "both" else None
-        if not self._publisher.get_subscription_count():
-            return
-        stamp_ns, in_map = estimate.stamp_ns, (estimate.position, estimate.orientation)
         if self._root == self._map:
             self._notices.warn(
                 "tf_static_map",
                 f"static transforms already tie {self._base} to {self._map}, so nothing goes on "
                 "/tf: remove the link to the map, or set tf_mode: none",
             )
-        elif self._root == self._odom or self._mode == "map_to_base":
-            self._send_motion(stamp_ns, self._map, in_map)
-        elif in_odom:
-            self._send_correction(stamp_ns, compose(in_map, invert(in_odom)))
-            self._send_motion(stamp_ns, self._odom, in_odom)
+        elif self._mode == "both" and self._root != self._odom:
+            self._send_both(in_map, local)
+        elif in_map:
+            self._send_in_map(in_map)
+        self._flush()
+
+    def _is_heard(self) -> bool:
+        return bool(self._publisher and self._publisher.get_subscription_count())
+
+    def _send_both(self, in_map: Estimate | None, local: Estimate | None) -> None:
+        if local:
+            self._odometry.add(local.stamp_ns, (local.position, local.orientation))
+        if in_map:
+            self._odometry.locate(in_map)
+        if local:
+            self._send_correction(local.stamp_ns)
+            self._send_motion(self._odom, local)
+
+    def _send_in_map(self, estimate: Estimate) -> None:
+        if self._root == self._odom or self._mode == "map_to_base":
+            self._send_motion(self._map, estimate)
         elif self._mode == "map_to_odom":
             self._locate_their_odom(estimate)
-            self._send_correction(stamp_ns, self._theirs.in_map)
+            self._send_correction(estimate.stamp_ns)
         elif monotonic() - self._started_s >= _LISTEN_FIRST_S:
             self._notices.mention(
                 "tf_map_to_base",
                 f"no node publishes {self._odom} -> {self._root}, "
                 f"so TF gets {self._map} -> {self._root}",
             )
-            self._send_motion(stamp_ns, self._map, in_map)
+            self._send_motion(self._map, estimate)
 
-    def _send_motion(self, stamp_ns: int, parent: str, base_in_parent: Pose) -> None:
+    def _send_motion(self, parent: str, base: Estimate) -> None:
         """A link that moves with the robot, and so is true only at its own stamp."""
-        pose = self._as_published(compose(base_in_parent, invert(self._base_in_root)))
-        self._send(stamp_ns, StaticTransform(parent, self._root, *pose))
+        pose = base.position, base.orientation
+        if self._root != self._base:
+            pose = self._as_published(compose(pose, invert(self._base_in_root)))
+        self._outbox.append((base.stamp_ns, StaticTransform(parent, self._root, *pose)))
 
-    def _send_correction(self, now_ns: int, odom_in_map: Pose | None) -> None:
-        if odom_in_map:
-            for stamp_ns in self._postdating.stamps(now_ns):
-                self._send(stamp_ns, StaticTransform(self._map, self._odom, *odom_in_map))
+    def _send_correction(self, now_ns: int) -> None:
+        if odom_in_map := self._odometry.in_map:
+            link = StaticTransform(self._map, self._odom, *odom_in_map)
+            self._outbox += [(stamp_ns, link) for stamp_ns in self._postdating.stamps(now_ns)]
 
-    def _send(self, stamp_ns: int, link: StaticTransform) -> None:
-        assert self._publisher
-        data = cdr.encode_transforms(stamp_ns, [link])
-        self._rivals.sent(link, data)
-        self._publisher.publish(data)
+    def _flush(self) -> None:
+        """One message for all the links costs half as much as one for each."""
+        if self._outbox and self._publisher:
+            data = cdr.encode_stamped_transforms(self._outbox)
+            for _, link in self._outbox:
+                self._rivals.sent(link, data)
+            self._publisher.publish(data)
+        self._outbox.clear()
 
     def _as_published(self, pose: Pose) -> Pose:
         return flat(pose) if self._engine.settings.planar else pose
 
     def _locate_their_odom(self, estimate: Estimate) -> None:
-        if self._theirs.locate(estimate):
+        if self._odometry.locate(estimate):
             self._paired_s = monotonic()
             self._notices.clear("tf_no_odom")
         elif monotonic() - self._paired_s > _LISTEN_FIRST_S:
@@ -136,7 +156,7 @@ class Tf:
                 self._on_their_odom(stamp_ns, (position, normalised(rotation)))
 
     def _on_their_odom(self, stamp_ns: int, root_in_odom: Pose) -> None:
-        self._theirs.add(stamp_ns, self._as_published(compose(root_in_odom, self._base_in_root)))
+        self._odometry.add(stamp_ns, self._as_published(compose(root_in_odom, self._base_in_root)))
         if self._mode == "auto":
             self._mode = "map_to_odom"
             self._rivals.withdraw()
@@ -146,4 +166,5 @@ class Tf:
                 f"so TF gets {self._map} -> {self._odom}",
             )
         # This keeps the link coming while our own sensors pause.
-        self._send_correction(stamp_ns, self._theirs.in_map)
+        self._send_correction(stamp_ns)
+        self._flush()

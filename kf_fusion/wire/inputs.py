@@ -25,6 +25,8 @@ INPUTS = (
     Input("imu", "imu/data", (IMU,), "IMU"),
     Input("gps_velocity", "gps/vel", TWISTS, "GPS velocity"),
     Input("wheel", "wheel/odom", (ODOMETRY,), "wheel odometry"),
+    Input("heading", "gps/heading", (IMU, QUATERNION, POSE_WITH_COVARIANCE), "heading"),
+    Input("external", "external/odom", (ODOMETRY, POSE, POSE_WITH_COVARIANCE), "external odometry"),
 )
 
 # Each source's usual input, and every type that it takes.

@@ -11,7 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs import msg as sensor_msgs
 
-from kf_fusion import Fix, Imu
+from kf_fusion import Fix, Imu, WheelSpeed
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.wire import cdr
 from kf_fusion.wire.messages import stamp_ns
@@ -74,28 +74,36 @@ class Probe:
 class Drivers:
     """An IMU and a receiver that are known to be heard by fusion_node."""
 
-    def __init__(self, probe, qos=RELIABLE):
+    def __init__(self, probe, qos=RELIABLE, with_wheels=False):
         self._probe = probe
         self.odometry = probe.listen(Odometry, "odometry/filtered")
         self.imu = probe.node.create_publisher(sensor_msgs.Imu, "imu/data", qos)
         self.fix = probe.node.create_publisher(sensor_msgs.NavSatFix, "gps/fix", qos)
+        self.wheel = with_wheels and probe.node.create_publisher(Odometry, "wheel/odom", qos)
         self._sent = 0
         self._first_fix_ns = math.inf
+        parts = ["imu", "gps", *["wheel"] * with_wheels]
         # A best-effort reader misses what is sent before it has found the writer.
         probe.wait(
-            lambda: probe.count("imu", "dropped") and probe.count("gps", "dropped"),
+            lambda: all(probe.count(part, "dropped") for part in parts),
             meanwhile=self._send_useless_readings,
         )
 
     def _send_useless_readings(self):
         self.imu.publish(cdr.encode_imu(Imu(1, (math.nan,) * 3)))
         self.fix.publish(cdr.encode_fix(Fix(1, math.nan, math.nan, status=-1)))
+        if self.wheel:
+            self.wheel.publish(cdr.encode_wheel_speed(WheelSpeed(1, math.nan)))
 
     def send(self, reading, data=None):
         """Publish as fast as the filter answers, so that no queue overflows."""
+        if isinstance(reading, WheelSpeed):
+            self.wheel.publish(cdr.encode_wheel_speed(reading))
+            return
         if isinstance(reading, Fix):
             self.fix.publish(data or cdr.encode_fix(reading))
-            self._first_fix_ns = min(self._first_fix_ns, reading.stamp_ns)
+            if reading.status != -1:
+                self._first_fix_ns = min(self._first_fix_ns, reading.stamp_ns)
             return
         self.imu.publish(data or cdr.encode_imu(reading))
         self._sent += 1

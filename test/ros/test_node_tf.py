@@ -1,15 +1,17 @@
 """TF by REP-105, on real /tf messages."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
+from nav_msgs.msg import Odometry
 from ros_probe import Drivers
 
-from kf_fusion import Imu, Settings, StaticTransform
+from kf_fusion import Fix, Imu, Settings, StaticTransform
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.models.rotations import IDENTITY, from_yaw, wrap, yaw_of
 from kf_fusion.ros import transport
@@ -128,6 +130,38 @@ def test_our_own_odom_does_not_jump_when_the_map_does(start, probe, tf2):
     assert np.abs(np.diff(np.unwrap([yaw_of(pose[1]) for pose in in_odom.values()]))).max() < 0.1
     for stamp in in_map.keys() & in_odom.keys():
         assert_same(compose(corrections[stamp], in_odom[stamp]), in_map[stamp])
+
+
+def test_a_robot_boots_in_a_shed_and_drives_out(start, probe, tf2):
+    wheels = {"wheel_rate": 25, "wheel_yaw_rate": True, "imu_rate": 50, "imu_orientation": "absent"}
+    drive = DRIVE.changed({"no_fix_time": 8, "start_heading": 120, "speed": 3, **wheels})
+    heard, local = probe.listen(tf2.TFMessage, "/tf"), probe.listen(Odometry, "odometry/local")
+    start(
+        "fusion_node", tf_mode="both", vehicle="wheeled", planar=True, output_rate=10, datum=ORIGIN
+    )
+    drivers = Drivers(probe, with_wheels=True)
+    for _, reading in simulate(drive):
+        drivers.send(reading)
+        if isinstance(reading, Fix) and reading.stamp_ns >= drive.start_ns + SECOND:
+            probe.wait_for_stamp(local, reading.stamp_ns - SECOND // 2)
+    in_map = poses(drivers.odometry)
+    probe.wait(lambda: max(links(heard[-2:], "odom", "base_link"), default=0) >= max(in_map))
+    corrections, in_odom = corrections_in(heard), links(heard, "odom", "base_link")
+
+    assert min(in_odom) < drive.start_ns + SECOND
+    assert min(links(heard, "map", "odom")) >= drive.start_ns + 8 * SECOND - AHEAD_NS
+    for before, after in pairwise(in_odom):
+        ours = compose(invert(in_odom[before]), in_odom[after])
+        first, second = (truth_at(drive, stamp)[:3:2] for stamp in (before, after))
+        true = compose(invert(first), second)
+        assert math.dist(ours[0], true[0]) < 0.05
+        assert abs(yaw_of(ours[1]) - yaw_of(true[1])) < math.radians(0.5)
+    last = max(in_map)
+    assert_same(compose(corrections[last], in_odom[last]), in_map[last])
+    assert math.dist(in_map[last][0], truth_at(drive, last).position) < 0.2
+    assert_same(poses(local)[min(poses(local))], in_odom[min(poses(local))])
+    assert (local[-1].header.frame_id, local[-1].child_frame_id) == ("odom", "base_link")
+    assert {pose[0][2] for pose in (*in_odom.values(), *corrections.values())} == {0}
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PointStamped, TwistStamped
+from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from ros_probe import BEST_EFFORT, RELIABLE, Drivers
@@ -179,6 +179,36 @@ def test_velocity_with_covariance_wheels_and_then_plain_velocity_are_heard(start
         lambda: probe.count("gps_velocity", "dropped, not finite"),
         meanwhile=lambda: publisher.publish(message),
     )
+
+
+def test_heading_and_external_odometry_are_heard_in_the_publishers_types(start, probe):
+    start("fusion_node", heading_convention="compass")
+    drive = {"heading_rate": 5, "heading_convention": "compass", "external_rate": 10}
+    sim = start("sim_node", **drive, rest_time=2, real_time_factor=5, wait_for_subscribers=1)
+    probe.wait(lambda: probe.count("heading", "used") and probe.count("external", "used"))
+    assert probe.status("filter")["heading"] == "known"
+    sim.stop()
+
+    heading, pose = PoseWithCovarianceStamped(), PoseStamped()
+    heading.pose.pose.orientation.w = pose.pose.position.x = math.nan
+    outlets = [
+        (probe.node.create_publisher(type(message), topic, 10), message)
+        for topic, message in (("gps/heading", heading), ("external/odom", pose))
+    ]
+    probe.wait(
+        lambda: all(probe.count(part, "dropped, not finite") for part in ("heading", "external")),
+        meanwhile=lambda: [publisher.publish(message) for publisher, message in outlets],
+    )
+
+
+def test_a_robot_with_no_receiver_gets_local_odometry_and_no_warning(start, probe):
+    local = probe.listen(Odometry, "odometry/local")
+    node = start("fusion_node", gps=False, vehicle="wheeled")
+    start("sim_node", gps_rate=0, wheel_rate=20, wheel_yaw_rate=True, wait_for_subscribers=1)
+    # Long enough for a silent topic to be missed.
+    probe.wait(lambda: local and stamp_ns(local[-1]) - stamp_ns(local[0]) > 4 * SECOND)
+    assert probe.status("filter")["message"] == "OK"
+    assert "WARN" not in node.log
 
 
 def test_positions_in_metres_need_no_imu_and_no_stamps(start, probe):

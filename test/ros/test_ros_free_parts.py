@@ -12,7 +12,7 @@ from kf_fusion.models.rotations import IDENTITY, ZERO, from_yaw, yaw_of
 from kf_fusion.recordings.parameters import load_parameters
 from kf_fusion.ros.arguments import tolerant_arguments
 from kf_fusion.ros.naps import Naps
-from kf_fusion.ros.odom import TheirOdom
+from kf_fusion.ros.odom import Odom
 from kf_fusion.ros.overload import BEAT_S, Shedder
 from kf_fusion.ros.postdating import Postdating
 from kf_fusion.sim import Scenario
@@ -100,7 +100,7 @@ def test_postdated_stamps_cover_the_start_rise_and_follow_a_loop():
 
 
 def test_odometry_carries_a_lost_heading_and_yields_only_to_a_sure_position():
-    theirs = TheirOdom()
+    theirs = Odom()
     theirs.add(1, (ZERO, IDENTITY))
 
     def odom_in_map(east, sigma, yaw, heading_known):
