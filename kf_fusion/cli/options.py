@@ -46,7 +46,7 @@ def parameters_from(
 
 def add_topic_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "sources", "Found by type and content unless given. 'none' leaves out any input but GPS."
+        "sources", "Found by type and content unless given. 'none' leaves an input out."
     )
     for name, types in TYPES.items():
         kinds = " or ".join(kind.rpartition("/")[2] for kind in types)

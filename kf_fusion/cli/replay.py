@@ -34,6 +34,13 @@ def add_parser(subparsers: Any) -> None:
         help="the track, as .csv, .tum, .geojson, .gpx, .mcap, .db3, or a bag folder if there is "
         "no extension; may be repeated",
     )
+    parser.add_argument(
+        "--local",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="the track in odom, which drifts and never jumps; as --out, but on no map",
+    )
     parser.add_argument("--report", metavar="FILE.html", help="a page with the verdict and plots")
     parser.add_argument("--smooth", action="store_true", help="use later readings for every row")
     parser.add_argument(
@@ -71,7 +78,7 @@ def _jobs(args: argparse.Namespace) -> dict[str, Job]:
     settings = options.parameters_from(args, Settings())
     if args.report is not None and not args.report.lower().endswith((".html", ".htm")):
         raise RecordingError(f"the report is a web page: end its name, {args.report}, in .html")
-    for pattern in filter(None, (*args.out, args.report)):
+    for pattern in filter(None, (*args.out, *args.local, args.report)):
         if len(args.inputs) > 1 and _NAME not in pattern:
             example = Path(pattern).parent / f"{_NAME}{Path(pattern).suffix}"
             raise RecordingError(f"several inputs cannot share {pattern}: give '{example}'")
@@ -90,6 +97,7 @@ def _jobs(args: argparse.Namespace) -> dict[str, Job]:
             tuple(args.drop_gps),
             keep,
             tuple(args.column),
+            tuple(Path(pattern.replace(_NAME, name)) for pattern in args.local),
         )
         for name, path, reference in zip(names, args.inputs, references, strict=True)
     }
@@ -121,7 +129,11 @@ def _print_outcome(outcome: Outcome) -> None:
         if table:
             print()
             print_table(table)
-    written = [*outcome.job.outputs, *filter(None, [outcome.job.report])]
+    written = [
+        *outcome.job.outputs,
+        *outcome.job.local_outputs,
+        *filter(None, [outcome.job.report]),
+    ]
     if written:
         print(f"\nwrote {printable(', '.join(map(str, written)))}")
 

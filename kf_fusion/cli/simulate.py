@@ -45,7 +45,8 @@ def run(args: argparse.Namespace) -> int:
     if args.out.suffix.lower() in ((".mcap", ".db3", ".csv") if args.csv else (".csv",)):
         raise RecordingError(f"CSV is written as a folder, not {args.out}: give --out FOLDER --csv")
     gps_rate = scenario.gps_rate * (1 + scenario.gps_velocity)
-    count = scenario.duration * (scenario.imu_rate + gps_rate + scenario.wheel_rate + _TRUTH_RATE)
+    rates = scenario.imu_rate, scenario.wheel_rate, scenario.heading_rate, scenario.external_rate
+    count = scenario.duration * (sum(rates) + gps_rate + _TRUTH_RATE)
     if count > _MOST_READINGS:
         raise RecordingError(f"that is over {_MOST_READINGS} readings: lower duration or the rates")
     stream: Any = heapq.merge(simulate(scenario), _ground_truth(scenario), key=itemgetter(0))

@@ -78,6 +78,10 @@ def _from_engine(seen: Observation) -> Iterator[Finding]:
         cure = _CURES.get(key, {})
         if angles := re.search(r"imu_rotation: \[([-\d., ]+)\]", text):
             cure = {"imu_rotation": [float(angle) for angle in angles[1].split(",")]}
+        if convention := re.search(r"heading_convention: (enu|compass)", text):
+            cure = {**cure, "heading_convention": convention[1]}
+        if offset := re.search(r"heading_offset: (-?\d+(\.\d+)?)", text):
+            cure = {**cure, "heading_offset": float(offset[1])}
         yield Finding(key, text, cure)
 
 

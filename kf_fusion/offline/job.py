@@ -25,6 +25,7 @@ class Job:
     outages: tuple[Outage, ...] = ()
     keep: tuple[Path, ...] = ()  # other files that must not be written over
     columns: tuple[str, ...] = ()  # each NAME=HEADING[:UNIT]
+    local_outputs: tuple[Path, ...] = ()  # for the track in odom
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Outcome:
         return max((notice.level for notice in self.notices), default=Level.OK)
 
     @property
+    def is_local(self) -> bool:
+        """With no GPS, the only track is the one in odom."""
+        return "gps" not in self.sources
+
+    @property
     def has_arrivals(self) -> bool:
         """Topics have times of arrival; files have only stamps."""
-        return self.sources["gps"].startswith("/")
+        return next(iter(self.sources.values())).startswith("/")

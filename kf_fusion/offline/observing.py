@@ -19,11 +19,12 @@ from kf_fusion.fusion.readings import (
     StaticTransform,
 )
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources import INPUT_OF
+from kf_fusion.fusion.sources import INPUT_OF, SOURCES
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.rotations import ZERO
 
 _MOST_ROWS = 50_000
+_ON_GPS_CLOCK = {source.name for source in SOURCES if source.on_gps_clock}
 
 
 class Rows:
@@ -93,7 +94,7 @@ class Observation(Observer):
         for arrival_ns, reading in readings:
             if not isinstance(reading, StaticTransform):
                 name = INPUT_OF[type(reading)]
-                shift_ns = offset_ns if name.startswith("gps") else 0
+                shift_ns = offset_ns if name in _ON_GPS_CLOCK else 0
                 self.timings[name].add(reading.stamp_ns + shift_ns, arrival_ns)
             if isinstance(reading, Imu):
                 self._note_imu(reading)

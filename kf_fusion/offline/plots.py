@@ -15,9 +15,11 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.offline.job import Outcome
 from kf_fusion.offline.scoring import Score
 from kf_fusion.offline.trace import Trace
+from kf_fusion.wire.inputs import USUAL
 
 _FUSED, _FIX, _REJECTED, _REFERENCE = "#0072b2", "#8a8f98", "#d55e00", "#009e73"
 _AXES = ("#0072b2", "#e69f00", "#009e73")
+_INPUTS = (*_AXES, "#cc79a7", "#56b4e9")
 _BUCKETS, _TRACK_POINTS, _MARKERS, _ELLIPSES = 400, 3000, 600, 30
 _SIGMAS_95 = 2.448  # the radius that holds 95% in two dimensions
 _STYLE: Any = {
@@ -64,7 +66,7 @@ class _Plotter:
         if np.isfinite(self._figures["ax"]).any():
             yield self._biases()
             yield self._clock()
-        if len(self._trace.timing["gps"]):
+        if any(map(len, self._trace.timing.values())):
             yield self._timing()
 
     def _track(self) -> Plot:
@@ -93,17 +95,22 @@ class _Plotter:
                     scaley=False,
                     label=f"{label} ({count})",
                 )
-        for number, at in enumerate(_peaks(rows["xx"] + rows["yy"], _ELLIPSES)):
-            axes.add_artist(_ellipse(rows, at, "95% region" if number == 0 else None))
         used = judged["used"] == 1
         x, y = (np.concatenate((rows[n], judged[n][used].clip(*_near(rows[n])))) for n in "xy")
-        _frame(axes, x, y, margin=3 * np.median(rows["xx"] + rows["yy"]) ** 0.5)
-        axes.set(xlabel="east, m", ylabel="north, m")
+        if self._outcome.is_local:  # its ellipses only grow, and would hide it
+            _frame(axes, x, y, margin=1.0)
+            axes.set(xlabel="x, m", ylabel="y, m")
+            caption = "In the odom frame, which drifts."
+        else:
+            for number, at in enumerate(_peaks(rows["xx"] + rows["yy"], _ELLIPSES)):
+                axes.add_artist(_ellipse(rows, at, "95% region" if number == 0 else None))
+            _frame(axes, x, y, margin=3 * np.median(rows["xx"] + rows["yy"]) ** 0.5)
+            axes.set(xlabel="east, m", ylabel="north, m")
+            caption = (
+                "In the map frame. Each ellipse is the widest 95% region of its stretch. "
+                f"At most {_MARKERS} marks of each kind are drawn."
+            )
         _legend(axes)
-        caption = (
-            "In the map frame. Each ellipse is the widest 95% region of its stretch. "
-            f"At most {_MARKERS} marks of each kind are drawn."
-        )
         return Plot("Track", caption, _svg(figure))
 
     def _error(self, score: Score) -> Plot:
@@ -130,7 +137,11 @@ class _Plotter:
             axes.yaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_minor_formatter("")
         heading.set_ylim(min(heading.get_ylim()[0], 1), 200)
-        caption = "What the filter claims. Heading stays near 100° until the vehicle manoeuvres."
+        caption = "What the filter claims. " + (
+            "With no GPS it grows from the start."
+            if self._outcome.is_local
+            else "Heading stays near 100° until motion or a second antenna shows it."
+        )
         return Plot("Uncertainty", caption, _svg(figure))
 
     def _innovations(self) -> Plot:
@@ -183,11 +194,11 @@ class _Plotter:
             caption += " Latency is the time of arrival less the stamp."
         figure, panels = self._panels(*shown.values())
         for axes, column in zip(panels, shown, strict=True):
-            for (name, series), colour in zip(self._trace.timing.items(), _AXES, strict=False):
+            for (name, series), colour in zip(self._trace.timing.items(), _INPUTS, strict=True):
                 if len(series):
                     timing = series.columns()
                     line = _outline(timing["t"], timing[column], join=True)
-                    axes.plot(*line, color=colour, label=name.upper())
+                    axes.plot(*line, color=colour, label=USUAL[name].label)
         panels[0].set_ylim(0, panels[0].get_ylim()[1] * 1.1)
         _legend(panels[0])
         return Plot("Timing", caption, _svg(figure))

@@ -10,14 +10,15 @@ from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Health, Notice, Notices
 from kf_fusion.fusion.planar import levelled
-from kf_fusion.fusion.readings import SECOND, Reading
+from kf_fusion.fusion.readings import SECOND, Reading, StaticTransform
 from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.offline.job import Job, Outcome
 from kf_fusion.offline.trace import Trace
 from kf_fusion.recordings import Recording, RecordingError, open_recording
 from kf_fusion.recordings.atomic import atomically, check_apart
 from kf_fusion.recordings.recording import Listener
-from kf_fusion.recordings.tracks import open_track
+from kf_fusion.recordings.tracks import TrackWriter, open_track
+from kf_fusion.wire.local_output import LocalOutput
 
 if TYPE_CHECKING:
     from kf_fusion.recordings.reference import Reference
@@ -28,7 +29,8 @@ Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
 _BATCH_ROWS = 500
 _MOST_OF_A_KIND = 5
 _RAGGED_END_S = 10.0  # sensors seldom stop together, so a silence this short is no fault
-_CUT_INPUTS = ("gps", "gps_velocity")
+_CUT_INPUTS = ("gps", "gps_velocity", "heading")
+_NO_LOCAL_TRACK = "gives no local track: record wheel odometry or external odometry too"
 
 
 def replay(
@@ -47,20 +49,33 @@ class _Replay:
         is_traced = job.report or job.reference or job.outages
         self._trace = Trace(job.settings) if is_traced else None
         self._rows = self._cut = self._lag_ns = 0
+        self._local_writers: list[TrackWriter] = []
+        self._local_rows: list[Estimate] = []
+        self._has_local_rows = False
 
     def run(self) -> Outcome:
-        job = self._job
+        job, settings = self._job, self._job.settings
         with ExitStack() as stack:
             recording = stack.enter_context(
                 open_recording(
-                    job.input, job.topics, self._say, job.settings.clock_offset, job.columns
+                    job.input,
+                    job.topics,
+                    self._say,
+                    settings.clock_offset,
+                    job.columns,
+                    settings.gps,
                 )
             )
+            if is_local := "gps" not in recording.sources:
+                self._do_without_gps(recording)
             reference = self._reference(recording)
-            targets = [*job.outputs, *filter(None, [job.report])]
+            targets = [*job.outputs, *job.local_outputs, *filter(None, [job.report])]
             kept = [*job.keep, *filter(None, [reference and reference.file])]
             check_apart(targets, recording, kept)
-            writers = [stack.enter_context(open_track(path, job.settings)) for path in job.outputs]
+            writers, self._local_writers = (
+                [stack.enter_context(open_track(path, settings, in_odom)) for path in paths]
+                for paths, in_odom in ((job.outputs, is_local), (job.local_outputs, True))
+            )
             page = stack.enter_context(atomically(job.report)) if job.report else None
             if self._trace:
                 writers.append(self._trace.add_rows)
@@ -76,6 +91,15 @@ class _Replay:
 
                 page.write_text(render(outcome, self._trace), "utf-8", errors="replace")
         return outcome
+
+    def _do_without_gps(self, recording: Recording) -> None:
+        job = self._job
+        asked = {"--smooth": job.smooth, "--reference": job.reference, "--drop-gps": job.outages}
+        for option in filter(asked.get, asked):
+            raise RecordingError(f"{option} needs fixes, and {recording.path} has none: drop it")
+        self._notices.mention(
+            "local_track", f"with no GPS, the track is the one in {job.settings.odom_frame}"
+        )
 
     def _reference(self, recording: Recording) -> "Reference | None":
         if self._job.reference is None:
@@ -100,15 +124,43 @@ class _Replay:
         stream = self._progress(recording, recording.count, "filtering")
         if self._trace:
             stream = self._watched(stream, engine, self._trace)
-        feed, first_ns, arrival_ns = engine.feed, None, 0
+        is_local, first_ns, arrival_ns = "gps" not in recording.sources, None, 0
+        feed = (
+            self._with_local(engine, is_local) if is_local or self._local_writers else engine.feed
+        )
         for arrival_ns, reading in stream:
             if estimate := feed(reading, arrival_ns):
                 first_ns = arrival_ns if first_ns is None else first_ns
                 self._lag_ns = arrival_ns - estimate.stamp_ns
                 yield estimate
         engine.finish()
+        self._write_local_rows()
         self._duration_s = (arrival_ns - (first_ns or 0)) / SECOND
         self._health = engine.health()
+
+    def _with_local(
+        self, engine: Engine, is_local: bool
+    ) -> Callable[[Reading, int], Estimate | None]:
+        """A `feed` that keeps the track in odom too, and gives that one if `is_local`."""
+        odometry = LocalOutput(engine)
+
+        def feed(reading: Reading, arrival_ns: int) -> Estimate | None:
+            in_map = engine.feed(reading, arrival_ns)
+            if isinstance(reading, StaticTransform):
+                return None
+            if local := odometry.after(reading.stamp_ns or arrival_ns, in_map):
+                self._local_rows.append(local)
+                if len(self._local_rows) == _BATCH_ROWS:
+                    self._write_local_rows()
+            return local if is_local else in_map
+
+        return feed
+
+    def _write_local_rows(self) -> None:
+        rows, self._local_rows = self._local_rows, []
+        for write in self._local_writers if rows else ():
+            write(rows)
+        self._has_local_rows |= bool(rows)
 
     def _watched(
         self, stream: Iterable[tuple[int, Reading]], engine: Engine, trace: Trace
@@ -137,7 +189,9 @@ class _Replay:
     ) -> Outcome:
         job, health = self._job, self._health
         if not self._rows:
-            raise RecordingError(_why_no_track(recording, health))
+            raise RecordingError(_why_no_track(recording, health, self._has_local_rows))
+        if job.local_outputs and not self._has_local_rows:
+            raise RecordingError(f"{recording.path} {_NO_LOCAL_TRACK}")
         for problem in health.problems:
             is_ending = problem.key == "gps_silent" and (health.since_fix_s or 0) < _RAGGED_END_S
             if not self._kinds[problem.key] and not is_ending:
@@ -188,11 +242,15 @@ class _Replay:
                 self._on_notice(notice)
 
 
-def _why_no_track(recording: Recording, health: Health) -> str:
+def _why_no_track(recording: Recording, health: Health, has_local_rows: bool) -> str:
+    if "gps" not in recording.sources:
+        return f"{recording.path} {_NO_LOCAL_TRACK}"
     gps = health.inputs["gps"]
     dropped = ", ".join(f"{count} {reason}" for reason, count in gps.dropped.items())
     fault = "too few fixes for a track" if gps.used else "no usable fix"
     return (
         f"{recording.path} has {fault} in {recording.sources['gps']}"
         f"{f' (dropped: {dropped})' if dropped else ''}: give a recording with valid fixes"
+        + ", or for the local track alone add -p gps:=false --gps none"
+        * has_local_rows
     )

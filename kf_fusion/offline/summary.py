@@ -14,6 +14,7 @@ Rows = list[list[str]]  # the first row is the header
 def verdict(outcome: Outcome) -> str:
     warnings = sum(notice.level > Level.OK for notice in outcome.notices)
     model = outcome.health.filter_figures()["model"] + (", smoothed" if outcome.job.smooth else "")
+    model = "local odometry" if outcome.is_local else model
     count = f"{warnings or 'no'} warning{'' if warnings == 1 else 's'}"
     return f"{outcome.rows} rows over {outcome.duration_s:.1f} s from {model}; {count}"
 

@@ -10,13 +10,15 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
 from kf_fusion.fusion.frames import Datum, Frames
 from kf_fusion.fusion.health import Health, Notices
-from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, Reading, StaticTransform
+from kf_fusion.fusion.readings import SECOND, Fix, Position, Reading, StaticTransform
 from kf_fusion.fusion.settings import Settings
+from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.fusion.sources.gps_position import flaw_of
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.rotations import Vector, rotate
 
 ROW_STEP_NS = SECOND * 39 // 1000  # rows closer together than this add nothing
+_TIMED = ("imu", "gps", "wheel", "heading", "external")
 
 
 class Series:
@@ -55,7 +57,7 @@ class Trace(Observer):
         self.rows = Series("t x y vx vy xx xy yy sigma_yaw antenna_x antenna_y")
         self.judged = Series("t x y used innovation_x innovation_y sigma_x sigma_y")
         self.figures = Series("t clock_offset clock_sigma ax ay az gx gy gz")
-        self.timing = {name: Series("t step latency") for name in ("imu", "gps")}
+        self.timing = {name: Series("t step latency") for name in _TIMED}
         self.fixes = Series("t a b c cut")  # as received; `cut` numbers the outage, from 1
         self.fixes_are_geodetic = True
         self._frames = Frames(settings, Notices(None))
@@ -75,13 +77,12 @@ class Trace(Observer):
                 series.shift(lag_ns / SECOND)
 
     def add_reading(self, arrival_ns: int, reading: Reading, is_cut: bool) -> None:
-        if isinstance(reading, Imu):
-            self._time("imu", reading.stamp_ns, arrival_ns)
-        elif isinstance(reading, StaticTransform):
+        if isinstance(reading, StaticTransform):
             self._frames.add(reading)
             self._antenna = None
-        elif isinstance(reading, Fix | Position):
-            self._time("gps", reading.stamp_ns, arrival_ns)
+        elif (name := INPUT_OF[type(reading)]) in self.timing:
+            self._time(name, reading.stamp_ns, arrival_ns)
+        if isinstance(reading, Fix | Position):
             self._add_fix(reading, arrival_ns, is_cut)
 
     def add_rows(self, estimates: Sequence[Estimate]) -> None:

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from kf_fusion import Fix, Imu, Level, Velocity, WheelSpeed
+from kf_fusion import ExternalPose, Fix, Heading, Imu, Level, Velocity, WheelSpeed
 from kf_fusion.recordings import RecordingError, Topics, open_recording, write_recording
 from kf_fusion.sim import Scenario, simulate
 
@@ -166,7 +166,11 @@ def test_files_on_different_clocks_are_interleaved_by_the_offset_that_the_warnin
 
 
 def test_a_written_folder_reads_back_exactly_and_repeatedly(tmp_path):
-    stream = list(simulate(Scenario(duration=50, gps_velocity=True, wheel_rate=1)))
+    stream = list(
+        simulate(
+            Scenario(duration=50, gps_velocity=True, wheel_rate=1, heading_rate=2, external_rate=3)
+        )
+    )
     notices = []
     write_recording(tmp_path / "drive", stream, as_csv=True, on_notice=notices.append)
     assert not notices
@@ -174,6 +178,59 @@ def test_a_written_folder_reads_back_exactly_and_repeatedly(tmp_path):
         found = list(recording)
         assert found == list(recording)
         assert recording.count == len(found)
-    for kind, fields in ((Imu, 4), (Fix, 5), (Velocity, 2), (WheelSpeed, 2)):
+    for kind, fields in (
+        (Imu, 4),
+        (Fix, 5),
+        (Velocity, 2),
+        (WheelSpeed, 2),
+        (Heading, 3),
+        (ExternalPose, 4),
+    ):
         written = [r[:fields] for _, r in stream if isinstance(r, kind)]
         assert [r[:fields] for _, r in found if isinstance(r, kind)] == written
+
+
+def of_kind(kind, folder, **options):
+    return [reading for reading in read(folder, CLEAN, **options)[0] if isinstance(reading, kind)]
+
+
+def test_a_heading_is_taken_from_its_own_file_or_when_asked_for(tmp_path):
+    (tmp_path / "attitude.csv").write_text(f"t,roll,yaw (deg)\n{seconds(START_NS)},0,90\n")
+    assert of_kind(Heading, tmp_path) == []
+    quarter_turn = [Heading(START_NS, pytest.approx(math.pi / 2))]
+    assert of_kind(Heading, tmp_path, topics=Topics(heading="attitude.csv")) == quarter_turn
+    (tmp_path / "attitude.csv").rename(tmp_path / "heading.csv")
+    assert of_kind(Heading, tmp_path) == quarter_turn
+
+
+def test_a_heading_file_with_other_columns_is_named_and_left_out(tmp_path):
+    (tmp_path / "gps.csv").write_text(CLEAN)
+    (tmp_path / "heading.csv").write_text(f"t,bearing\n{seconds(START_NS)},90\n")
+    said = []
+    with open_recording(tmp_path, on_notice=said.append) as recording:
+        assert list(recording.sources) == ["gps"]
+    assert any("--column yaw=HEADING" in notice.text for notice in said)
+    assert len(of_kind(Heading, tmp_path, columns=["yaw=bearing:deg"])) == 1
+
+
+def test_a_yaw_that_cannot_be_radians_is_left_out_with_the_cure(tmp_path):
+    (tmp_path / "heading.csv").write_text(f"t,yaw\n{seconds(START_NS)},270\n")
+    readings, (warning,) = read(tmp_path, CLEAN)
+    assert set(map(type, readings)) == {Fix}
+    assert "yaw=HEADING:deg" in warning
+
+
+def test_a_tum_trajectory_serves_as_external_odometry(tmp_path):
+    (tmp_path / "slam.txt").write_text(
+        f"# timestamp tx ty tz qx qy qz qw\n{seconds(START_NS)} 1 2 3 0 0 0.6 0.8\n"
+    )
+    assert of_kind(ExternalPose, tmp_path) == []
+    poses = of_kind(ExternalPose, tmp_path, topics=Topics(external="slam.txt"))
+    assert poses == [ExternalPose(START_NS, (1, 2, 3), (0, 0, 0.6, 0.8))]
+
+
+def test_a_folder_needs_no_fixes_if_none_are_expected(tmp_path):
+    (tmp_path / "wheel.csv").write_text("t,speed,yaw_rate\n1,2,0.5\n")
+    assert read(tmp_path, None, needs_gps=False) == ([WheelSpeed(10**9, 2, yaw_rate=0.5)], [])
+    with pytest.raises(RecordingError):
+        read(tmp_path, None)

@@ -5,18 +5,13 @@ from contextlib import closing
 
 import pytest
 
-from kf_fusion import Fix, Imu, Position, Velocity, WheelSpeed
+from kf_fusion import ExternalPose, Fix, Heading, Imu, Position, Velocity, WheelSpeed
 from kf_fusion.recordings import RecordingError, Topics, open_recording
 from kf_fusion.recordings.bags.writer import open_bag_writer
 from kf_fusion.wire import cdr
+from kf_fusion.wire.inputs import FIX
+from kf_fusion.wire.outlets import outlet_of
 
-FORMS = {
-    Fix: ("sensor_msgs/msg/NavSatFix", cdr.encode_fix),
-    Imu: ("sensor_msgs/msg/Imu", cdr.encode_imu),
-    Position: ("geometry_msgs/msg/PointStamped", cdr.encode_position),
-    Velocity: ("geometry_msgs/msg/TwistWithCovarianceStamped", cdr.encode_velocity),
-    WheelSpeed: ("nav_msgs/msg/Odometry", cdr.encode_wheel_speed),
-}
 # Each gives the reading at a stamp, with a value that differs from one message to the next.
 SOURCES = {
     "fix": lambda t, n: Fix(t, 47 + n, 8.0),
@@ -30,22 +25,27 @@ SOURCES = {
     "point": lambda t, n: Position(t, (n, 0, 0)),
     "twist": lambda t, n: Velocity(t, (n, 0, 0)),
     "odometry": lambda t, n: WheelSpeed(t, n),
+    "two antennas": lambda t, n: Heading(t, n, 1e-4),
+    "nmea heading": lambda t, n: Heading(t, n),
+    "slam": lambda t, n: ExternalPose(t, (n, 0, 0), (0, 0, 0, 1)),
 }
 
 
 @pytest.fixture
 def pick(tmp_path):
-    def pick(topics, **asked):
+    def pick(topics, needs_gps=True, **asked):
         with open_bag_writer(tmp_path / "drive.mcap") as bag:
             for topic, source in topics.items():
                 delay_ns = 50_000_000 * source.endswith(", restamped")
                 for step in range(1, 20):
                     stamp_ns = step * 100_000_000 + delay_ns
                     reading = SOURCES[source.partition(",")[0]](stamp_ns, step / 1000)
-                    kind, encode = FORMS[type(reading)]
+                    _, kind, encode = outlet_of(reading)
                     bag.write(topic, kind, stamp_ns, encode(reading))
         notices = []
-        with open_recording(tmp_path / "drive.mcap", Topics(**asked), notices.append) as recording:
+        with open_recording(
+            tmp_path / "drive.mcap", Topics(**asked), notices.append, needs_gps=needs_gps
+        ) as recording:
             return list(recording.sources.values()), " ".join(notice.text for notice in notices)
 
     return pick
@@ -88,6 +88,11 @@ CASES = {
         {"/r2/gps/fix": "fix", "/r2/imu": "imu"},
         {"/r1/fix": "other fix", "/r1/imu/data": "other imu"},
     ),
+    "the node's own names": (
+        {"/fix": "fix", "/r/gps/heading": "two antennas", "/r/external/odom": "slam"},
+        {"/zed/odom": "slam"},
+    ),
+    "of unknown meaning": ({"/fix": "fix"}, {"/gps/heading": "nmea heading", "/lio/odom": "slam"}),
     "metres": ({"/gps/position": "point"}, {}),
 }
 
@@ -107,6 +112,20 @@ def test_a_choice_wins_and_none_leaves_an_input_out(pick):
     assert picked == ["/gps/filtered", "/slam"]
 
 
+def test_heading_and_external_odometry_are_taken_when_asked_for(pick):
+    topics = {"/fix": "fix", "/heading": "nmea heading", "/vo": "slam"}
+    assert pick(topics, heading="heading", external="/vo")[0] == list(topics)
+
+
+def test_gps_may_be_absent_only_if_none_is_expected(pick):
+    topics = {"/imu": "imu", "/odom": "odometry"}
+    assert pick(topics, needs_gps=False)[0] == list(topics)
+    with pytest.raises(RecordingError, match="or set gps: false"):
+        pick(topics)
+    with pytest.raises(RecordingError, match="name one with --imu, --wheel or --external"):
+        pick({"/vo": "slam"}, needs_gps=False)
+
+
 def test_a_wrong_choice_is_refused_with_the_right_ones(pick):
     with pytest.raises(RecordingError, match="no topic /fox: give one of /fix"):
         pick({"/fix": "fix"}, gps="/fox")
@@ -121,7 +140,7 @@ def test_a_clicked_point_is_not_gps(pick):
 
 def test_gps_in_a_drivers_own_type_is_named(tmp_path):
     with open_bag_writer(tmp_path / "drive.db3") as bag:
-        bag.write("/ublox/navpvt", FORMS[Fix][0], 1, cdr.encode_fix(Fix(1, 47, 8)))
+        bag.write("/ublox/navpvt", FIX, 1, cdr.encode_fix(Fix(1, 47, 8)))
     with closing(sqlite3.connect(tmp_path / "drive.db3")) as database, database:
         database.execute("UPDATE topics SET type = 'ublox_msgs/msg/NavPVT'")
     with pytest.raises(RecordingError, match=r"own type, on /ublox/navpvt \(ublox_msgs/msg/NavPVT"):

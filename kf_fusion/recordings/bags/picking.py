@@ -27,13 +27,14 @@ _GPS_TYPE = re.compile(
 _POSITION_TYPE = re.compile(r"fix|pos|pvt|gga|pva|gps$", re.IGNORECASE)
 _STANDARD_PACKAGES = ("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "diagnostic_msgs/")
 _SAMPLES = 100
+_LIKE_AN_ESTIMATE = "named like an estimate or a reference"
 # Most topics of these inputs' types are something else, so only those named like them count.
 _NAMED_LIKE = {"gps": OF_GPS, "heading": OF_HEADING, "external": OF_MAPPING}
 
 
 def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> dict[str, Topic]:
     """The topic of each input that has one. Says what it picked, and what it passed over."""
-    picker, picked = _Picker(bag), {}
+    picker, picked = _Picker(bag, needs_gps), {}
     for name in USUAL:
         choice = getattr(asked, name, None)
         if choice == "none":
@@ -91,7 +92,8 @@ def _why_no_gps(bag: Bag) -> str:
 
 
 class _Picker:
-    def __init__(self, bag: Bag) -> None:
+    def __init__(self, bag: Bag, needs_gps: bool) -> None:
+        self._needs_gps = needs_gps
         self.gps: Topic | None = None
         self._sample: Callable[[str, Topic], list[tuple[int, Any]]] = cache(
             lambda name, topic: list(islice(bag.read([(name, topic)]), _SAMPLES))
@@ -115,13 +117,14 @@ class _Picker:
         if reason := self._unfit(name, topic):
             return reason
         if DERIVED.search(topic.name):
-            return "named like an estimate or a reference"
+            return _LIKE_AN_ESTIMATE
         if len(candidates) == 1:
             return None
         readings = [reading for _, reading in self._sample(name, topic)]
         if topic.type == FIX and not any(r.status != -1 and r.latitude for r in readings):
             # Every receiver may start without a fix; it matters only if another has one.
-            others = (r for t in candidates if t.type == FIX for _, r in self._sample(name, t))
+            receivers = (t for t in candidates if t.type == FIX and not DERIVED.search(t.name))
+            others = (r for t in receivers for _, r in self._sample(name, t))
             if any(other.status != -1 for other in others):
                 return "without a fix at first"
         if name == "imu":
@@ -136,6 +139,8 @@ class _Picker:
 
     def _unfit(self, name: str, topic: Topic) -> str | None:
         """Why it would do harm to use a topic unasked, if it would."""
+        if name == "gps" and not self._needs_gps and DERIVED.search(topic.name):
+            return _LIKE_AN_ESTIMATE
         if name == "imu" and not any(_sizes(reading for _, reading in self._sample(name, topic))):
             return "no acceleration"
         if name == "gps_velocity" and not self._is_gps_velocity(topic):

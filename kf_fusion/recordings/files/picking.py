@@ -32,11 +32,13 @@ class Picker:
         path: Path,
         files: Sequence[File],
         topics: Topics,
+        needs_gps: bool,
         chosen: Chosen,
         notices: Notices,
         resources: ExitStack,
     ) -> None:
         self._path, self._chosen, self._notices, self._resources = path, chosen, notices, resources
+        self._vital = {IMU.input, GPS.input} if needs_gps else {IMU.input}
         self._faults: dict[File, RecordingError] = {}
         self._files = list(files)
         self._offers = [offer for file in files for offer in self._offers_in(file)]
@@ -44,10 +46,10 @@ class Picker:
             name: self._named(name, text) for name, text in topics._asdict().items() if text
         }
 
-    def gps(self, is_needed: bool) -> Table | None:
+    def gps(self) -> Table | None:
         self._insist(GPS)
         table = self.best(GPS, None)
-        if is_needed:
+        if GPS.input in self._vital:
             self._check_has_fixes(table)
         if table:
             self._check_is_one_recording(table.offer)
@@ -184,7 +186,7 @@ class Picker:
 
     def _is_unfit(self, offer: Offer) -> bool:
         """A doubtful name is a last resort for GPS and the IMU, and too little for the rest."""
-        is_vital = offer.match.kind.input in (GPS.input, IMU.input)
+        is_vital = offer.match.kind.input in self._vital
         is_doubted = bool(self._doubt(offer)) and (offer.match.layout.is_estimate or not is_vital)
         return is_doubted or self._is_by_chance(offer)
 

@@ -1,4 +1,4 @@
-"""Units that a table of fixes leaves unsaid, judged by whether its columns agree."""
+"""Units that a table leaves unsaid, judged by its values and by whether its columns agree."""
 
 import math
 from collections.abc import Callable
@@ -31,6 +31,19 @@ class _Motion(NamedTuple):
     speeds: Array
     courses: Array
     rows: Array  # in the middle of each leg
+
+
+def is_in_radians(headings: Table, notices: Notices) -> bool:
+    """Those who write degrees mostly count from north too, so neither is guessed."""
+    yaws = headings.series.read(0, _MOST_ROWS)[1][:, 0]
+    if headings.columns["yaw"].unit or not len(yaws) or np.mean(abs(yaws) > 1.01 * math.tau) < 0.1:
+        return True
+    notices.warn(
+        "heading_unit",
+        f"{headings.offer.name} is not used, since its yaw is too large for radians: give "
+        "--column yaw=HEADING:deg, and set heading_convention: compass if it counts from north",
+    )
+    return False
 
 
 def settle_angles(table: Table, notices: Notices) -> None:

@@ -12,12 +12,18 @@ from kf_fusion.recordings.files.clocks import align, overlap
 from kf_fusion.recordings.files.joining import joined
 from kf_fusion.recordings.files.listing import files_of
 from kf_fusion.recordings.files.picking import Picker, is_whole
-from kf_fusion.recordings.files.plausibility import doubt_time, settle_angles, settle_speed
+from kf_fusion.recordings.files.plausibility import (
+    doubt_time,
+    is_in_radians,
+    settle_angles,
+    settle_speed,
+)
 from kf_fusion.recordings.layouts.kinds import (
     FEEDS,
     GPS,
     GRAVITY,
     GYRO,
+    HEADING,
     IMU,
     LINEAR,
     VELOCITY,
@@ -52,8 +58,8 @@ class FileRecording(Recording):
         chosen = dict(map(chosen_column, columns))
         files = files_of(place, path, [feed.usual_name for feed in FEEDS if feed.usual_name])
         with self.resources as resources:
-            picker = Picker(path, files, topics, chosen, notices, resources)
-            picked = _pick(picker, topics, needs_gps, notices)
+            picker = Picker(path, files, topics, needs_gps, chosen, notices, resources)
+            picked = _pick(picker, topics, notices)
             if not {feed.kind.input for feed in picked} - {"gps_velocity", "heading"}:
                 raise without_motion(path)
             tables = [table for parts in picked.values() for table in parts]
@@ -99,11 +105,9 @@ class FileRecording(Recording):
                 )
 
 
-def _pick(
-    picker: Picker, topics: Topics, needs_gps: bool, notices: Notices
-) -> dict[Feed, list[Table]]:
+def _pick(picker: Picker, topics: Topics, notices: Notices) -> dict[Feed, list[Table]]:
     """The table of each input that has one. An IMU may be in several."""
-    if gps := picker.gps(needs_gps):
+    if gps := picker.gps():
         doubt_time(gps, notices)
         settle_angles(gps, notices)
         settle_speed(gps, notices)
@@ -116,7 +120,7 @@ def _pick(
             parts = _imu_parts(picker, gps)
         else:
             parts = list(filter(None, [picker.best(feed.kind, gps)]))
-        if parts:
+        if parts and (feed.kind is not HEADING or is_in_radians(parts[0], notices)):
             picked[feed] = parts
         elif feed.kind.is_by_name:
             picker.mention_misnamed(feed.kind)

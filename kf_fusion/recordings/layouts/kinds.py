@@ -61,5 +61,7 @@ FEEDS = (
     Feed(GPS, readings.fixes, "gps", is_on_gps_clock=True),
     Feed(VELOCITY, readings.velocities, is_on_gps_clock=True),
     Feed(WHEEL, readings.wheel_speeds, "wheel"),
+    Feed(HEADING, readings.headings, "heading", is_on_gps_clock=True),
+    Feed(EXTERNAL, readings.external_poses, "external"),
     Feed(IMU, readings.imu_samples, "imu"),
 )
