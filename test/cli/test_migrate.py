@@ -110,14 +110,25 @@ def test_one_filter_in_a_namespace_with_navsat_in_another_file(migrate):
     assert result.launch["velocity_topic"] == "ublox/fix_velocity"
     assert "use_sim_time: true" in Path("ours.yaml").read_text()
     assert "imu1 (compass): there is one IMU input" in result.said
-    assert "odom2 (zed/odom)" in result.said
+    assert result.launch["external_topic"] == "zed/odom"
     assert "frequency: output_rate cannot be" in result.said
+
+
+def test_a_second_antenna_and_slam_get_their_inputs(migrate):
+    sensors = sensor("imu1", "ublox/navheading", "yaw") | sensor("pose0", "slam/pose", "x y yaw")
+    sensors |= sensor("pose1", "amcl_pose", "x y yaw") | IMU | FIXES
+    result = migrate(write("ekf.yaml", {"ekf": ekf("map", **sensors)}))
+    assert result.launch["heading_topic"] == "ublox/navheading"
+    assert result.launch["external_topic"] == "slam/pose"
+    assert result.launch["imu_topic"] == "/xsens/data"
+    assert "pose1 (amcl_pose): only the motion" in result.said
+    assert "heading_offset" in result.said
 
 
 def test_a_ros_1_file_is_converted_too(migrate):
     Path("old.yaml").write_text(yaml.dump(ekf("map", **IMU, publish_tf=False)))
     result = migrate("old.yaml")
-    assert result.settings == Settings(output_rate=25, tf_mode="none")
+    assert result.settings == Settings(output_rate=25, tf_mode="none", gps=False)
     assert "No GPS is set up here" in result.said
 
 
@@ -125,11 +136,12 @@ def test_the_users_text_stays_text(migrate, capsys):
     odd = "a; touch b $(c)\n    gate: 2\u2028    gate: 3"
     values = ekf("map", **sensor("imu0", odd, "ax"), odom_frame=odd, **{odd: 1})
     result = migrate(write("ekf.yaml", {odd: values}), out="my robot; $x.yaml")
-    assert result.settings == Settings(output_rate=25, tf_mode="map_to_odom")
+    assert result.settings == Settings(output_rate=25, tf_mode="map_to_odom", gps=False)
     assert result.launch == {"params_file": "my robot; $x.yaml", "fix_topic": "gps/fix"}
     assert main(["migrate", "ekf.yaml"]) == 0
     printed = yaml.safe_load(capsys.readouterr().out)
-    assert printed == {"/**": {"ros__parameters": {"output_rate": 25, "tf_mode": "map_to_odom"}}}
+    ours = {"output_rate": 25, "tf_mode": "map_to_odom", "gps": False}
+    assert printed == {"/**": {"ros__parameters": ours}}
 
 
 @pytest.mark.parametrize(

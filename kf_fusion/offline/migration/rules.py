@@ -73,7 +73,9 @@ _REASONS = {
     "smooth_lagged_data|reset_on_time_jump|print_diagnostics|publish_filtered_gps": "always on",
     "use_local_cartesian": "the map is always east, north and up at the datum, never UTM",
     r"broadcast_(utm|cartesian)_transform\w*": "there is no utm frame: use fromLL and toLL",
-    "magnetic_declination_radians|yaw_offset|use_odometry_yaw": "heading comes from motion",
+    "magnetic_declination_radians|yaw_offset|use_odometry_yaw": (
+        "heading comes from motion, or from heading_topic"
+    ),
     "delay|transform_timeout": "the node never waits: it uses what has arrived",
     "wait_for_datum": "with a datum the node uses it; without, the first fix or the datum service",
     "zero_altitude": "planar publishes a height of zero",

@@ -5,14 +5,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from kf_fusion.offline.migration.nodes import Node
-from kf_fusion.recordings.names import OF_GPS, OF_WHEELS, words
+from kf_fusion.recordings.names import OF_GPS, OF_HEADING, OF_MAPPING, OF_WHEELS, words
 from kf_fusion.recordings.parameters import is_true
 
 _STATES = tuple("x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az".split())  # noqa: SIM905
-_OF_MAPPING = words(
-    "vio?", "vo", "visual", "camera", r"zed\w*", r"t265", "lidar", "laser", "scan", r"\w*slam",
-    "rtabmap", "icp", "lio", "rf2o", "amcl",
-)  # fmt: skip
+_OF_LOCALISER = words("amcl", "uwb", "beacons?", "markers?", r"\w*tags?")
 
 
 class Sensor(NamedTuple):
@@ -30,7 +27,14 @@ class Sensor(NamedTuple):
 
     @property
     def is_of_mapping(self) -> bool:
-        return bool(_OF_MAPPING.search(self.topic))
+        return bool(OF_MAPPING.search(self.topic))
+
+    @property
+    def is_of_two_antennas(self) -> bool:
+        """A compass gives only yaw as well, but from magnetic north."""
+        is_named = self.is_of_gps or OF_HEADING.search(self.topic)
+        has_only_angles = "yaw" in self.fused and self.fused <= {"roll", "pitch", "yaw"}
+        return bool(is_named) and has_only_angles and self.type in ("imu", "pose")
 
 
 class Role(NamedTuple):
@@ -41,15 +45,20 @@ class Role(NamedTuple):
 
 # The first that fits a sensor is its role.
 ROLES = (
+    Role(lambda s: s.is_of_two_antennas, "heading"),
     Role(lambda s: s.type == "imu", "imu"),
     Role(
-        lambda s: s.type == "odom" and s.is_of_gps,
+        lambda s: s.type in ("odom", "pose") and s.is_of_gps,
         reason="fixes go straight into the filter, from fix_topic",
     ),
     Role(lambda s: s.type == "twist" and s.is_of_gps, "gps_velocity"),
     Role(lambda s: s.type == "odom" and not s.is_of_mapping and _moves(s), "wheel"),
     Role(lambda s: s.type == "twist", reason="wheel speed must come as nav_msgs/Odometry"),
-    Role(lambda _: True, reason="poses from other sources are not fused"),
+    Role(
+        lambda s: _OF_LOCALISER.search(s.topic),
+        reason="only the motion of another source's poses is fused, not its place in a map",
+    ),
+    Role(lambda _: True, "external"),
 )
 
 

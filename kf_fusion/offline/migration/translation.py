@@ -35,6 +35,8 @@ def translate(nodes: Nodes) -> Translation:
             if name not in taken:
                 _take_setting(node, name, known.get(name), result)
     result.settings["tf_mode"] = _tf_mode(nodes.filters)
+    if not nodes.navsats and not any(sensor.is_of_gps for _, sensor in sensors):
+        result.settings["gps"] = False
     namespace = [*nodes.filters, *nodes.navsats][0].name.rpartition("/")[0]
     if _ROS_NAME.fullmatch(namespace):
         result.arguments["namespace"] = namespace
@@ -86,12 +88,14 @@ def _tf_mode(filters: list[Node]) -> str:
 
 def _advice(nodes: Nodes, sensors: list[Sensor], result: Translation) -> list[str]:
     replaced = dict.fromkeys(node.name.strip("/") for node in (*nodes.filters, *nodes.navsats))
-    has_gps = nodes.navsats or any(sensor.is_of_gps for sensor in sensors)
+    has_gps = result.settings.get("gps", True)
     headings = [node.values["datum"][2:3] for node in nodes.navsats if "datum" in node.values]
+    has_heading = launch_argument("heading") in result.arguments
     lines = {
         f"Stop launching {', '.join(replaced)}: this one node replaces them.": True,
         "Set fix_topic to what your launch file remaps navsat_transform's gps/fix to.": has_gps,
-        "No GPS is set up here, and kf_fusion needs one: set fix_topic.": not has_gps,
+        "No GPS is set up here, so gps is false. If there is one, remove that and set "
+        "fix_topic.": not has_gps,
         "No IMU is set up here: set imu_topic if there is one.": (
             launch_argument("imu") not in result.arguments
         ),
@@ -99,14 +103,22 @@ def _advice(nodes: Nodes, sensors: list[Sensor], result: Translation) -> list[st
         "The map's x is always east: convert stored poses if that heading was not 0.": (
             "datum" in result.settings and any(headings)
         ),
-        "tf_mode: both publishes odom -> base as well. To keep your odom filter for that, "
-        "set tf_mode: map_to_odom.": result.settings["tf_mode"] == "both",
+        "tf_mode: both publishes odom -> base as well, and what your odom filter published is "
+        "now odometry/local. To keep that filter, set tf_mode: map_to_odom.": result.settings[
+            "tf_mode"
+        ]
+        == "both",
         "Add vehicle: wheeled unless the robot can move sideways.": (
             launch_argument("wheel") in result.arguments
         ),
         "Heading is unknown until the robot moves. If the IMU's yaw is true ENU, "
         "imu_orientation: trust gives one at rest.": any(
             sensor.type == "imu" and "yaw" in sensor.fused for sensor in sensors
+        )
+        and not has_heading,
+        "Set heading_offset unless the antennas' baseline points forward.": has_heading,
+        "Of external_topic only the motion is fused. Publish its child_frame_id on /tf_static.": (
+            launch_argument("external") in result.arguments
         ),
         f"Other nodes are left as they are: {', '.join(nodes.others)}.": nodes.others,
     }
