@@ -13,10 +13,11 @@ _PARTS = {
     "engine": ("engine_time", "run"),
     "replay": ("replay_time", "run"),
     "long": ("long_replay", "run"),
+    "local": ("local_odometry", "run"),
     "accuracy": ("accuracy", "run"),
     "pyins": ("replay_time", "run_beside_pyins"),
 }
-_OFFLINE = ("engine", "replay", "long")
+_OFFLINE = ("engine", "replay", "long", "local")
 _GROUPS = {"offline": _OFFLINE, "all": (*_PARTS, "live")}
 _NAMES = (*_PARTS, "live", *_GROUPS)
 
