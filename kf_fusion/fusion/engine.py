@@ -253,16 +253,19 @@ class Engine:
 
     def _stand_in(self, source: Source, reading: Any) -> int | None:
         """Drive the filter by odometry, if the IMU has been silent through its last readings."""
-        sample = source.stand_in(reading)
-        if sample is None or not self._navigator.takes_stand_in:
+        made_up = source.stand_in(reading)
+        if made_up is None or not self._navigator.takes_stand_in:
             return None
+        sample, scale_sigma = made_up
         if self._alone_since_ns is None or sample.stamp_ns < self._alone_since_ns:
             self._alone_since_ns = sample.stamp_ns
         if sample.stamp_ns - self._alone_since_ns < _STAND_IN_AFTER_NS:
             return None
         stamp_ns = self._clock.lead(source.name, sample.stamp_ns)
         if stamp_ns is not None:
-            self._account(self._navigator.predict_on_wheels(sample._replace(stamp_ns=stamp_ns)))
+            self._account(
+                self._navigator.predict_on_wheels(sample._replace(stamp_ns=stamp_ns), scale_sigma)
+            )
         return stamp_ns
 
     def _follow_locally(self, now_ns: int) -> None:

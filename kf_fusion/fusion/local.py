@@ -35,6 +35,7 @@ from kf_fusion.models.rotations import (
 )
 
 _LONGEST_STEP_S = 2.0
+_LONGEST_COAST_NS = SECOND * 3 // 2
 _FASTEST_TURN = 1.0  # rad/s, where nothing measures it
 _GYRO_IS_HEARD_BELOW = 0.1**2  # variance of the rate, in (rad/s)²
 _RAW_SPEED_SIGMA, _RAW_RATE_SIGMA = 0.1, 0.02  # m/s and rad/s, of odometry that no filter checks
@@ -63,6 +64,7 @@ class LocalOdometry:
         self._position = self._velocity = ZERO
         self._yaw = self._position_sigma = self._yaw_sigma = 0.0
         self._map_yaw: float | None = None
+        self._heard_ns = -math.inf  # odometry
         self._gyro: tuple[State, Quaternion | None] | None = None  # as last calibrated
 
     def follow_filter(self, now_ns: int, imu: InertialFilter, sources: Iterable[Source]) -> bool:
@@ -77,7 +79,8 @@ class LocalOdometry:
             state, integral.between(since_ns, now_ns), imu.model.tuning
         )
         speed_sigma = math.sqrt(abs(min(state.P.item(3, 3), state.P.item(4, 4))))
-        if not (has_speed(state) and len(tracker.bank) == 1) and (raw := _raw(sources, now_ns)):
+        raw = self._raw(sources, now_ns)
+        if raw and not (has_speed(state) and len(tracker.bank) == 1):
             velocity, speed_sigma = raw[0], _RAW_SPEED_SIGMA
         elif not (has_speed(state) or imu.is_placed):
             return False
@@ -108,7 +111,7 @@ class LocalOdometry:
             state, mounting = self._gyro
             rate = true_rate(state.x.tolist(), rotate(mounting or IDENTITY, sample.angular_rate))
             gyro = rotate(state.mounting, rate)
-        raw = _raw(sources, now_ns)
+        raw = self._raw(sources, now_ns)
         if raw is None or (gyro is None and raw[1] is None):
             return False
         rate = gyro or (0.0, 0.0, raw[1] or 0.0)
@@ -139,6 +142,14 @@ class LocalOdometry:
         motion = self._position, self._velocity, self._orientation, self._motion.rate
         return Estimate(self.stamp_ns, *motion, covariance, self._motion.rate_sigma**2 + 1e-4, True)
 
+    def _raw(self, sources: Iterable[Source], now_ns: int) -> tuple[Vector, float | None] | None:
+        """Odometry's own word. While it starts again after a reset, the motion is taken to last."""
+        if raw := next(filter(None, (source.own_motion(now_ns) for source in sources)), None):
+            self._heard_ns = now_ns
+        elif 0 <= now_ns - self._heard_ns < _LONGEST_COAST_NS:
+            return self._motion.velocity, self._motion.rate[2]
+        return raw
+
     def _seconds_to(self, now_ns: int) -> float:
         seconds = 0.0 if self.stamp_ns is None else (now_ns - self.stamp_ns) / SECOND
         return seconds if 0 < seconds <= _LONGEST_STEP_S else 0.0
@@ -163,7 +174,3 @@ class LocalOdometry:
         drift = math.hypot(*velocity) * (_SCALE_SIGMA + min(self._yaw_sigma, 1.0))
         self._position_sigma += (drift + _LASTING_SHARE * motion.speed_sigma) * seconds
         self.stamp_ns, self._motion, self._velocity, self._map_yaw = now_ns, motion, velocity, None
-
-
-def _raw(sources: Iterable[Source], now_ns: int) -> tuple[Vector, float | None] | None:
-    return next(filter(None, (source.own_motion(now_ns) for source in sources)), None)

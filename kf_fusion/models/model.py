@@ -40,7 +40,7 @@ class State(NamedTuple):
     velocity_correction: Vector = ZERO  # by updates, since the last prediction
     movement: Movement = Movement.MOVING
     adaptation: Any = None  # of a model that learns its noises
-    recent_push: Vector = ZERO  # the change of velocity that the IMU has felt of late
+    recent_push: Vector = ZERO  # the change of velocity of late
     creep_sigma: float = 0.0  # the speed that a standstill has not ruled out
     usual_velocity: Any = None  # how this hypothesis has seen the vehicle move
     is_rival: bool = False  # it doubts the measured heading, and goes by motion alone

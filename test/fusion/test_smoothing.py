@@ -77,3 +77,10 @@ def test_each_pass_of_a_looping_bag_is_smoothed_alike():
     _, smooth = forward_and_back(lambda stream: list(stream) * 2, duration=20)
     first, second = (row for row in smooth.rows if row.stamp_ns == smooth.row_at(15).stamp_ns)
     assert first.position == pytest.approx(second.position)
+
+
+def test_with_no_heading_the_base_may_be_anywhere_around_its_antenna():
+    arm = {"antenna_position": (1.0, 0.0, 0.5)}
+    drive = {"speed": 0, "duration": 8, "gps_sigma": 0.02, "start_heading": 200, **arm}
+    _, smooth = forward_and_back(settings=arm, imu_orientation="absent", **drive)
+    assert smooth.nees(1) < 3

@@ -28,7 +28,7 @@ from kf_fusion.fusion.sources.source import (
 from kf_fusion.fusion.sources.standstill import Rest
 from kf_fusion.fusion.timing.clock import IMU_GAP_NS, MAX_CLOCK_OFFSET_S
 from kf_fusion.fusion.tracking.history import Event
-from kf_fusion.models.inertial.calibration import clock_as_published
+from kf_fusion.models.inertial.calibration import weighed_clock
 from kf_fusion.models.inertial.layout import CLOCK, POSITION, VELOCITY, YAW
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensors import yaw_rate
@@ -51,6 +51,7 @@ from kf_fusion.models.rotations import (
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
 _LONGEST_BRIDGE_S = 2.0, 10.0  # of a dropout, with fixes to start from instead and without
+_HAND_OVER_S = 0.6  # of doubt about the heading, while another filter takes over
 _PARKED_RATE = 0.05  # rad/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
 
@@ -79,7 +80,9 @@ class InertialFilter(ImuFilter):
     @property
     def published_offset_s(self) -> float:
         state = self.tracker.state if self.tracker else self._next.learnt
-        return _limited(clock_as_published(state, self.model.tuning)[0]) if state else 0.0
+        if state is None:
+            return 0.0
+        return _limited(state.x.item(CLOCK) - weighed_clock(state, self.model.tuning).withheld)
 
     def add(self, sample: Imu) -> None:
         stamp_ns, acceleration, rate, _, _ = sample
@@ -104,7 +107,7 @@ class InertialFilter(ImuFilter):
             outcomes += self._constrain(stamp_ns, self.integral.between(since_ns, stamp_ns).means())
         if self.tracker is None:
             self._start_without_fix(stamp_ns)
-        elif self._is_seeking and len(self.tracker.bank) > 1 and self._offered_heading():
+        elif self._is_searching() and self._offered_heading():
             self._start_again(stamp_ns)
         elif stamp_ns - self._reviewed_ns >= SECOND:
             self._reviewed_ns = stamp_ns
@@ -128,6 +131,8 @@ class InertialFilter(ImuFilter):
                 self.stop()
         elif self.tracker and not (self.is_placed or measurement.is_odometry):
             return None
+        elif measurement.lesson.shows_heading and self._is_searching():
+            return None  # the next tick starts from it, with its rivals
         if judgement := super().apply(pending):
             self._aiding.note(pending.due_ns, measurement, judgement)
             if measurement.is_odometry:
@@ -165,7 +170,7 @@ class InertialFilter(ImuFilter):
         if self.tracker and self.is_placed:
             state, is_sole = self.tracker.state, len(self.tracker.bank) == 1
             self._next.resume = self.tracker.stamp_ns, state
-            doubt = Dropout(1.0, self._fastest_turn, state.movement is Movement.STILL)
+            doubt = Dropout(_HAND_OVER_S, self._fastest_turn, state.movement is Movement.STILL)
             self._next.heading = doubt.heading_after(state, 0.0) if is_sole else None
         self.stop()
 
@@ -177,7 +182,12 @@ class InertialFilter(ImuFilter):
             P[range(VELOCITY.stop), range(VELOCITY.stop)] += (seconds**4 / 4,) * 3 + (
                 seconds**2,
             ) * 3
+            heading, turn = self._next.heading, rotate(self.imu_rotation or IDENTITY, self._rate)[2]
+            if heading:
+                self._next.heading = heading._replace(yaw=heading.yaw + turn * seconds)
             self._start(State(x, P), stamp_ns)
+            if self.tracker is None:
+                self._next.heading = heading
         elif self._aiding.has_odometry(stamp_ns) and (
             states := self._levelled(OWN_ORIGIN, stamp_ns, OWN_HEADING)
         ):
@@ -265,6 +275,9 @@ class InertialFilter(ImuFilter):
             self._mounting.report(state)
             warn_of_limits(state, self._notices)
         return outcomes
+
+    def _is_searching(self) -> bool:
+        return self._is_seeking and self.tracker is not None and len(self.tracker.bank) > 1
 
     def _offered_heading(self) -> HeadingFix | None:
         return next(filter(None, (source.heading() for source in self._sources)), None)

@@ -52,6 +52,7 @@ class Navigator:
         self.imu: ImuFilter | None = None
         self.is_on_wheels = False  # whether they stand in for the IMU
         self._resting: ImuFilter | None = None  # the IMU's own filter, meanwhile
+        self._wheel_scale_sigma = 0.0  # of their yaw rate, when they took over
         self._inspection = ImuInspection(settings, notices)
         self._imu_kind: tuple[object, ...] = ()  # what the inspection has found
         self._early: list[Imu] = []  # until it has
@@ -104,12 +105,12 @@ class Navigator:
     def takes_stand_in(self) -> bool:
         return self._settings.model in ("auto", "inertial")
 
-    def predict_on_wheels(self, sample: Imu) -> list[Outcome]:
+    def predict_on_wheels(self, sample: Imu, scale_sigma: float) -> list[Outcome]:
         """The same by a sample that odometry has made up, because the IMU is silent."""
         if not self.is_on_wheels:
             if self._settings.model == "auto":
                 self._choose("inertial", "the wheels give a yaw rate, and stand in for the IMU")
-            self._resting = self.imu
+            self._resting, self._wheel_scale_sigma = self.imu, scale_sigma
             parts = (
                 self._wheel_model(),
                 self._settings,
@@ -213,7 +214,7 @@ class Navigator:
     def _outcome(self, pending: Pending, with_imu: Judgement | None) -> Outcome:
         """The judgement that counts is that of the filter being published."""
         alone = pending.on_gps_alone
-        is_in_charge = self.imu and (self.imu.is_in_charge or not self.imu.is_placed)
+        is_in_charge = alone is None or (self.imu and self.imu.is_in_charge)
         judgement = with_imu if with_imu and is_in_charge else alone
         return Outcome(pending.source, pending.measurement, judgement, alone, self.clock_offset_ns)
 
@@ -227,7 +228,7 @@ class Navigator:
     def _wheel_model(self) -> Inertial:
         model = REGISTRY["inertial"](self._settings, self.mounting).imu
         assert isinstance(model, Inertial)
-        return Inertial(on_wheels(model.tuning))
+        return Inertial(on_wheels(model.tuning, self._wheel_scale_sigma))
 
     def _filters(self) -> Filters:
         # Until auto has chosen, the fallback of the inertial model keeps all three axes.

@@ -65,7 +65,7 @@ REGISTRY: dict[str, Callable[[Settings, Mounting], Filters]] = {
 }
 
 
-def on_wheels(tuning: Tuning) -> Tuning:
+def on_wheels(tuning: Tuning, scale_sigma: float) -> Tuning:
     """For when the wheels stand in for the IMU.
 
     They feel no push, and their turn is off by the track's width or by skid steering.
@@ -77,6 +77,6 @@ def on_wheels(tuning: Tuning) -> Tuning:
         gyro_noise=0.005,
         gyro_bias_sigma=0.005,
         gyro_bias_walk=2e-4,
-        gyro_scale_sigma=0.2,
+        gyro_scale_sigma=scale_sigma,
         imu_position=ZERO,
     )

@@ -41,7 +41,8 @@ class GpsVelocity(Source):
         self._travel = Travel(least_s=1.0)
         self._bad_legs = self._bad_since_ns = self._last_ns = 0
         self._first_course: float | None = None
-        self._is_proven = self._is_swapped = False
+        self._is_proven = False
+        self._for_swapped = 0.0  # metres of evidence that north and east are
         self._mean = 0j
 
     def check(self, reading: Velocity) -> Velocity | str:
@@ -80,12 +81,12 @@ class GpsVelocity(Source):
             self._is_proven |= turn > _TURN_TO_PROVE and not self.standing.stops
             return
         if not self._bad_legs:
-            self._bad_since_ns = stamp_ns
+            self._bad_since_ns, self._for_swapped = stamp_ns, 0.0
         self._bad_legs += 1
+        self._for_swapped += tolerance - abs(leg.by_fixes - 1j * leg.by_sensor.conjugate())
         # Once it has proved itself, the fixes are the likelier to be wrong, for a while.
         patience_ns = 2 * self.settings.recovery_time * SECOND * self._is_proven
         if self._bad_legs >= _BAD_LEGS_TO_STOP and stamp_ns - self._bad_since_ns >= patience_ns:
-            self._is_swapped = abs(leg.by_fixes - 1j * leg.by_sensor.conjugate()) < tolerance
             self.has_misled = not self.standing.stops
             self.standing.stop()
 
@@ -97,7 +98,9 @@ class GpsVelocity(Source):
 
     def stop_text(self) -> str:
         seen = (
-            "its north and east look swapped, as in NED" if self._is_swapped else "check its frame"
+            "its north and east look swapped, as in NED"
+            if self._for_swapped > 0
+            else "check its frame"
         )
         return (
             "the GPS velocity contradicts the fixes, so it is set aside. It must be east, north "

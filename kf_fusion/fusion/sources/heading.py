@@ -17,7 +17,6 @@ from kf_fusion.fusion.sources.source import (
 )
 from kf_fusion.models.inertial import sensors
 from kf_fusion.models.inertial.adaptation import Lesson
-from kf_fusion.models.inertial.layout import YAW
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import Movement, Observation, State
@@ -31,14 +30,14 @@ _SHARE_ONE_ERROR = 8  # headings in a row: multipath changes slowly
 _FRESH_NS = SECOND
 _DEAF = 1e6  # the variance that a rival gives it
 _TURN_TO_TELL, _TURN_WITHIN_NS = math.radians(20), 20 * SECOND  # which way it counts
-_OFFSET_STEADY, _OFFSET_SECONDS = math.radians(4), 5  # to be worth advising
-_SURE_YAW_SIGMA = math.radians(4)
+_OFFSET_STEADY, _OFFSET_SECONDS = math.radians(6), 15  # to be worth advising
+_SECONDS_TO_PROVE = 10  # of agreeing with the one hypothesis that motion has left
+_SURE_YAW_SIGMA = math.radians(3)
 
 
 @dataclass
 class AntennaHeading(Measurement):
     fix: HeadingFix
-    has_rivals: bool
 
     needs_attitude, weighs_hypotheses = True, False
     lesson = Lesson(shows_heading=True)
@@ -46,7 +45,7 @@ class AntennaHeading(Measurement):
     def observe(self, model: Inertial, state: State, imu: ImuMean, offset_s: float) -> Observation:
         y, H, R = sensors.heading(state, self.fix)
         R = R * _SHARE_ONE_ERROR + (_LATENCY_S * rotate(state.attitude, imu.rate)[2]) ** 2
-        return Observation(y, H, R + _DEAF if self.has_rivals and state.is_rival else R)
+        return Observation(y, H, R + _DEAF if state.is_rival else R)
 
     def agrees(self, innovation: Innovation, gate: float) -> bool:
         return innovation.y.item(0) ** 2 <= gate**2 * (innovation.S.item(0) % _DEAF)
@@ -67,7 +66,7 @@ class DualAntenna(Source):
         self._now_ns = self._measured_ns = self._agreed_ns = 0
         self._turned = 0.0  # by the gyro, since the mark
         self._mark: Heading | None = None
-        self._offset, self._offset_s = 0.0, 0
+        self._offset, self._offset_s, self._borne_out_s = 0.0, 0, 0
 
     def check(self, reading: Heading) -> Heading | str:
         if not math.isfinite(reading.yaw):
@@ -88,7 +87,7 @@ class DualAntenna(Source):
             self.record.used += 1
             return None
         self._measured_ns = stamp_ns
-        return AntennaHeading(stamp_ns, self._fix(reading), has_rivals=view.hypotheses > 1)
+        return AntennaHeading(stamp_ns, self._fix(reading))
 
     def heading(self) -> HeadingFix | None:
         latest = self._latest
@@ -117,12 +116,13 @@ class DualAntenna(Source):
         if not latest or self._is_wrong or stamp_ns - latest.stamp_ns > _FRESH_NS:
             return
         if not self.standing.is_stopped:
-            self._is_proven |= (
-                is_sole and self._counts_right and stamp_ns - self._agreed_ns < _FRESH_NS
-            )
+            is_borne_out = is_sole and self._counts_right and stamp_ns - self._agreed_ns < _FRESH_NS
+            self._borne_out_s = self._borne_out_s + 1 if is_borne_out else 0
+            self._is_proven |= self._borne_out_s >= _SECONDS_TO_PROVE
             self._offset_s = 0
         elif is_sole or state.is_rival:
-            if not self._is_proven and state.P.item(YAW, YAW) < _SURE_YAW_SIGMA**2:
+            _, H, _ = sensors.heading(state, self._fix(latest))
+            if not self._is_proven and H.dot(state.P).dot(H.T).item() < _SURE_YAW_SIGMA**2:
                 self._check_offset(wrap(self._fix(latest).yaw - yaw_of(state.orientation)))
         elif stamp_ns - self._agreed_ns > self.settings.recovery_time * SECOND:
             # Nothing but its own earlier word speaks against it.

@@ -100,4 +100,5 @@ class Odometry(Source):
         if view and view.state and view.feels_motion:
             ahead = cmath.rect(1, yaw_of(view.state.orientation))
             self._travel.move(measured.stamp_ns, complex(forward, sideways) * ahead)
-            measured.must_wait = view.hypotheses > 1 and view.speed()[1] > _SETTLED_SPEED_SIGMA
+            could_mislead = view.hypotheses > 1 and abs(forward) > _SETTLED_SPEED_SIGMA
+            measured.must_wait = could_mislead and view.speed()[1] > _SETTLED_SPEED_SIGMA

@@ -178,8 +178,8 @@ class Source:
         """The base's velocity in its own axes, and its yaw rate, for when no filter knows them."""
         return None
 
-    def stand_in(self, reading: Any) -> Imu | None:
-        """The sample that an IMU on the base would have sent, if the reading can tell."""
+    def stand_in(self, reading: Any) -> tuple[Imu, float] | None:
+        """The sample that an IMU on the base would have sent, and the sigma of its rate's scale."""
         return None
 
     def see_fix(self, stamp_ns: int, fix: PositionFix, used: bool) -> None:

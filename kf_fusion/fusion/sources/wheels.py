@@ -68,15 +68,16 @@ class Wheels(Odometry):
             reading = reading._replace(yaw_rate=None)
         return size_flaw(math.hypot(reading.speed, reading.sideways), MAX_SPEED) or reading
 
-    def stand_in(self, reading: WheelSpeed) -> Imu | None:
+    def stand_in(self, reading: WheelSpeed) -> tuple[Imu, float] | None:
         turn = reading.yaw_rate
         self._has_turned |= bool(turn)
         self._has_moved |= abs(reading.speed) > MOVING
         # Some drivers always send zero.
         if turn is None or (self._has_moved and not self._has_turned and self.settings.gps):
             return None
+        turn, scale_sigma = self._calibration.rescaled(turn)
         force = (-reading.sideways * turn, reading.speed * turn, GRAVITY)
-        return Imu(reading.stamp_ns, force, (0.0, 0.0, turn))
+        return Imu(reading.stamp_ns, force, (0.0, 0.0, turn)), scale_sigma
 
     def measure(
         self, reading: WheelSpeed, stamp_ns: int, view: FilterView

@@ -62,6 +62,8 @@ def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[flo
         is_plausible = log_weight - top > _PRUNE_BELOW + _RIVAL_LOG_WEIGHT * state.is_rival
         if not kept or (is_plausible and not any(_agree(state, other.state) for other in kept)):
             kept.append(Hypothesis(state, log_weight - top, label))
+    if len(kept) == 1 and kept[0].state.is_rival:  # it has won, and may listen again
+        return [Hypothesis(kept[0].state._replace(is_rival=False), 0.0, kept[0].label)]
     return kept
 
 

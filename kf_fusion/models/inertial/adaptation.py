@@ -49,7 +49,8 @@ _MOST = np.square([50, 30, 30, 30, 100, 300, 3, 20])
 # too small hardly shows in the likelihood, so doubt in proportion alone would never find it.
 _RELATIVE_DOUBT = np.array([2.5, 1.5, 1.0, 1.5, 1.5, 1.5, 1, 1.5])
 _LEAST_DOUBT = np.array([0, 0, 0, 0, 80, 30, 0, 0])
-_WARM_UP_S = 10.0  # of motion: misses before that come of the start, not of noise
+# Misses in the first seconds under way come of the heading and the clock, not of noise.
+_WARM_UP_S, _UNDER_WAY = 10.0, 0.2  # and m/s
 _WIDENING_PER_LOG = 0.2
 _MEMORY_S = 60.0
 _LARGEST_STEP = 0.1  # of the doubt, so that one burst of misses teaches little
@@ -91,9 +92,9 @@ class Adaptation(NamedTuple):
     def paused(self) -> "Adaptation":
         return self._replace(dx=None, dP=None) if self.dx is not None else self
 
-    def predicted(self, F: Array, Q: Array, dt: float) -> "Adaptation":
-        if self.moved_s < _WARM_UP_S:
-            return self._replace(moved_s=self.moved_s + dt)
+    def predicted(self, F: Array, Q: Array, dt: float, speed: float) -> "Adaptation":
+        if self.moved_s < _WARM_UP_S and speed > _UNDER_WAY:
+            return Adaptation(self.factors, moved_s=self.moved_s + dt)
         if self.dx is None or self.dP is None:
             dx, dP = np.zeros((len(Noise), SIZE)), np.zeros((len(Noise), SIZE, SIZE))
         else:
@@ -101,7 +102,7 @@ class Adaptation(NamedTuple):
         dP.reshape(-1)[_DRIVEN_IN_DP] += Q.take(_DRIVEN_IN_Q)
         kept = math.exp(-dt / _MEMORY_S)
         return Adaptation(
-            self.factors, self.score * kept, self.information * kept, dx, dP, self.moved_s + dt
+            self.factors, self.score * kept, self.information * kept, dx, dP, self.moved_s
         )
 
     def updated(

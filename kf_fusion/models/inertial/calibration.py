@@ -7,9 +7,7 @@ output is always worked out from the place that was stated.
 """
 
 import math
-from collections.abc import Iterator
-
-import numpy as np
+from typing import NamedTuple
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.models.inertial.layout import CLOCK, MOUNTING, Tuning
@@ -20,44 +18,57 @@ MOUNTING_SIGMA = 0.05  # rad
 
 _LOG_ODDS_TO_WIN = (0.5, 2.0)  # the published value fades over between these
 _LOG_PRIOR_ODDS = -1.0
+_PLAIN_FIX_M, _MOST_MORE_LOG_ODDS = 0.3, 4.0
+_YAW = MOUNTING.stop - 1
 
 
-def as_published(state: State, tuning: Tuning) -> tuple[Array, Array]:
-    """The change that takes the state to what is published, and the covariance about that."""
-    change, P = np.zeros(len(state.x)), state.P
-    for index, value, prior_sigma in _parameters(state, tuning):
-        value, variance = value + change.item(index), P.item(index, index)
-        withheld, error, _ = _withheld(value, variance, prior_sigma)
-        if error != variance:
-            slope = P[index] / variance
-            change -= slope * withheld
-            P = P + slope[:, None] * (slope * (error - variance))
-    return change, P
+class Weighing(NamedTuple):
+    withheld: float  # the part of an estimate that is not published
+    error: float  # the mean square error of what is
+    free: float  # the chance that the stated value is wrong
 
 
-def clock_as_published(state: State, tuning: Tuning) -> tuple[float, float]:
-    """The offset, and the chance that it is not as stated."""
-    offset = state.x.item(CLOCK)
-    withheld, _, free = _withheld(offset, state.P.item(CLOCK, CLOCK), tuning.clock_offset_sigma)
-    return offset - withheld, free
+def as_published(state: State, tuning: Tuning) -> tuple[Array | None, Array, float]:
+    """The change that takes the state to what is published, and the covariance about that.
 
-
-def _withheld(value: float, variance: float, prior_sigma: float) -> tuple[float, float, float]:
-    """How much of an estimate is not published, the mean square error of what is, and the chance
-    that the stated value is wrong.
+    The change is None if there is none. Last comes the chance that the clock is not as stated.
     """
+    change, P, clock = None, state.P, weighed_clock(state, tuning)
+    if clock.error != P.item(CLOCK, CLOCK):
+        change, P = _withheld(P, CLOCK, clock)
+    yaw = to_rotation_vector(state.mounting)[2] + (0.0 if change is None else change.item(_YAW))
+    mounting = _weighed(yaw, P.item(_YAW, _YAW), MOUNTING_SIGMA, 0.0)
+    if mounting.error != P.item(_YAW, _YAW):
+        more, P = _withheld(P, _YAW, mounting)
+        change = more if change is None else change + more
+    return change, P, clock.free
+
+
+def weighed_clock(state: State, tuning: Tuning) -> Weighing:
+    """Good fixes have more to lose by a false offset, and soon show a true one: they ask more."""
+    variance = state.P.item(CLOCK, CLOCK)
+    if variance <= 0:
+        return Weighing(0.0, variance, 0.0)
+    position_variance = state.P.item(0, 0) - state.P.item(0, CLOCK) ** 2 / variance
+    sharpness = math.log(_PLAIN_FIX_M**2 / max(position_variance, 1e-12))
+    more_odds = min(max(sharpness, 0.0), _MOST_MORE_LOG_ODDS)
+    return _weighed(state.x.item(CLOCK), variance, tuning.clock_offset_sigma, more_odds)
+
+
+def _weighed(value: float, variance: float, prior_sigma: float, more_odds: float) -> Weighing:
     if variance <= 0 or not prior_sigma:
-        return 0.0, variance, 0.0
+        return Weighing(0.0, variance, 0.0)
     log_odds = (value * value / variance + math.log(min(variance / prior_sigma**2, 1.0))) / 2
     low, high = _LOG_ODDS_TO_WIN
-    withheld = min(max((high - log_odds) / (high - low), 0.0), 1.0) * value
+    if log_odds >= high + more_odds:
+        return Weighing(0.0, variance, 1.0)
+    withheld = min((high + more_odds - log_odds) / (high - low), 1.0) * value
     free = 1 / (1 + math.exp(-log_odds - _LOG_PRIOR_ODDS))
     error = free * (variance + withheld**2) + (1 - free) * (value - withheld) ** 2
-    return withheld, error if log_odds < high else variance, free
+    return Weighing(withheld, error, free)
 
 
-def _parameters(state: State, tuning: Tuning) -> Iterator[tuple[int, float, float]]:
-    """Where each is in the state, its value, and its sigma at the start."""
-    yield CLOCK, state.x.item(CLOCK), tuning.clock_offset_sigma
-    _, _, yaw = to_rotation_vector(state.mounting)
-    yield MOUNTING.stop - 1, yaw, MOUNTING_SIGMA
+def _withheld(P: Array, index: int, weighing: Weighing) -> tuple[Array, Array]:
+    variance = P.item(index, index)
+    slope = P[index] / variance
+    return slope * -weighing.withheld, P + slope[:, None] * (slope * (weighing.error - variance))

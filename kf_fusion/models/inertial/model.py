@@ -8,7 +8,7 @@ import numpy as np
 from kf_fusion.filters.kalman import Array, Innovation, correct
 from kf_fusion.models.inertial import output, sensors, strapdown
 from kf_fusion.models.inertial.adaptation import NO_LESSON, Lesson, Noise
-from kf_fusion.models.inertial.calibration import as_published, clock_as_published
+from kf_fusion.models.inertial.calibration import as_published
 from kf_fusion.models.inertial.layout import (
     ARM,
     ATTITUDE,
@@ -57,11 +57,12 @@ class Inertial(Model):
     def update(self, state: State, innovation: Innovation, lesson: Lesson = NO_LESSON) -> State:
         """States that only motion can show get no gain without it, or noise would mislead them.
 
+        The clock shows only in how the fixes follow a true change of velocity.
         Joseph's form keeps the covariance true for any gain.
         """
         if state.movement is Movement.STILL:
             innovation.PHt[_SHOWN_BY_MOTION[lesson.shows_heading :]] = 0.0
-        elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2:
+        elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2 or not strapdown.is_pushed(state):
             innovation.PHt[CLOCK] = 0.0
         change, P, gain = correct(state.P, innovation)
         adaptation, P = state.adaptation.updated(innovation, gain, P, lesson)
@@ -96,11 +97,7 @@ class Inertial(Model):
         return error
 
     def locator(self, state: State) -> Locator:
-        return output.locator(
-            self.published(state), self.tuning, clock_as_published(state, self.tuning)[1]
-        )
-
-    def published(self, state: State) -> State:
-        """The state with its calibration as stated, except where the data has shown otherwise."""
-        change, P = as_published(state, self.tuning)
-        return state if P is state.P else self.shifted(state, change, P)
+        """It is of the state with its calibration as stated, but where the data shows otherwise."""
+        change, P, clock_is_free = as_published(state, self.tuning)
+        published = state if change is None else self.shifted(state, change, P)
+        return output.locator(published, self.tuning, clock_is_free)

@@ -50,8 +50,9 @@ from kf_fusion.models.rotations import (
 _EARTH_RADIUS = 6.371e6
 _CLOCK_WALK = 0.0005  # s/√s: enough to follow a crystal's drift of 50 parts in a million
 _GYRO_SCALE_WALK = 2e-4  # 1/√s: next to nothing, until it is learnt to be more
+_LEAST_PUSH = 0.3  # m/s
 _LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
-_PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 0.7
+_PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 1.0
 _JITTER_SHARE = 0.5  # of the gyro's change from sample to sample, taken for noise
 
 _TRANSITION = Pattern(
@@ -119,12 +120,17 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     x, attitude, step = _integrated(state, motion, tuning)
     kept, renewed = wander_step(motion.dt, tuning.gps_wander_time)
     x[WANDER] *= kept
-    push, untold = _untold_velocity(state, step)
-    F = _transition(state, step, kept, untold, tuning)
+    change = add(add(step.gained, state.velocity_correction), UP, -GRAVITY * step.dt)
+    push = add(change, state.recent_push, math.exp(-step.dt / _PUSH_MEMORY_S))
+    F = _transition(state, step, kept, tuning)
     adaptation = state.adaptation
     Q = _noise(step, motion.jitter, renewed, tuning, adaptation.factors.tolist())
     is_learning = tuning.adaptive and state.movement is not Movement.STILL
-    adaptation = adaptation.predicted(F, Q, motion.dt) if is_learning else adaptation.paused()
+    adaptation = (
+        adaptation.predicted(F, Q, motion.dt, math.hypot(x.item(3), x.item(4)))
+        if is_learning
+        else adaptation.paused()
+    )
     carried = (
         state.movement,
         adaptation,
@@ -136,19 +142,11 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     return State(x, propagate(state.P, F, Q), attitude, state.mounting, ZERO, *carried), F
 
 
-def _untold_velocity(state: State, step: _Step) -> tuple[Vector, Vector]:
-    """The recent push, and the part of the change in velocity that says nothing of the clock.
-
-    The clock offset shows in how the fixes follow a change of velocity. The estimate's own wobble
-    must not count as one, or the offset drifts. So only what the IMU felt counts, and only while
-    it has lately added up to more than the doubt about the velocity.
-    """
-    felt = add(step.gained, UP, -GRAVITY * step.dt)
-    push = add(felt, state.recent_push, math.exp(-step.dt / _PUSH_MEMORY_S))
+def is_pushed(state: State) -> bool:
+    """Whether the velocity has lately changed by more than the estimate's own wobble."""
     sigma = math.sqrt(abs(state.P.item(3, 3) + state.P.item(4, 4)) / 2)
-    least = sigma * (_PUSH_SIGMAS + sigma / _LINEAR_SPEED_SIGMA)
-    told = min(max(math.hypot(*push[:2]) / (least + 1e-9) - 1, 0.0), 1.0)
-    return push, add(state.velocity_correction, felt, 1 - told)
+    least = _LEAST_PUSH + sigma * (_PUSH_SIGMAS + sigma / _LINEAR_SPEED_SIGMA)
+    return math.hypot(*state.recent_push[:2]) > least
 
 
 def _integrated(state: State, motion: Motion, tuning: Tuning) -> tuple[Array, Quaternion, _Step]:
@@ -180,21 +178,19 @@ def _integrated(state: State, motion: Motion, tuning: Tuning) -> tuple[Array, Qu
     )
 
 
-def _transition(
-    state: State, step: _Step, wander_kept: float, untold: Vector, tuning: Tuning
-) -> Array:
+def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -> Array:
     dt, axes, felt_turn, turn, gained, moved, arm = step
     columns = tuple(zip(*axes, strict=True))
     by_bias = [-dt * entry for row in axes for entry in row]
     lever = scaled(gained, dt / 2)
-    # Counting the updates' corrections as motion keeps the filter from finding heading in them
-    # (first-estimate Jacobians).
+    # Counting the updates' corrections as motion keeps the filter from finding heading and clock
+    # offset in them (first-estimate Jacobians).
     correction = state.velocity_correction
     F = _TRANSITION.filled(
         (dt, dt, dt),  # position by velocity
         *skew(scaled(add(moved, correction, dt), -1.0)),  # by attitude
         [entry * dt / 2 for entry in by_bias],  # by accelerometer bias
-        scaled(untold, -1.0),  # by clock
+        scaled(correction, -1.0),  # by clock
         *[cross(turn, column) for column in columns],  # by arm
         *skew(scaled(add(gained, correction), -1.0)),  # velocity by attitude
         by_bias,  # by accelerometer bias

@@ -7,6 +7,7 @@ from kf_fusion.fusion.readings import SECOND
 from kf_fusion.models.measurements import PositionFix
 
 _TELLING_SIGMAS = 7.0  # a leg is this long, so that an error of half its length shows
+_PLAIN_SIGMAS = 4.0  # or else its two lengths differ by this much
 _LEAST_LEG_M = 2.0  # less is within the swing of an antenna
 _LONGEST_LEG_NS = 60 * SECOND
 _LONGEST_SILENCE_NS = SECOND * 5 // 2
@@ -44,9 +45,13 @@ class Travel:
         if self._start and 0 < stamp_ns - self._start[0] < _LONGEST_LEG_NS:
             start_ns, start, start_white = self._start
             wandered = fix.wander[0] ** 2 * (stamp_ns - start_ns) / SECOND / _WANDER_TIME_S
-            enough = max(_TELLING_SIGMAS * math.sqrt(white + start_white + wandered), _LEAST_LEG_M)
+            sigma = math.sqrt(white + start_white + wandered)
             leg = Leg(place - start, self._way + ahead)
-            if stamp_ns - start_ns < self._least_ns or max(map(abs, leg)) < enough:
+            shorter, longer = sorted(map(abs, leg))
+            is_telling = (
+                longer > _TELLING_SIGMAS * sigma or longer - shorter > _PLAIN_SIGMAS * sigma
+            )
+            if stamp_ns - start_ns < self._least_ns or longer < _LEAST_LEG_M or not is_telling:
                 return None
         self._start, self._way = (stamp_ns, place, white), -ahead
         return leg

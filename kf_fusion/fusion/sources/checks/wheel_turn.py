@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-_SIGMAS = (0.3, 0.005)  # of k, and of c in rad/m
+_SIGMAS = (0.25, 0.005)  # of k, and of c in rad/m
 _LEAST_SCALE = 0.3  # under it the driver sends zeros, or counts the other way
 _SLIP_SHARE = 0.1  # of a turn, by which k changes from one to the next
 _LEAST_SIGMA = 0.001  # rad/s
@@ -30,6 +30,11 @@ class TurnCalibration:
         self._fit = self._fit + gain * (miss / expected)
         self._covariance = self._covariance - np.outer(gain, gain) / expected
         self._noise += (miss * miss * self._noise / expected - self._noise) / _MEMORY
+
+    def rescaled(self, reported: float) -> tuple[float, float]:
+        """The yaw rate, and the sigma of its scale."""
+        scale = max(self._fit.item(0), _LEAST_SCALE)
+        return reported / scale, math.sqrt(abs(self._covariance.item(0))) / scale + _SLIP_SHARE / 5
 
     def corrected(self, reported: float, speed: float) -> tuple[float, float] | None:
         """The yaw rate, and a variance that allows for the same error coming again and again."""
