@@ -19,7 +19,7 @@ def replayed(seconds: int) -> Usage:
 
 
 def run(quick: bool) -> None:
-    seconds, labels = (60, ("10 min", "1 min")) if quick else (360, ("1 h", "6 min"))
+    seconds, labels = (60, ("10 min", "1 min")) if quick else (240, ("40 min", "4 min"))
     needed = 10 * seconds * _DISK_BYTES_A_SECOND
     if shutil.disk_usage(tempfile.gettempdir()).free < needed:
         raise Skipped(f"it needs {needed / 1e9:.1f} GB of disk: set TMPDIR to a place with room")
