@@ -186,7 +186,9 @@ def test_a_slipping_wheel_is_gated():
     spinning = change(WheelSpeed, lambda wheel: wheel._replace(speed=wheel.speed + 3), 40, 43)
     story = Story(spinning, wheel_rate=20, outages=(38, 48), settings=WHEELED, **BIASED)
     # Three seconds of slip, and two on trial before they are taken back.
-    assert sum(story.dropped("wheel").values()) == pytest.approx(100, abs=15)
+    assert story.dropped("wheel")["outlier"] + story.dropped("wheel")["set aside"] == pytest.approx(
+        100, abs=15
+    )
     assert story.warnings == ["wheel_stopped"]
     assert story.said("wheel_back")
     assert story.worst(38, 48) < 2

@@ -160,11 +160,15 @@ def test_so_does_any_damage_to_a_drive_and_the_smoother_survives_it(configuratio
 
 
 def size_of(root):
-    """Bytes in the data that an object holds, leaving out code and what that refers to."""
+    """Bytes in the data that an object holds, leaving out code and what that refers to.
+
+    Stacks of derivatives are left out too: each step has one, and a few steps more or less in the
+    history would hide a leak.
+    """
     seen, pending, size = set(), [root], 0
     while pending:
         item = pending.pop()
-        if id(item) not in seen and not callable(item):
+        if id(item) not in seen and not callable(item) and getattr(item, "ndim", 0) != 3:
             seen.add(id(item))
             size += sys.getsizeof(item)
             pending += gc.get_referents(item)

@@ -48,7 +48,8 @@ def test_output_is_finite_and_no_lock_out_lasts(recorded, name):
 
 
 def test_at_rest_the_speed_stays_low_while_the_fixes_wander(recorded):
-    rows, _, _ = replayed(recorded("bags/ros2_erp42_still"))
+    rows, _, said = replayed(recorded("bags/ros2_erp42_still"))
+    assert "gps_velocity_stopped" not in said
     assert max(math.hypot(*row.velocity) for row in rows) < 0.1
 
 

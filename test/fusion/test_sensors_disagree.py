@@ -175,7 +175,7 @@ def test_a_gps_velocity_in_another_frame_is_set_aside_by_name(model, frame):
     story = Story(change(Velocity, wrong), gps_velocity=True, **drive)
     (said,) = story.said("gps_velocity_stopped")
     assert ("NED" in said) == (frame == "ned")
-    assert story.rms(25) < 1.3 * Story(**drive).rms(25)
+    assert story.rms(25) < 1.5 * Story(**drive).rms(25)  # the filter has had to start again
 
 
 def test_a_sound_gps_velocity_outlasts_fixes_that_jump():
@@ -265,7 +265,8 @@ def test_a_noisy_accelerometer_is_learnt_unless_that_is_switched_off():
     learnt, held = (Story(settings={"adaptive": adaptive}, **drive) for adaptive in (True, False))
     assert learnt.health.nis < 1.5
     assert learnt.nees(45) < 1.5
-    assert held.nees(45) > 1.5 * learnt.nees(45)
+    assert not learnt.health.gps_only
+    assert held.said("gps_only")
 
 
 def test_how_gently_it_has_moved_bounds_the_drift_in_a_gap():

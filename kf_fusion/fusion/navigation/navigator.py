@@ -142,7 +142,9 @@ class Navigator:
         alone, imu = self.gps.apply(measurement), self.imu
         if imu:
             imu.expect(measurement)
-        offset_s = imu.clock_offset_s if imu and source.on_gps_clock else 0.0
+        offset_s = 0.0
+        if imu and source.on_gps_clock:
+            offset_s = imu.clock_offset_s if measurement.sees_clock else imu.published_offset_s
         due_ns = stamp_ns + round(offset_s * SECOND)
         seed = self.gps.tracker.state if self.gps.tracker else None
         pending = Pending(due_ns, next(self._order), offset_s, source, measurement, alone, seed)

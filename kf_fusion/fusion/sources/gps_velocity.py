@@ -13,7 +13,7 @@ from kf_fusion.models.model import Model, Observation, State
 from kf_fusion.models.motion import ImuMean
 
 _LEAST_SIGMA = 0.03  # m/s, whatever is claimed
-_MEAN_OVER_S, _LEAST_CREEP, _CREEP_SIGMAS = 4.0, 0.1, 4.0  # s, m/s
+_MEAN_OVER_S, _LEAST_CREEP, _CREEP_SIGMAS = 4.0, 0.15, 4.0  # s, m/s
 _LEG_TOLERANCE = 0.4  # of the leg's length
 _BAD_LEGS_TO_STOP = 3  # in a row: one wild fix spoils two
 _TURN_TO_PROVE = math.radians(30)  # on one course, a wrong frame may agree by chance
@@ -26,7 +26,7 @@ class AntennaVelocity(Measurement):
     shows_motion: bool = False
     on_trial: bool = False
 
-    measures_speed = True
+    measures_speed = sees_clock = True
 
     def observe(self, model: Model, state: State, imu: ImuMean, offset_s: float) -> Observation:
         return model.observe(state, self.fix, imu, offset_s)

@@ -21,7 +21,7 @@ from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import Movement, Observation, State
 from kf_fusion.models.motion import ImuMean
-from kf_fusion.models.rotations import rotate, wrap, yaw_of
+from kf_fusion.models.rotations import rotate, wrap
 
 _USUAL_SIGMA, _LEAST_SIGMA = math.radians(1), math.radians(0.5)
 _INVALID_VARIANCE = 1.0  # rad²: ublox sends 1000, and Septentrio −1
@@ -48,7 +48,12 @@ class AntennaHeading(Measurement):
         return Observation(y, H, R + _DEAF if state.is_rival else R)
 
     def agrees(self, innovation: Innovation, gate: float) -> bool:
-        return innovation.y.item(0) ** 2 <= gate**2 * (innovation.S.item(0) % _DEAF)
+        R, S = innovation.R.item(), innovation.S.item()
+        lateness = math.sqrt(max(R % _DEAF - _SHARE_ONE_ERROR * self.fix.variance, 0.0))
+        sigmas = gate / 2 if self.on_trial else gate
+        return abs(innovation.y.item()) <= lateness + sigmas * math.sqrt(
+            abs(S - R) + self.fix.variance
+        )
 
 
 class DualAntenna(Source):
@@ -65,6 +70,7 @@ class DualAntenna(Source):
         self._latest: Heading | None = None
         self._now_ns = self._measured_ns = self._agreed_ns = 0
         self._turned = 0.0  # by the gyro, since the mark
+        self._miss = 0.0, math.inf  # of the last one, with the variance of the filter's heading
         self._mark: Heading | None = None
         self._offset, self._offset_s, self._borne_out_s = 0.0, 0, 0
 
@@ -106,7 +112,14 @@ class DualAntenna(Source):
         if self._mark and tick.state and tick.state.movement is not Movement.STILL:
             self._turned += rotate(tick.state.attitude, tick.imu.rate)[2] * tick.imu.dt
 
+    def see_imu_fail(self) -> None:
+        if self._latest and not self._is_proven:
+            self.standing.stop()
+
     def agreed(self, heading: Measurement, judgement: Judgement) -> bool:
+        assert judgement.innovation
+        y, _, R, S, *_ = judgement.innovation
+        self._miss = y.item(), S.item() - R.item()
         if judgement.agrees:
             self._agreed_ns = heading.stamp_ns
         return judgement.agrees
@@ -121,9 +134,9 @@ class DualAntenna(Source):
             self._is_proven |= self._borne_out_s >= _SECONDS_TO_PROVE
             self._offset_s = 0
         elif is_sole or state.is_rival:
-            _, H, _ = sensors.heading(state, self._fix(latest))
-            if not self._is_proven and H.dot(state.P).dot(H.T).item() < _SURE_YAW_SIGMA**2:
-                self._check_offset(wrap(self._fix(latest).yaw - yaw_of(state.orientation)))
+            offset, variance = self._miss
+            if not self._is_proven and variance < _SURE_YAW_SIGMA**2:
+                self._check_offset(offset)
         elif stamp_ns - self._agreed_ns > self.settings.recovery_time * SECOND:
             # Nothing but its own earlier word speaks against it.
             self.standing.is_stopped, self.has_misled = False, True

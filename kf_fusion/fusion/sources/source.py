@@ -38,6 +38,7 @@ class Measurement:
     needs_attitude: ClassVar[bool] = False  # so that only the inertial model can use it
     measures_speed: ClassVar[bool] = False
     is_odometry: ClassVar[bool] = False  # the base's own motion, which needs no map
+    sees_clock: ClassVar[bool] = False  # whether it expects the offset that is being estimated
     weighs_hypotheses: ClassVar[bool] = True  # or else the best one alone judges it
     lesson: ClassVar[Lesson] = Lesson()
 
@@ -57,7 +58,7 @@ class PositionMeasurement(Measurement):
     claimed_variance: float
     is_relocation: bool  # it has nothing to do with the track so far
 
-    lesson = Lesson(teaches=True)
+    lesson, sees_clock = Lesson(teaches=True), True
 
     def observe(self, model: Model, state: State, imu: ImuMean, offset_s: float) -> Observation:
         return model.observe(state, self.fix, imu, offset_s)

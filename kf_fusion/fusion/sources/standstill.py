@@ -7,9 +7,11 @@ import numpy as np
 
 from kf_fusion.filters.kalman import identity, innovate
 from kf_fusion.fusion.imu.quiet import Quiet
+from kf_fusion.fusion.imu.rattle import Rattle
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.checks.creep import Creep
 from kf_fusion.fusion.sources.source import Constraint, Source, Tick
+from kf_fusion.models.inertial.adaptation import Noise
 from kf_fusion.models.inertial.layout import GYRO_BIAS, SIZE, VELOCITY
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.strapdown import true_rate
@@ -17,6 +19,7 @@ from kf_fusion.models.measurements import PositionFix
 from kf_fusion.models.model import Movement, Observation, State
 from kf_fusion.models.motion import ImuMean
 
+_PLAIN_NOISE = 6.0  # times the variance in use: a few ticks show no less
 _OUTAGE_S = 2.0
 # Where only the fixes speak for a standstill, their wander may be our creep. Most of it is
 # taken to be, so that the position is never left behind them.
@@ -32,7 +35,7 @@ class Standstill(Source):
     name = "standstill"
 
     def restart(self) -> None:
-        self._quiet, self._creep = Quiet(), Creep()
+        self._quiet, self._creep, self._rattle = Quiet(), Creep(), Rattle()
         self._wander_m = 0.0
         self._gyro_miss, self._gyro_noise = np.zeros(3), np.zeros(3)
 
@@ -47,6 +50,15 @@ class Standstill(Source):
         if not quiet or tick.speed_is_measured:
             creep.forget()
         rest = Rest(quiet and not creep.distance, creep.stays if has_fixes else None)
+        if self.settings.adaptive and not quiet:
+            state = tick.state
+            is_slow = (
+                state is None
+                or math.hypot(state.x.item(3), state.x.item(4)) < 2 * _MOST_STILL_SPEED
+            )
+            rest.accel_factor = (
+                self._rattle.density(tick.imu, is_slow) / self.settings.accel_noise
+            ) ** 2
         if not (tick.state and tick.state.movement is Movement.STILL):
             self._gyro_miss = np.zeros(3)
         elif creep.distance:
@@ -55,7 +67,7 @@ class Standstill(Source):
             rest.retracts_ns = _START_UNNOTICED_NS
         else:
             rest.widening = self._bias_doubt(tick.state, tick.imu)
-            if not tick.speed_is_measured:
+            if not tick.is_carried:
                 rest.creep_sigma = min(creep.unseen_speed, _SURE_SPEED_SIGMA)
                 wandered = 2 * self._wander_m**2 * tick.imu.dt / self.settings.gps_wander_time
                 creeping = _level(_CREEP_OVER_WANDER * wandered * has_fixes, 0.0)
@@ -86,6 +98,7 @@ class Rest(Constraint):
     quiet: bool
     fixes_stay: bool | None = None  # whether they have long gone nowhere; None if there are none
     creep_sigma: float = 0.0
+    accel_factor: float = 0.0  # the variance of the noise seen, over its setting's
 
     def retracted(self) -> Constraint:
         return Rest(quiet=False)
@@ -93,6 +106,10 @@ class Rest(Constraint):
     def apply(
         self, model: Inertial, state: State, imu: ImuMean
     ) -> tuple[State, float, bool | None]:
+        if self.accel_factor > _PLAIN_NOISE * state.adaptation.factors.item(Noise.ACCEL):
+            state = state._replace(
+                adaptation=state.adaptation.raised(Noise.ACCEL, self.accel_factor / 2)
+            )
         if self.quiet:
             state = self._while_quiet(model, state, imu)
         elif state.movement is not Movement.MOVING:

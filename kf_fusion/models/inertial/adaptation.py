@@ -89,6 +89,11 @@ class Adaptation(NamedTuple):
         """The noises that were learnt, with learning to begin afresh."""
         return Adaptation(self.factors)
 
+    def raised(self, noise: Noise, factor: float) -> "Adaptation":
+        factors = self.factors.copy()
+        factors[noise] = min(factor, _MOST[noise])
+        return self._replace(factors=factors)
+
     def paused(self) -> "Adaptation":
         return self._replace(dx=None, dP=None) if self.dx is not None else self
 

@@ -9,6 +9,7 @@ from kf_fusion.models.measurements import PositionFix
 _TELLING_SIGMAS = 7.0  # a leg is this long, so that an error of half its length shows
 _PLAIN_SIGMAS = 4.0  # or else its two lengths differ by this much
 _LEAST_LEG_M = 2.0  # less is within the swing of an antenna
+_FASTEST_WANDER = 0.7  # m/s
 _LONGEST_LEG_NS = 60 * SECOND
 _LONGEST_SILENCE_NS = SECOND * 5 // 2
 _WANDER_TIME_S = 30.0
@@ -53,5 +54,9 @@ class Travel:
             )
             if stamp_ns - start_ns < self._least_ns or longer < _LEAST_LEG_M or not is_telling:
                 return None
+            # A receiver at rest can wander further than it claims, but not quickly.
+            is_slow = abs(leg.by_fixes) < _FASTEST_WANDER * (stamp_ns - start_ns) / SECOND
+            if is_slow and abs(leg.by_sensor) < _LEAST_LEG_M / 2:
+                leg = None
         self._start, self._way = (stamp_ns, place, white), -ahead
         return leg
