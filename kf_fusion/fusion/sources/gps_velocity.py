@@ -65,7 +65,7 @@ class GpsVelocity(Source):
         )
         least = max(_LEAST_CREEP, _CREEP_SIGMAS * math.sqrt(R.item(0) * weight / 2))
         is_moving = min(abs(self._mean), 2 * math.hypot(east, north)) > least
-        is_in_doubt = self._bad_legs > 0 and not self._is_proven
+        is_in_doubt = self._bad_legs > 0 and not self._is_proven and is_moving
         return AntennaVelocity(stamp_ns, fix, 3 if has_up else 2, is_moving, is_in_doubt)
 
     def see_fix(self, stamp_ns: int, fix: PositionFix, used: bool) -> None:

@@ -4,6 +4,7 @@ from kf_fusion.fusion.readings import SECOND
 
 _LONGEST_HOLD_NS = SECOND * 5 // 2  # of a slow receiver whose fixes are published again
 _LEAST_SPEED, _SPEED_SIGMAS = 0.05, 3.0  # m/s
+_HELD_TO_TELL = 8  # fixes in a row: a few may be a receiver at rest
 _FROZEN_AFTER_M = 1.0  # more than any rounding
 
 
@@ -13,7 +14,7 @@ class Repeats:
     def __init__(self) -> None:
         self.is_frozen = self.is_republished = False
         self._value: object = None
-        self._first_ns = self._last_ns = self._hold_ns = 0
+        self._first_ns = self._last_ns = self._hold_ns = self._held_in_a_row = 0
         self._travelled_m = 0.0
 
     def is_stale(
@@ -27,7 +28,8 @@ class Repeats:
         )
         if value != self._value:
             was_held = step_ns < age_ns <= _LONGEST_HOLD_NS
-            self.is_republished = was_held and self._hold_ns > 0
+            self._held_in_a_row = self._held_in_a_row + 1 if was_held else 0
+            self.is_republished = self._held_in_a_row >= _HELD_TO_TELL
             self._hold_ns = age_ns * 3 // 2 if was_held else 0
             self._value, self._first_ns = value, stamp_ns
             self._travelled_m, self.is_frozen = 0.0, False
