@@ -37,14 +37,15 @@ def health(
     if gps.last_used_ns is not None and clock.now_ns is not None:
         since_fix_s = max((clock.now_ns - gps.last_used_ns) / SECOND, 0.0) + idle_s
 
-    imu = (
-        navigator.imu if clock.imu_leads and navigator.imu and navigator.imu.is_in_charge else None
-    )
+    imu = navigator.imu if clock.imu_leads else None
+    if imu and not (imu.tracker and imu.fallback.favours_imu):
+        imu = None
     heading, figures = "unknown", {}
     if imu and (tracker := imu.tracker):
         readout = Readout(tracker.stamp_ns, tracker.stamp_ns, None, None, imu.attitude(), ZERO)
         estimate = readout.estimate(tracker.locate(tracker.stamp_ns))
-        heading = "known" if estimate.heading_known else "searching"
+        if imu.is_placed:
+            heading = "known" if estimate.heading_known else "searching"
         if isinstance(imu, InertialFilter) and not navigator.is_on_wheels:
             figures = _calibration(tracker.state, has_wheels=sources["wheel"].record.used > 0)
 

@@ -18,7 +18,7 @@ from kf_fusion.fusion.sources.source import Source
 from kf_fusion.models.inertial.layout import GYRO_BIAS
 from kf_fusion.models.inertial.output import own_motion
 from kf_fusion.models.inertial.strapdown import true_rate
-from kf_fusion.models.model import Movement, State
+from kf_fusion.models.model import Movement, State, ground_speed
 from kf_fusion.models.rotations import (
     IDENTITY,
     ZERO,
@@ -40,7 +40,7 @@ _FASTEST_TURN = 1.0  # rad/s, where nothing measures it
 _GYRO_IS_HEARD_BELOW = 0.1**2  # variance of the rate, in (rad/s)²
 _RAW_SPEED_SIGMA, _RAW_RATE_SIGMA = 0.1, 0.02  # m/s and rad/s, of odometry that no filter checks
 _CALIBRATED_SIGMA = 0.02  # rad/s
-_SCALE_SIGMA = 0.01  # of any distance or turn
+_SCALE_SIGMA, _SLIP_SHARE = 0.02, 0.005  # of the net distance or turn, and of the whole way
 _LASTING_SHARE = 0.2  # of the doubt about the speed, that does not average out
 _TILT_VARIANCE = math.radians(2) ** 2
 
@@ -62,7 +62,8 @@ class LocalOdometry:
         self._motion = OwnMotion(ZERO, ZERO, IDENTITY, 0.0, 0.0, 0.0)
         self._orientation = IDENTITY
         self._position = self._velocity = ZERO
-        self._yaw = self._position_sigma = self._yaw_sigma = 0.0
+        self._yaw = self._turned = self._yaw_drift = self._yaw_sigma = 0.0
+        self._slip = self._swing = 0.0  # sigmas of position: by the way travelled, and by the yaw
         self._map_yaw: float | None = None
         self._heard_ns = -math.inf  # odometry
         self._gyro: tuple[State, Quaternion | None] | None = None  # as last calibrated
@@ -78,7 +79,7 @@ class LocalOdometry:
         velocity, rate, orientation = own_motion(
             state, integral.between(since_ns, now_ns), imu.model.tuning
         )
-        speed_sigma = math.sqrt(abs(min(state.P.item(3, 3), state.P.item(4, 4))))
+        _, speed_sigma = ground_speed(state)
         raw = self._raw(sources, now_ns)
         if raw and not (has_speed(state) and len(tracker.bank) == 1):
             velocity, speed_sigma = raw[0], _RAW_SPEED_SIGMA
@@ -135,7 +136,7 @@ class LocalOdometry:
     def estimate(self) -> Estimate | None:
         if self.stamp_ns is None:
             return None
-        place, speed = self._position_sigma**2 + 1e-6, self._motion.speed_sigma**2 + 1e-6
+        place, speed = self._slip**2 + self._swing**2 + 1e-6, self._motion.speed_sigma**2 + 1e-6
         covariance = np.diag(
             [place] * 3 + [speed] * 3 + [_TILT_VARIANCE] * 2 + [self._yaw_sigma**2 + 1e-6]
         )
@@ -167,10 +168,14 @@ class LocalOdometry:
         )
         velocity = rotate(self._orientation, motion.velocity)
         self._position = add(self._position, add(self._velocity, velocity), seconds / 2)
-        # The errors last, so it is the sigmas that add up.
-        self._yaw_sigma = min(
-            self._yaw_sigma + motion.rate_sigma * seconds + _SCALE_SIGMA * abs(turn) / 2, math.pi
-        )
-        drift = math.hypot(*velocity) * (_SCALE_SIGMA + min(self._yaw_sigma, 1.0))
-        self._position_sigma += (drift + _LASTING_SHARE * motion.speed_sigma) * seconds
+        # These errors last, so it is the sigmas that add up.
+        self._turned += turn
+        self._yaw_drift += motion.rate_sigma * seconds
+        self._slip += (
+            _SLIP_SHARE * math.hypot(*velocity) + _LASTING_SHARE * motion.speed_sigma
+        ) * seconds
+        yaw_sigma = math.hypot(self._yaw_drift, _SCALE_SIGMA * self._turned)
+        self._yaw_sigma = min(max(self._yaw_sigma, yaw_sigma), math.pi)
+        swing = math.hypot(*self._position) * math.hypot(_SCALE_SIGMA, min(self._yaw_sigma, 1.0))
+        self._swing = max(self._swing, swing)
         self.stamp_ns, self._motion, self._velocity, self._map_yaw = now_ns, motion, velocity, None

@@ -129,6 +129,17 @@ class Model(ABC):
         return state.x - other.x
 
 
+def ground_speed(state: State, dimensions: int = 3) -> tuple[float, float]:
+    """With its sigma, which leaves out the doubt about the direction if there is one."""
+    east, north = dimensions, dimensions + (dimensions > 1)
+    x, y = state.x.item(east), state.x.item(north) * (dimensions > 1)
+    xx, xy, yy = state.P.item(east, east), state.P.item(east, north), state.P.item(north, north)
+    speed, variance = math.hypot(x, y), max(xx, yy)
+    if speed > 0 and speed * speed > variance:
+        variance = (x * x * xx + 2 * x * y * xy + y * y * yy) / (speed * speed)
+    return speed, math.sqrt(abs(variance))
+
+
 def wander_step(dt: float, wander_time: float) -> tuple[float, float]:
     """F and Q of a Gauss-Markov process of unit variance."""
     kept = math.exp(-dt / wander_time)

@@ -98,6 +98,15 @@ def test_without_odometry_the_local_pose_follows_the_velocity_in_the_map(model):
     assert abs(steps[-150:]).sum() == pytest.approx(abs(true_steps[-150:]).sum(), rel=0.1)
 
 
+@pytest.mark.parametrize("heading_rate", [0, 5])
+def test_a_first_fix_in_mid_turn_upsets_no_source(heading_rate):
+    drive = {"no_fix_time": 20, "duration": 35, "gps_latency": 0.1, "heading_rate": heading_rate}
+    story = Story(external_rate=10, settings=WHEELED, **drive, **WHEELS, **RAW)
+    assert story.warnings == []
+    assert story.worst(20) < 3
+    assert story.worst_yaw_degrees(27) < 8
+
+
 def test_the_gyro_bias_is_kept_at_the_first_fix():
     story = Story(
         no_fix_time=8, duration=9, gyro_bias=(0, 0, 0.02), settings=WHEELED, **WHEELS, **RAW

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.local_odometry import aligned_rms, tracks
 from kf_fusion import Engine, Fix, Settings, WheelSpeed
 from kf_fusion.recordings import Topics, open_recording
 
@@ -76,3 +77,8 @@ def test_twenty_second_gaps_are_bridged_with_wheels_and_without(recorded):
     # The withheld fixes wander by a metre or two themselves.
     assert error(stream) < 2.5
     assert error([item for item in stream if not isinstance(item[1], WheelSpeed)]) < 5
+
+
+def test_the_local_track_is_closer_to_the_fixes_than_the_wheels_own(shared_data):
+    fixes, ours, wheels = tracks(shared_data / "bags/ros1_husky")
+    assert aligned_rms(ours, fixes) < aligned_rms(wheels, fixes)

@@ -196,6 +196,9 @@ class InertialFilter(ImuFilter):
     def _start_again(self, stamp_ns: int) -> None:
         assert self.tracker
         state = self.tracker.state
+        if self._aiding.is_carried(stamp_ns):  # its velocity turns with its heading
+            self._place(state, None, stamp_ns)
+            return
         self._next.remember(self.tracker.bank)
         self.stop()
         self._start(state, stamp_ns)

@@ -10,7 +10,7 @@ from kf_fusion.models.inertial.adaptation import Adaptation
 from kf_fusion.models.inertial.layout import WANDER, Tuning
 from kf_fusion.models.inertial.start import MountingDoubt, course, hypotheses
 from kf_fusion.models.measurements import HeadingFix
-from kf_fusion.models.model import State
+from kf_fusion.models.model import State, ground_speed
 from kf_fusion.models.motion import ImuMean
 
 _BIAS_DOUBT_AFTER_FAILURE = 3.0
@@ -62,4 +62,4 @@ class InertialStart:
 
 
 def has_speed(state: State) -> bool:
-    return state.P.item(3, 3) + state.P.item(4, 4) < 2 * _SETTLED_SPEED_SIGMA**2
+    return ground_speed(state)[1] < _SETTLED_SPEED_SIGMA

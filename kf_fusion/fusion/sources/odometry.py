@@ -8,6 +8,7 @@ from kf_fusion.filters.kalman import Innovation
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.checks.travel import Travel
 from kf_fusion.fusion.sources.source import NOT_READY, FilterView, Judgement, Measurement, Source
+from kf_fusion.models.inertial.adaptation import Lesson
 from kf_fusion.models.measurements import PositionFix
 from kf_fusion.models.rotations import ZERO, Vector, yaw_of
 
@@ -17,7 +18,7 @@ _MEMORY = 25  # measurements over which the noise is learnt
 _LEAST_TOLERANCE, _TOLERANCE_SPREADS = 0.1, 5.0  # m/s, and times the usual miss
 _HEALED_SHARE = 0.35  # of the miss that stopped it, under which it agrees again
 _LEG_TOLERANCE, _BAD_LEGS_TO_STOP = 0.4, 2  # a share of the leg's length; in a row
-_FRESH_NS = SECOND
+_FRESH_NS, _OUTAGE_NS = SECOND, 3 * SECOND
 
 
 @dataclass
@@ -81,7 +82,7 @@ class Odometry(Source):
             self._fault = abs(miss)
             return judgement.agrees
         # With no fixes there is nobody to side with the IMU, which drifts.
-        has_fixes = measured.stamp_ns - self._last_fix_ns < 3 * SECOND
+        has_fixes = measured.stamp_ns - self._last_fix_ns < _OUTAGE_NS
         has_healed = abs(miss) < max(_HEALED_SHARE * self._fault, measured.tolerance * 0.6)
         return judgement.agrees and (not has_fixes or (has_healed and not self._bad_legs))
 
@@ -94,6 +95,7 @@ class Odometry(Source):
         """Fill in what has been learnt of the source, and whether the filter is ready for it."""
         forward, sideways, _ = measured.velocity
         measured.variance = max(measured.variance, self._noise)
+        measured.lesson = Lesson(shows_scale=measured.stamp_ns - self._last_fix_ns < _OUTAGE_NS)
         # A little latency makes a miss of any change of speed.
         usual = max(_LEAST_TOLERANCE, _TOLERANCE_SPREADS * math.sqrt(self._usual_miss))
         measured.tolerance, self._forward = usual + abs(forward - self._forward) / 2, forward

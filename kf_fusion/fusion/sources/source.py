@@ -14,7 +14,7 @@ from kf_fusion.fusion.sources.checks.standing import Standing
 from kf_fusion.models.inertial.adaptation import Lesson
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix, PositionFix
-from kf_fusion.models.model import Model, Observation, State
+from kf_fusion.models.model import Model, Observation, State, ground_speed
 from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
 
@@ -40,7 +40,7 @@ class Measurement:
     is_odometry: ClassVar[bool] = False  # the base's own motion, which needs no map
     sees_clock: ClassVar[bool] = False  # whether it expects the offset that is being estimated
     weighs_hypotheses: ClassVar[bool] = True  # or else the best one alone judges it
-    lesson: ClassVar[Lesson] = Lesson()
+    lesson = Lesson()
 
     def observe(self, model: Any, state: State, imu: ImuMean, offset_s: float) -> Observation:
         """Residual, Jacobian and noise. `offset_s` has been added to a GPS stamp to get here."""
@@ -108,12 +108,7 @@ class FilterView(NamedTuple):
     hypotheses: int
 
     def speed(self) -> tuple[float, float]:
-        """Over the ground, with its sigma along one axis."""
-        if self.state is None:
-            return 0.0, math.inf
-        d, x, P = self.dimensions, self.state.x, self.state.P
-        axes = range(d, d + min(d, 2))
-        return math.hypot(*map(x.item, axes)), math.sqrt(max(abs(P.item(i, i)) for i in axes))
+        return ground_speed(self.state, self.dimensions) if self.state else (0.0, math.inf)
 
 
 class Tick(NamedTuple):

@@ -63,6 +63,7 @@ class Lesson(NamedTuple):
     teaches: bool = False  # only one whose own errors are modelled can judge the others
     own_noise: Noise | None = None  # the one that its R is made of
     shows_heading: bool = False  # even at rest
+    shows_scale: bool = True  # of odometry. The IMU alone is too poor a yardstick
 
 
 NO_LESSON = Lesson()

@@ -15,6 +15,7 @@ from kf_fusion.models.inertial.layout import (
     CLOCK,
     MOUNTING,
     VELOCITY,
+    WHEEL_SCALE,
     YAW,
     Tuning,
     vector,
@@ -64,6 +65,8 @@ class Inertial(Model):
             innovation.PHt[_SHOWN_BY_MOTION[lesson.shows_heading :]] = 0.0
         elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2 or not strapdown.is_pushed(state):
             innovation.PHt[CLOCK] = 0.0
+        if not lesson.shows_scale:
+            innovation.PHt[WHEEL_SCALE:] = 0.0
         change, P, gain = correct(state.P, innovation)
         adaptation, P = state.adaptation.updated(innovation, gain, P, lesson)
         most_wander = MOST_WANDER * math.sqrt(adaptation.factors.item(Noise.WANDER))
