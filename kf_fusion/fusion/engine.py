@@ -100,11 +100,13 @@ class Engine:
             if isinstance(checked, str):
                 source.record.dropped[checked] += 1
                 return None
-            now_ns = self._stand_in(source, checked) if source.needs_no_map else None
-            now_ns = _either(self._fuse(source, checked, arrival_ns), now_ns)
-            if now_ns is not None and now_ns >= self._local_due_ns:
+            stood_in_ns = self._stand_in(source, checked) if source.needs_no_map else None
+            now_ns = self._fuse(source, checked, arrival_ns)
+            if now_ns is None and (now_ns := stood_in_ns) is None:
+                return None
+            if now_ns >= self._local_due_ns:
                 self._follow_locally(now_ns)
-            if now_ns is not None and now_ns >= self._schedule.due_ns:
+            if now_ns >= self._schedule.due_ns:
                 return self._estimate(now_ns)
         except (ArithmeticError, np.linalg.LinAlgError):
             self._reset(
@@ -375,7 +377,3 @@ class Engine:
         self._gps_offset_ns = self._clock.gps_offset_ns
         self._schedule = OutputSchedule()
         self._local_due_ns, self._alone_since_ns = -math.inf, None
-
-
-def _either(first: int | None, second: int | None) -> int | None:
-    return second if first is None else first

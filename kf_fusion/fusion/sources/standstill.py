@@ -1,6 +1,7 @@
 """A standstill: an IMU that feels nothing happen, and a speed or fixes that go nowhere."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from kf_fusion.models.motion import ImuMean
 
 _PLAIN_NOISE = 6.0  # times the variance in use: a few ticks show no less
 _OUTAGE_S = 2.0
+_MOST_FIXES_A_TICK = 50
 # Where only the fixes speak for a standstill, their wander may be our creep. Most of it is
 # taken to be, so that the position is never left behind them.
 _CREEP_OVER_WANDER = 10.0
@@ -37,18 +39,23 @@ class Standstill(Source):
     def restart(self) -> None:
         self._quiet, self._creep, self._rattle = Quiet(), Creep(), Rattle()
         self._wander_m = 0.0
+        self._fixes: deque[tuple[int, PositionFix]] = deque(maxlen=_MOST_FIXES_A_TICK)
         self._gyro_miss, self._gyro_noise = np.zeros(3), np.zeros(3)
 
     def see_fix(self, stamp_ns: int, fix: PositionFix, used: bool) -> None:
         self._wander_m = fix.wander[0]
         if used:
-            self._creep.add(stamp_ns, fix, self.settings.gps_wander_time)
+            self._fixes.append((stamp_ns, fix))
 
     def constrain(self, tick: Tick) -> Constraint:
         creep, has_fixes = self._creep, tick.since_fix_s < _OUTAGE_S
         quiet = self._quiet.holds(tick.imu) and not tick.motion_is_shown
         if not quiet or tick.speed_is_measured:
             creep.forget()
+        else:
+            for stamp_ns, fix in self._fixes:
+                creep.add(stamp_ns, fix, self.settings.gps_wander_time)
+        self._fixes.clear()
         rest = Rest(quiet and not creep.distance, creep.stays if has_fixes else None)
         if self.settings.adaptive and not quiet:
             state = tick.state
@@ -125,8 +132,7 @@ class Rest(Constraint):
         can_wait_for_fixes = self.fixes_stay is False
         is_known = speed_sigma < (_SURE_SPEED_SIGMA if can_wait_for_fixes else _MOST_STILL_SPEED)
         is_too_fast = is_known and speed > _MOST_STILL_SPEED and not self.fixes_stay
-        may_be_zero = innovate(state.P, *no_speed(state)).nis < _STILL_NIS
-        if not may_be_zero or is_too_fast:
+        if is_too_fast or innovate(state.P, *no_speed(state)).nis >= _STILL_NIS:
             return state._replace(movement=Movement.CRUISING)
         turning = innovate(state.P, *no_turn(model, state, imu))
         if turning.nis > model.tuning.gate**2:
