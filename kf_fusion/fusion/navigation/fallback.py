@@ -27,15 +27,14 @@ def advantage(with_imu: Innovation, alone: Innovation, axes: int, slack_m: float
     return ratio
 
 
-def nearness(with_imu: Innovation, alone: Innovation, axes: int, slack_m: float) -> float:
-    """The same by the misses' size alone, for a filter that widens itself when too sure."""
-    squares = zip(
-        with_imu.y.tolist()[:axes], alone.y.tolist(), alone.S.diagonal().tolist(), strict=False
+def lenient_advantage(with_imu: Innovation, alone: Innovation, axes: int, slack_m: float) -> float:
+    """For a filter that widens itself when it is too sure: only larger misses count against it."""
+    nearness = sum(
+        (alone.y.item(axis) ** 2 - with_imu.y.item(axis) ** 2)
+        / (alone.S.item(axis, axis) + slack_m**2)
+        for axis in range(axes)
     )
-    return float(
-        sum((theirs**2 - ours**2) / (variance + slack_m**2) for ours, theirs, variance in squares)
-        / 2
-    )
+    return max(nearness / 2, advantage(with_imu, alone, axes, slack_m))
 
 
 class Fallback:

@@ -8,7 +8,7 @@ from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.imu.limits import warn_of_limits
 from kf_fusion.fusion.imu.mounting import MountingCheck
 from kf_fusion.fusion.navigation.aiding import Aiding
-from kf_fusion.fusion.navigation.fallback import nearness
+from kf_fusion.fusion.navigation.fallback import lenient_advantage
 from kf_fusion.fusion.navigation.imu_filter import ImuFilter, Pending
 from kf_fusion.fusion.navigation.inertial_start import (
     OWN_HEADING,
@@ -60,7 +60,7 @@ class InertialFilter(ImuFilter):
     """Given odometry it starts at once, in a frame of its own, and a fix then places it."""
 
     model: Inertial
-    _advantage = staticmethod(nearness)
+    _advantage = staticmethod(lenient_advantage)
 
     def __init__(self, *parts: Any, sources: Sequence[Source], has_gyro: bool = True) -> None:
         super().__init__(*parts)

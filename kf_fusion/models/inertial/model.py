@@ -14,6 +14,7 @@ from kf_fusion.models.inertial.layout import (
     ATTITUDE,
     CLOCK,
     MOUNTING,
+    POSITION,
     VELOCITY,
     WHEEL_SCALE,
     YAW,
@@ -64,6 +65,8 @@ class Inertial(Model):
         if state.movement is Movement.STILL:
             innovation.PHt[_SHOWN_BY_MOTION[lesson.shows_heading :]] = 0.0
         elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2 or not strapdown.is_pushed(state):
+            # The position takes the clock's share, so that the fix is still met.
+            innovation.PHt[POSITION] += np.outer(state.x[VELOCITY], innovation.PHt[CLOCK])
             innovation.PHt[CLOCK] = 0.0
         if not lesson.shows_scale:
             innovation.PHt[WHEEL_SCALE:] = 0.0
