@@ -22,7 +22,7 @@ from kf_fusion.fusion.settings import SettingError, Settings
 from kf_fusion.fusion.sources import SOURCES
 from kf_fusion.fusion.sources.gps_position import MAX_POSITION_M, GpsPosition, fix_outcome
 from kf_fusion.fusion.sources.source import TICK_NS, Outcome, PositionMeasurement, Source
-from kf_fusion.fusion.timing.clock import Clock, Refusal
+from kf_fusion.fusion.timing.clock import IMU_GAP_NS, Clock, Refusal
 from kf_fusion.fusion.timing.schedule import OutputSchedule
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import Readout
@@ -183,6 +183,9 @@ class Engine:
     def _fuse(self, source: Source, reading: Any, arrival_ns: int | None) -> int | None:
         """Place a sound reading in time, measure, apply and account. The new time, if any."""
         clock, navigator = self._clock, self._navigator
+        if navigator.is_on_wheels and source is self._imu and self._comes_alone(reading):
+            source.record.dropped["too far apart"] += 1
+            return None
         stamp_ns = clock.place(source.name, reading.stamp_ns, arrival_ns)
         if isinstance(stamp_ns, Refusal):
             return self._hold(reading, arrival_ns, stamp_ns)
@@ -206,6 +209,11 @@ class Engine:
             return stamp_ns
         is_early = self._schedule.awaits_imu(stamp_ns, arrival_ns)
         return None if is_early else stamp_ns + navigator.clock_offset_ns
+
+    def _comes_alone(self, sample: Imu) -> bool:
+        """Whether too long after the last for the IMU to take the lead back from the wheels."""
+        last, self._sample = self._sample, sample
+        return last is None or sample.stamp_ns - last.stamp_ns > IMU_GAP_NS
 
     def _measure_and_apply(self, source: Source, reading: Any, stamp_ns: int) -> list[Outcome]:
         navigator = self._navigator
@@ -264,10 +272,12 @@ class Engine:
         if sample.stamp_ns - self._alone_since_ns < _STAND_IN_AFTER_NS:
             return None
         stamp_ns = self._clock.lead(source.name, sample.stamp_ns)
-        if stamp_ns is not None:
-            self._account(
-                self._navigator.predict_on_wheels(sample._replace(stamp_ns=stamp_ns), scale_sigma)
-            )
+        if stamp_ns is Refusal.TIME_RESTARTED:
+            self._start_over()
+        if isinstance(stamp_ns, Refusal):
+            return None
+        sample = sample._replace(stamp_ns=stamp_ns)
+        self._account(self._navigator.predict_on_wheels(sample, scale_sigma))
         return stamp_ns
 
     def _follow_locally(self, now_ns: int) -> None:
@@ -275,9 +285,9 @@ class Engine:
         self._local_due_ns = now_ns + TICK_NS
         if isinstance(imu, InertialFilter) and local.follow_filter(now_ns, imu, sources):
             return
-        if not local.follow_odometry(now_ns, sources, self._sample) and (
-            found := self._readout(now_ns)
-        ):
+        if local.follow_odometry(now_ns, sources, self._sample):
+            return
+        if found := self._readout(now_ns):
             tracker, readout = found
             local.follow_estimate(readout.estimate(tracker.locate(readout.filter_stamp_ns)))
 
@@ -312,9 +322,7 @@ class Engine:
                 self._drop_held()
             return None
         held, self._held, now_ns = self._held, [], None
-        has_published = self._schedule.published_ns is not None
-        self._reset("time went back, as when a bag loops" * has_published, Level.WARN, self.datum)
-        self._start_time()
+        self._start_over()
         for reading, arrival_ns, _ in held:
             # It is too late to publish these, but the second pass keeps the first one's beat.
             if (
@@ -325,6 +333,11 @@ class Engine:
                 self._schedule.published(now_ns, self._settings.output_rate)
             now_ns = self._fuse(self._source_of[type(reading)], reading, arrival_ns)
         return now_ns
+
+    def _start_over(self) -> None:
+        has_published = self._schedule.published_ns is not None
+        self._reset("time went back, as when a bag loops" * has_published, Level.WARN, self.datum)
+        self._start_time()
 
     def _drop_held(self) -> None:
         for reading, _, why in self._held:

@@ -256,3 +256,27 @@ def test_a_loop_closure_a_restart_and_lost_tracking_do_not_move_the_track():
     lost = change(ExternalPose, lambda p: p._replace(position=ZERO, orientation=IDENTITY), 62, 64)
     story, clean = Story(change(ExternalPose, closed, 52), lost, **SLAM), Story(**SLAM)
     assert np.abs(story.errors - clean.errors).max() < 0.5
+
+
+def test_a_bag_of_wheels_alone_may_loop():
+    drive = {"imu_rate": 0, "gps_rate": 0, "rest_time": 0, "duration": 10, **WHEELS}
+    engine, stream, stamps = Engine(Settings(gps=False)), list(simulate(Scenario(**drive))), []
+    for arrival_ns, reading in stream * 2:
+        engine.feed(reading, arrival_ns)
+        stamps += [row.stamp_ns] if (row := engine.local()) else []
+    assert np.count_nonzero(np.diff(stamps) < 0) == 1
+    assert np.count_nonzero(np.diff(stamps) > 0) > 150
+
+
+def test_the_wheels_leave_a_linear_model_alone_when_its_imu_pauses():
+    no_gyro = change(Imu, lambda sample: sample._replace(angular_rate=None))
+    story = Story(no_gyro, silent(Imu, 15, 18), duration=25, **WHEELS)
+    assert story.health.model == "nav_2d"
+    assert story.worst() < 4
+
+
+def test_the_wheels_keep_the_lead_over_an_imu_that_is_too_slow():
+    drive = {"imu_rate": 1, "speed": 2, "outages": (70, 80), "duration": 80, "settings": WHEELED}
+    story = Story(**drive, **WHEELS)
+    assert story.worst(70) < 3
+    assert "50 Hz" in "".join(problem.text for problem in story.health.problems)

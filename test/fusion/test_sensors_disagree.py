@@ -276,3 +276,11 @@ def test_how_gently_it_has_moved_bounds_the_drift_in_a_gap():
     )
     assert learnt.rms(70) < 0.6 * held.rms(70)
     assert learnt.nees(70) < 3
+
+
+def test_a_gps_velocity_is_taken_back_once_it_agrees_through_a_turn():
+    backwards = change(Velocity, lambda v: v._replace(velocity=scaled(v.velocity, -1)), end=25)
+    story = Story(backwards, gps_velocity=True, **RAW)
+    assert story.said("gps_velocity_stopped")
+    assert story.said("gps_velocity_back")
+    assert story.health.problems == ()

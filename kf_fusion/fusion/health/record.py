@@ -11,6 +11,7 @@ _MANY_DROPPED, _ENOUGH_TO_TELL = 0.4, 50  # a share of the readings, and a count
 _CURES = {
     "outlier": "check its frame, sign, scale and covariance",
     "duplicate stamp": "check that only one node publishes it",
+    "too far apart": "set its driver to 50 Hz or more",
     "stale stamp": "check its clock, or raise max_delay",
     "stamp in the future": "check its clock",
     "not finite": "check the driver",

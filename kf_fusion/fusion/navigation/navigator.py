@@ -103,7 +103,9 @@ class Navigator:
 
     @property
     def takes_stand_in(self) -> bool:
-        return self._settings.model in ("auto", "inertial")
+        return self._settings.model in ("auto", "inertial") and not isinstance(
+            self.imu, LinearFilter
+        )
 
     def predict_on_wheels(self, sample: Imu, scale_sigma: float) -> list[Outcome]:
         """The same by a sample that odometry has made up, because the IMU is silent."""

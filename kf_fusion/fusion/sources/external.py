@@ -71,6 +71,7 @@ class ExternalOdometry(Odometry):
         super().restart()
         self._start: tuple[int, Vector, Quaternion, object] | None = None
         self._last_velocity: Vector | None = None
+        self._on_the_way = 0  # poses that the next step will stand for
 
     def check(self, reading: ExternalPose) -> ExternalPose | str:
         length = math.hypot(*reading.orientation)
@@ -85,23 +86,28 @@ class ExternalOdometry(Odometry):
     def measure(
         self, reading: ExternalPose, stamp_ns: int, view: FilterView
     ) -> Measurement | str | None:
-        if self._start and 0 < stamp_ns - self._start[0] < _LEAST_STEP_NS:
-            self.record.used += 1  # the step that it lies on stands for it
-            return None
-        stride = self._stride_to(reading, stamp_ns)
+        hindrance = self._hindrance(view)
+        self._on_the_way += not hindrance
+        is_early = self._start and 0 < stamp_ns - self._start[0] < _LEAST_STEP_NS
+        stride = None if is_early else self._stride_to(reading, stamp_ns)
         if stride is None:
-            self.record.used += 1
-            return None
+            return hindrance
+        stride.readings, self._on_the_way = self._on_the_way, 0
         last, self._last_velocity = self._last_velocity, stride.velocity
         most_change = _MOST_ACCELERATION * stride.span_ns / SECOND
         if math.hypot(*stride.velocity) > MAX_SPEED or (
             last and math.dist(last, stride.velocity) > most_change
         ):
             self._last_velocity = None
-            return "jump"
+            self.record.dropped["jump"] += stride.readings
+            return hindrance
         self._latest = stamp_ns, stride.velocity, stride.yaw_rate
         self._prepare(stride, view)
-        return self._hindrance(view) or stride
+        return hindrance or stride
+
+    def flush(self) -> None:
+        self.record.dropped["no step followed it"] += self._on_the_way
+        self._on_the_way = 0
 
     def stop_text(self) -> str:
         return (

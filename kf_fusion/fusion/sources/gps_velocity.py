@@ -16,7 +16,7 @@ _LEAST_SIGMA = 0.03  # m/s, whatever is claimed
 _MEAN_OVER_S, _LEAST_CREEP, _CREEP_SIGMAS = 4.0, 0.15, 4.0  # s, m/s
 _LEG_TOLERANCE = 0.4  # of the leg's length
 _BAD_LEGS_TO_STOP = 3  # in a row: one wild fix spoils two
-_TURN_TO_PROVE = math.radians(30)  # on one course, a wrong frame may agree by chance
+_TURN_TO_PROVE = math.radians(60)  # on one course, a wrong frame may agree by chance
 
 
 @dataclass
@@ -78,22 +78,22 @@ class GpsVelocity(Source):
             if self._first_course is None:
                 self._first_course = course
             turn = abs(math.remainder(course - self._first_course, math.pi))
-            self._is_proven |= turn > _TURN_TO_PROVE and not self.standing.stops
+            self._is_proven |= turn > _TURN_TO_PROVE
             return
         if not self._bad_legs:
-            self._bad_since_ns, self._for_swapped = stamp_ns, 0.0
+            self._bad_since_ns, self._for_swapped, self._first_course = stamp_ns, 0.0, None
         self._bad_legs += 1
         self._for_swapped += tolerance - abs(leg.by_fixes - 1j * leg.by_sensor.conjugate())
         # Once it has proved itself, the fixes are the likelier to be wrong, for a while.
         patience_ns = 2 * self.settings.recovery_time * SECOND * self._is_proven
         if self._bad_legs >= _BAD_LEGS_TO_STOP and stamp_ns - self._bad_since_ns >= patience_ns:
-            self.has_misled = not self.standing.stops
+            self.has_misled, self._is_proven = not self.standing.is_stopped, False
             self.standing.stop()
 
     def agreed(self, velocity: AntennaVelocity, judgement: Judgement) -> bool:
         if not self.standing.is_stopped:
             return True
-        # Any frame agrees at rest. One that was wrong from the start is wrong for good.
+        # Any frame agrees at rest, so it has to prove itself through a turn again.
         return judgement.agrees and self._is_proven and not self._bad_legs
 
     def stop_text(self) -> str:

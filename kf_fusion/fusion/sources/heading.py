@@ -90,6 +90,8 @@ class DualAntenna(Source):
         if not view.is_inertial:
             return NOT_READY if view.is_inertial is None else "needs the inertial model"
         if 0 <= stamp_ns - self._measured_ns < TICK_NS:  # a faster one proves no more
+            if self.standing.is_stopped:
+                return "set aside"
             self.record.used += 1
             return None
         self._measured_ns = stamp_ns

@@ -85,10 +85,9 @@ class Clock:
                 return self._lead(stream, stamp_ns, arrival_ns) or stamp_ns
         return self._follow(name, stream, stamp_ns, arrival_ns)
 
-    def lead(self, name: str, stamp_ns: int) -> int | None:
-        """Let a stream take the IMU's place for one reading. None if its stamp will not do."""
-        placed = self.place("imu", stamp_ns + self._streams[name].offset_ns, None)
-        return None if isinstance(placed, Refusal) else placed
+    def lead(self, name: str, stamp_ns: int) -> int | Refusal:
+        """Let a stream take the IMU's place for one reading."""
+        return self.place("imu", stamp_ns + self._streams[name].offset_ns, None)
 
     def _lead(self, stream: _Stream, stamp_ns: int, arrival_ns: int | None) -> Refusal | None:
         if stream.last_ns is None:
