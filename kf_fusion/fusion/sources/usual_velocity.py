@@ -24,7 +24,8 @@ _MEAN_OVER_S, _SPREAD_OVER_S = 15.0, 60.0
 _ENOUGH_S = 15.0  # of motion, to know a habit
 _LASTS_S = 3.0  # a departure from the mean, so that ticks within it are not independent
 _LEAST_SIGMA, _LEAST_SHARE = 0.1, 0.02  # m/s, and of the speed
-_BREAK_NIS = 9.0  # past it the IMU has felt a true change, and the habit is no guide
+_LEAST_DRIFT = 0.7  # of the habit's variance: until the IMU has drifted so far, it knows better
+_BREAK_NIS = 5.0  # past it the IMU has felt a true change, and the habit is no guide
 
 
 class Habit(NamedTuple):
@@ -65,8 +66,11 @@ class AsUsual(Constraint):
         if habit.is_broken or habit.seconds < _ENOUGH_S:
             return state, 0.0, None
         y, H, R = self.observe(state, habit)
-        if innovate(state.P, y, H, R).nis > _BREAK_NIS:
+        departure = innovate(state.P, y, H, R)
+        if departure.nis > _BREAK_NIS:
             return state._replace(usual_velocity=habit._replace(is_broken=True)), 0.0, False
+        if departure.S.trace() < (1 + _LEAST_DRIFT) * R.trace():
+            return state, 0.0, None
         return model.update(state, innovate(state.P, y, H, R * (2 * _LASTS_S / imu.dt))), 0.0, True
 
     def observe(self, state: State, habit: Habit) -> Observation:
