@@ -31,10 +31,11 @@ every_sensor = pytest.mark.parametrize(
 
 @cache
 def sound():
-    """It ends with neither fixes nor wheels, which is when the usual velocity counts."""
+    """It ends with no fixes or odometry and a poor IMU, which is when the usual velocity counts."""
+    drive = {"speed": 0.8, "duration": 60, "outages": (48, 60)}
+    settings = {**EVERYTHING["settings"], "accel_noise": 0.2}
     return Story(
-        silent((WheelSpeed, ExternalPose), 30),
-        **{**EVERYTHING, "duration": 55, "outages": (48, 55)},
+        silent((WheelSpeed, ExternalPose), 30), **{**EVERYTHING, **drive, "settings": settings}
     )
 
 
