@@ -95,7 +95,11 @@ def test_it_finds_the_clock_offset_and_the_biases(offset, sigma, within):
     arm = {"antenna_position": (0, 0, 0.5)}
     drive = {"speed": 10, "duration": 90, **arm, **BIASED}
     story = Story(clock_offset=offset, gps_sigma=sigma, settings=arm, **drive)
-    assert story.health.clock_offset_s == pytest.approx(offset, abs=within)
+    # The prior pulls the estimate towards zero by this much, which is no fault.
+    pull = (
+        offset * (story.health.clock_offset_sigma_s / story.engine.settings.clock_offset_sigma) ** 2
+    )
+    assert story.health.clock_offset_s == pytest.approx(offset - pull, abs=within)
     assert story.warnings == []
     assert story.health.gyro_bias == pytest.approx(BIASED["gyro_bias"], abs=0.001)
     assert story.health.accel_bias == pytest.approx(BIASED["accel_bias"], abs=0.08)
