@@ -36,6 +36,8 @@ from kf_fusion.models.rotations import (
 _RATE_BANDWIDTH_HZ = 100.0
 # The estimated offset trails a drifting clock by about this much, which P does not know.
 _CLOCK_LAG_S = 0.02
+# A weakly seen heading gains some false certainty from the noise that it is linearised about.
+_LINEAR_YAW_SIGMA, _MOST_YAW_WIDENING = 0.1, 1.0
 
 _ORIENTATION = slice(6, 9)
 _OUTPUT = Pattern(
@@ -93,6 +95,7 @@ def _covariance_terms(state: State, tuning: Tuning, clock_is_free: float) -> Arr
         lever = np.array(skew(rotate(orientation, tuning.antenna_position)))
         jacobian[POSITION] += lever.dot(jacobian[_ORIENTATION])
     now = jacobian.dot(state.P).dot(jacobian.T) * state.adaptation.misfit
+    now[8, 8] *= 1 + min(now.item(8, 8) / _LINEAR_YAW_SIGMA**2, _MOST_YAW_WIDENING)
     growth = _COASTING.dot(now)
     terms = np.array((now, growth + growth.T, 2 * growth.dot(_COASTING.T)))
     velocity = state.x[VELOCITY]
