@@ -27,6 +27,7 @@ _TRANSFORMS = "tf2_msgs/msg/TFMessage"
 _DRIVER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SETTLE_S = 0.5
 _CHUNK = 100
+_SHED_GAP_NS = SECOND // 5  # on a busy computer, a rushed node sheds the last samples sent
 
 
 class Subject(NamedTuple):
@@ -112,11 +113,11 @@ class Rig:
         """Send as fast as the node answers."""
         for count, packet in enumerate(stream, start=1):
             self._send(packet)
-            if count % _CHUNK == 0 and packet.due_s > 1 and not self.catches_up(60):
+            if count % _CHUNK == 0 and packet.due_s > 1 and not self.catches_up(60, _SHED_GAP_NS):
                 raise RuntimeError(f"the node stopped answering:\n{self._process.log}")
 
-    def catches_up(self, patience_s: float) -> bool:
-        return wait_until(lambda: self.answered_ns > self.sent_ns - SECOND // 20, patience_s)
+    def catches_up(self, patience_s: float, within_ns: int = SECOND // 20) -> bool:
+        return wait_until(lambda: self.answered_ns > self.sent_ns - within_ns, patience_s)
 
     def samples_used(self) -> int:
         """By the node's own count. Ends the baseline, which tells only as it exits."""
