@@ -161,7 +161,7 @@ class Navigator:
         """Where the estimate for an instant comes from, if there is one yet."""
         imu, antenna = self.imu, self.mounting.antenna_position
         height = fix_height if self.gps.model.dimensions < 3 else None
-        if imu_leads and imu and imu.tracker and imu.is_placed and imu.fallback.favours_imu:
+        if imu_leads and imu and imu.tracker and imu.is_in_charge:
             arm = ZERO if antenna == imu.model.antenna_position else antenna
             return imu.tracker, Readout(stamp_ns, stamp_ns, datum, height, imu.attitude(), arm)
         if self.gps.tracker:

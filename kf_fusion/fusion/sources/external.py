@@ -86,7 +86,7 @@ class ExternalOdometry(Odometry):
     def measure(
         self, reading: ExternalPose, stamp_ns: int, view: FilterView
     ) -> Measurement | str | None:
-        hindrance = self._hindrance(view)
+        hindrance = view.hindrance
         self._on_the_way += not hindrance
         is_early = self._start and 0 < stamp_ns - self._start[0] < _LEAST_STEP_NS
         stride = None if is_early else self._stride_to(reading, stamp_ns)

@@ -7,7 +7,6 @@ from kf_fusion.filters.kalman import Innovation
 from kf_fusion.fusion.health import Level
 from kf_fusion.fusion.readings import SECOND, Heading
 from kf_fusion.fusion.sources.source import (
-    NOT_READY,
     TICK_NS,
     FilterView,
     Judgement,
@@ -87,8 +86,8 @@ class DualAntenna(Source):
         self._check_direction(reading)
         if self._is_wrong:
             return "set aside"
-        if not view.is_inertial:
-            return NOT_READY if view.is_inertial is None else "needs the inertial model"
+        if hindrance := view.hindrance:
+            return hindrance
         if 0 <= stamp_ns - self._measured_ns < TICK_NS:  # a faster one proves no more
             if self.standing.is_stopped:
                 return "set aside"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from kf_fusion.filters.kalman import Innovation
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.checks.travel import Travel
-from kf_fusion.fusion.sources.source import NOT_READY, FilterView, Judgement, Measurement, Source
+from kf_fusion.fusion.sources.source import FilterView, Judgement, Measurement, Source
 from kf_fusion.models.inertial.adaptation import Lesson
 from kf_fusion.models.measurements import PositionFix
 from kf_fusion.models.rotations import ZERO, Vector, yaw_of
@@ -85,11 +85,6 @@ class Odometry(Source):
         has_fixes = measured.stamp_ns - self._last_fix_ns < _OUTAGE_NS
         has_healed = abs(miss) < max(_HEALED_SHARE * self._fault, measured.tolerance * 0.6)
         return judgement.agrees and (not has_fixes or (has_healed and not self._bad_legs))
-
-    def _hindrance(self, view: FilterView) -> str | None:
-        if view.is_inertial:
-            return None
-        return NOT_READY if view.is_inertial is None else "needs the inertial model"
 
     def _prepare(self, measured: OwnVelocity, view: FilterView | None) -> None:
         """Fill in what has been learnt of the source, and whether the filter is ready for it."""

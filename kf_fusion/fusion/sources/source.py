@@ -107,6 +107,13 @@ class FilterView(NamedTuple):
     dimensions: int
     hypotheses: int
 
+    @property
+    def hindrance(self) -> str | None:
+        """Why a reading that needs the inertial model is dropped, if it is."""
+        if self.is_inertial:
+            return None
+        return NOT_READY if self.is_inertial is None else "needs the inertial model"
+
     def speed(self) -> tuple[float, float]:
         return ground_speed(self.state, self.dimensions) if self.state else (0.0, math.inf)
 

@@ -83,7 +83,7 @@ class Wheels(Odometry):
         self, reading: WheelSpeed, stamp_ns: int, view: FilterView
     ) -> Measurement | str | None:
         self._latest = stamp_ns, (reading.speed, reading.sideways, 0.0), reading.yaw_rate
-        if hindrance := self._hindrance(view):
+        if hindrance := view.hindrance:
             return hindrance
         is_full = self._kept and abs(stamp_ns - self._kept[0].stamp_ns) >= TICK_NS
         speed = self.flush(view) if is_full else None
