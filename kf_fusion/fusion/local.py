@@ -100,7 +100,7 @@ class LocalOdometry:
             )
         bias_variance = state.P.item(GYRO_BIAS.stop - 1, GYRO_BIAS.stop - 1)
         rate_sigma = 0.0 if turn == 0 else math.sqrt(abs(bias_variance))
-        if imu.has_gyro and rate_sigma < _CALIBRATED_SIGMA:
+        if not imu.is_on_wheels and rate_sigma < _CALIBRATED_SIGMA:
             self._gyro = state, imu.imu_rotation
         self._advance(now_ns, OwnMotion(velocity, rate, orientation, turn, speed_sigma, rate_sigma))
         return True

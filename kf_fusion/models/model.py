@@ -9,6 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +85,11 @@ class Model(ABC):
     # On the base. Zero for a model with no attitude, which can locate only the antenna itself.
     antenna_position: Vector = ZERO
 
+    @cached_property
+    def wander(self) -> slice:
+        """Where the GPS error's wander is in the state."""
+        return slice(2 * self.dimensions, 2 * self.dimensions + 3)
+
     @abstractmethod
     def predict(self, state: State, motion: Motion) -> tuple[State, Array]:
         """The state after the motion, and the Jacobian F."""
@@ -105,7 +111,7 @@ class Model(ABC):
     def _corrected(
         self, state: State, innovation: Innovation, change: Array, P: Array, most_wander: float
     ) -> State:
-        wander = slice(2 * self.dimensions, 2 * self.dimensions + 3)
+        wander = self.wander
         drift = state.x[wander] + change[wander]
         if max(map(abs, drift.tolist())) <= most_wander or not innovation.H[:, wander].any():
             return self.shifted(state, change, P)

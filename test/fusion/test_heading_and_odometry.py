@@ -206,6 +206,19 @@ def test_the_wheels_carry_the_heading_while_the_imu_is_dead_and_hand_it_back():
     assert not story.health.gps_only
 
 
+def test_noise_changed_while_the_wheels_stand_in_holds_when_the_imu_is_back():
+    def doubt_in_the_outage(when):
+        story = Story(silent(Imu, 20, 30), outages=(35, 45), duration=45, **WHEELS, **RAW)
+        engine, last = Engine(story.engine.settings), None
+        for arrival_ns, reading in story.stream:
+            if seconds(arrival_ns) > when and engine.settings is story.engine.settings:
+                engine.update_settings(engine.settings.changed({"gyro_noise": 0.05}))
+            last = engine.feed(reading, arrival_ns) or last
+        return last.covariance[8, 8]
+
+    assert doubt_in_the_outage(25) == pytest.approx(doubt_in_the_outage(31), rel=0.2)
+
+
 @pytest.mark.parametrize("scale", [0, 0.6, 1.5])
 def test_a_wrong_yaw_rate_does_no_harm_beside_a_gyro(scale):
     drive = {"speed": 2, "outages": (45, 65), "duration": 65, "settings": WHEELED, **RAW, **WHEELS}

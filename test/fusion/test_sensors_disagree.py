@@ -284,3 +284,15 @@ def test_a_gps_velocity_is_taken_back_once_it_agrees_through_a_turn():
     assert story.said("gps_velocity_stopped")
     assert story.said("gps_velocity_back")
     assert story.health.problems == ()
+
+
+@pytest.mark.parametrize(("metres", "settles_in"), [(30, 3), (12, 6)])
+def test_fixes_that_settle_leave_no_offset_behind(metres, settles_in):
+    def settling(fix):
+        off = metres * math.exp(-seconds(fix.stamp_ns) / settles_in)
+        claim = tuple(np.diag([(1.5 + off) ** 2] * 3).ravel())
+        return fix._replace(latitude=fix.latitude + 1.5 * off / 111_180, covariance=claim)
+
+    drive = {"gps_sigma": 0.2, "rest_time": 2, "duration": 45, **ROBOT}
+    story = Story(change(Fix, settling), **drive)
+    assert story.rms(35) < 0.6

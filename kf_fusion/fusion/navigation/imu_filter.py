@@ -42,6 +42,7 @@ class Pending(NamedTuple):
 
 
 class ImuFilter(ABC):
+    is_on_wheels = False  # whether odometry makes up its samples
     _advantage = staticmethod(advantage)
 
     def __init__(
@@ -130,6 +131,11 @@ class ImuFilter(ABC):
             flat, slack = self.model.horizontal_dimensions, measurement.fix.wander[0]
             self._compare(self._advantage(judgement.innovation, alone.innovation, flat, slack))
         return judgement
+
+    def retune(self, model: Model, settings: Settings) -> None:
+        self.model, self.settings = model, settings
+        if self.tracker:
+            self.tracker.history.model = model
 
     def settle(self, now_ns: int) -> None:
         if self.integral:

@@ -62,10 +62,12 @@ class InertialFilter(ImuFilter):
     model: Inertial
     _advantage = staticmethod(lenient_advantage)
 
-    def __init__(self, *parts: Any, sources: Sequence[Source], has_gyro: bool = True) -> None:
+    def __init__(self, *parts: Any, sources: Sequence[Source], is_on_wheels: bool) -> None:
         super().__init__(*parts)
-        self.has_gyro, self._sources = has_gyro, sources
-        self._mounting = MountingCheck(self.imu_rotation, self._inspection, self._notices, has_gyro)
+        self.is_on_wheels, self._sources = is_on_wheels, sources
+        self._mounting = MountingCheck(
+            self.imu_rotation, self._inspection, self._notices, not is_on_wheels
+        )
         self._next = InertialStart(self._mounting, self.model.tuning.wheeled)
         self._aiding = Aiding()
         self._rate, self._fastest_turn = ZERO, 0.0
@@ -249,7 +251,9 @@ class InertialFilter(ImuFilter):
         """Apply what the vehicle cannot do."""
         tracker = self.tracker
         self._fastest_turn = max(self._fastest_turn, math.hypot(*imu.rate))
-        tick = self._aiding.tick(stamp_ns, imu, tracker.state if tracker else None, self.has_gyro)
+        tick = self._aiding.tick(
+            stamp_ns, imu, tracker.state if tracker else None, not self.is_on_wheels
+        )
         offered = {s: constraint for s in self._sources if (constraint := s.constrain(tick))}
         if tracker is None:
             return []
@@ -274,7 +278,7 @@ class InertialFilter(ImuFilter):
             self.stop()
         elif is_sole and self.is_placed and state.P.item(YAW, YAW) > _HEADING_LOST_SIGMA**2:
             self._start_again(stamp_ns)
-        elif is_sole and self.has_gyro:
+        elif is_sole and not self.is_on_wheels:
             self._mounting.report(state)
             warn_of_limits(state, self._notices)
         return outcomes
@@ -312,7 +316,7 @@ class InertialFilter(ImuFilter):
 
     def _explain_failure(self) -> str:
         self._next.learnt = None
-        if not self.has_gyro:
+        if self.is_on_wheels:
             return "the wheels stand in for it, so check their yaw rate"
         self._mounting.suspect()
         if self._inspection.typical_rate > _RATE_LIKE_DEGREES:

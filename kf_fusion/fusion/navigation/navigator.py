@@ -30,7 +30,7 @@ from kf_fusion.fusion.tracking.readout import Readout
 from kf_fusion.fusion.tracking.tracker import Tracker
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix, PositionFix
-from kf_fusion.models.rotations import ZERO
+from kf_fusion.models.rotations import ZERO, Quaternion
 
 _WAIT_FOR_IMU_NS = 5 * SECOND  # from the first fix, before auto does without
 _LONGEST_WAIT_NS = MAX_AHEAD_NS + round(MAX_CLOCK_OFFSET_S * SECOND)  # past it, the IMU has stopped
@@ -50,8 +50,7 @@ class Navigator:
         self.model_name = settings.model
         self.gps = GpsFilter(self._filters().gps, settings, observer)
         self.imu: ImuFilter | None = None
-        self.is_on_wheels = False  # whether they stand in for the IMU
-        self._resting: ImuFilter | None = None  # the IMU's own filter, meanwhile
+        self._resting: ImuFilter | None = None  # the IMU's own filter, while the wheels stand in
         self._wheel_scale_sigma = 0.0  # of their yaw rate, when they took over
         self._inspection = ImuInspection(settings, notices)
         self._imu_kind: tuple[object, ...] = ()  # what the inspection has found
@@ -61,6 +60,11 @@ class Navigator:
         self._first_fix_ns: int | None = None
         self._next_tick_ns = -math.inf
         notices.clear("gps_only")
+
+    @property
+    def is_on_wheels(self) -> bool:
+        """Whether they stand in for the IMU."""
+        return self.imu is not None and self.imu.is_on_wheels
 
     @property
     def clock_offset_s(self) -> float:
@@ -85,21 +89,12 @@ class Navigator:
         """Move on by a sample, and apply what was waiting for it. `received` counts all samples."""
         if self.is_on_wheels:
             self._hand_over(self._resting)
-        imu, outcomes = self.imu, []
-        if imu:
-            imu.add(sample)
-            if self._pending and self._pending[0].due_ns <= sample.stamp_ns:
-                outcomes = self._apply_due()
-        elif not self._imu_kind:
+        if not self._imu_kind:
             self._early.append(sample)
             return self._inspect(sample, received)
-        if sample.stamp_ns >= self._next_tick_ns:
-            self._next_tick_ns = sample.stamp_ns + TICK_NS
-            if imu:
-                outcomes += imu.tick(sample)
-                imu.settle(sample.stamp_ns)
-            outcomes += self._inspect(sample, received)
-        return outcomes
+        is_tick = sample.stamp_ns >= self._next_tick_ns
+        outcomes = self._step(sample)
+        return outcomes + self._inspect(sample, received) if is_tick else outcomes
 
     @property
     def takes_stand_in(self) -> bool:
@@ -113,23 +108,8 @@ class Navigator:
             if self._settings.model == "auto":
                 self._choose("inertial", "the wheels give a yaw rate, and stand in for the IMU")
             self._resting, self._wheel_scale_sigma = self.imu, scale_sigma
-            parts = (
-                self._wheel_model(),
-                self._settings,
-                None,
-                self._inspection,
-                self._notices,
-                self._observer,
-            )
-            self._hand_over(InertialFilter(*parts, sources=self._sources, has_gyro=False))
-        assert self.imu
-        self.imu.add(sample)
-        outcomes = self._apply_due()
-        if sample.stamp_ns >= self._next_tick_ns:
-            self._next_tick_ns = sample.stamp_ns + TICK_NS
-            outcomes += self.imu.tick(sample)
-            self.imu.settle(sample.stamp_ns)
-        return outcomes
+            self._hand_over(self._inertial(self._wheel_model(), None, is_on_wheels=True))
+        return self._step(sample)
 
     def apply(self, source: Source, measurement: Measurement) -> list[Outcome]:
         """The filter on GPS alone takes it at once, and the IMU's when it has reached its time."""
@@ -183,11 +163,9 @@ class Navigator:
         self._settings = self.gps.settings = settings
         filters = self._filters()
         self.gps.change_model(filters.gps)
-        model = self._wheel_model() if self.is_on_wheels else filters.imu
-        if self.imu and model:
-            self.imu.settings, self.imu.model = settings, model
-            if self.imu.tracker:
-                self.imu.tracker.history.model = model
+        for imu in filter(None, (self.imu, self._resting)):
+            if model := self._wheel_model() if imu.is_on_wheels else filters.imu:
+                imu.retune(model, settings)
 
     def remount(self, mounting: Mounting) -> list[Outcome]:
         is_new, self.mounting = mounting != self.mounting, mounting
@@ -205,6 +183,19 @@ class Navigator:
     def abandon_pending(self) -> list[Outcome]:
         pending, self._pending = sorted(self._pending), []
         return [self._outcome(each, None) for each in pending]
+
+    def _step(self, sample: Imu) -> list[Outcome]:
+        imu, outcomes = self.imu, []
+        if imu:
+            imu.add(sample)
+            if self._pending and self._pending[0].due_ns <= sample.stamp_ns:
+                outcomes = self._apply_due()
+        if sample.stamp_ns >= self._next_tick_ns:
+            self._next_tick_ns = sample.stamp_ns + TICK_NS
+            if imu:
+                outcomes += imu.tick(sample)
+                imu.settle(sample.stamp_ns)
+        return outcomes
 
     def _apply_due(self) -> list[Outcome]:
         imu, queue, outcomes = self.imu, self._pending, []
@@ -227,7 +218,15 @@ class Navigator:
             successor.take_over(self.imu)
         elif self.imu:
             self.imu.stop()
-        self.imu, self.is_on_wheels = successor, not self.is_on_wheels
+        self.imu = successor
+        if successor is self._resting:
+            self._resting = None
+
+    def _inertial(
+        self, model: Inertial, imu_rotation: Quaternion | None, is_on_wheels: bool = False
+    ) -> InertialFilter:
+        parts = self._settings, imu_rotation, self._inspection, self._notices, self._observer
+        return InertialFilter(model, *parts, sources=self._sources, is_on_wheels=is_on_wheels)
 
     def _wheel_model(self) -> Inertial:
         model = REGISTRY["inertial"](self._settings, self.mounting).imu
@@ -268,15 +267,16 @@ class Navigator:
             source.restart()
         if self.imu:
             self.imu.stop()
-        self.imu, self._resting, self.is_on_wheels = None, None, False
+        self.imu = self._resting = None
         notices.clear("imu_unfit")
-        model = self._filters().imu
-        parts = model, settings, self.mounting.imu_rotation, inspection, notices, self._observer
+        model, rotation = self._filters().imu, self.mounting.imu_rotation
         if not isinstance(model, Inertial):
             if model and inspection.acceleration is not Acceleration.UNUSABLE:
-                self.imu = LinearFilter(*parts)
+                self.imu = LinearFilter(
+                    model, settings, rotation, inspection, notices, self._observer
+                )
         elif is_raw:
-            self.imu = InertialFilter(*parts, sources=self._sources)
+            self.imu = self._inertial(model, rotation)
         else:
             notices.warn(
                 "imu_unfit",

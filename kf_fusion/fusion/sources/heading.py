@@ -27,7 +27,6 @@ _INVALID_VARIANCE = 1.0  # rad²: ublox sends 1000, and Septentrio −1
 _LATENCY_S = 0.3  # stamps on arrival are late by half of this, turn after turn
 _SHARE_ONE_ERROR = 8  # headings in a row: multipath changes slowly
 _FRESH_NS = SECOND
-_DEAF = 1e6  # the variance that a rival gives it
 _TURN_TO_TELL, _TURN_WITHIN_NS = math.radians(20), 20 * SECOND  # which way it counts
 _OFFSET_STEADY, _OFFSET_SECONDS = math.radians(6), 15  # to be worth advising
 _SECONDS_TO_PROVE = 10  # of agreeing with the one hypothesis that motion has left
@@ -44,11 +43,14 @@ class AntennaHeading(Measurement):
     def observe(self, model: Inertial, state: State, imu: ImuMean, offset_s: float) -> Observation:
         y, H, R = sensors.heading(state, self.fix)
         R = R * _SHARE_ONE_ERROR + (_LATENCY_S * rotate(state.attitude, imu.rate)[2]) ** 2
-        return Observation(y, H, R + _DEAF if state.is_rival else R)
+        return Observation(y, H, R)
+
+    def corrects(self, state: State) -> bool:
+        return not state.is_rival
 
     def agrees(self, innovation: Innovation, gate: float) -> bool:
         R, S = innovation.R.item(), innovation.S.item()
-        lateness = math.sqrt(max(R % _DEAF - _SHARE_ONE_ERROR * self.fix.variance, 0.0))
+        lateness = math.sqrt(max(R - _SHARE_ONE_ERROR * self.fix.variance, 0.0))
         sigmas = gate / 2 if self.on_trial else gate
         return abs(innovation.y.item()) <= lateness + sigmas * math.sqrt(
             abs(S - R) + self.fix.variance

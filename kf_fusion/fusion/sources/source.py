@@ -49,6 +49,10 @@ class Measurement:
     def agrees(self, innovation: Innovation, gate: float) -> bool:
         return innovation.nis <= gate**2
 
+    def corrects(self, state: State) -> bool:
+        """Whether a hypothesis listens to it."""
+        return True
+
 
 @dataclass
 class PositionMeasurement(Measurement):

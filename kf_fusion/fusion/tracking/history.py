@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from kf_fusion.filters.kalman import Array, Innovation, identity, innovate
+import numpy as np
+
+from kf_fusion.filters.kalman import Array, Innovation, identity, innovate, propagate
 from kf_fusion.fusion.sources.source import NO_WIDENING, Constraint, Measurement
 from kf_fusion.fusion.tracking.hypotheses import Bank, reweighed
 from kf_fusion.models.inertial.model import Inertial
@@ -28,6 +30,7 @@ class Event(NamedTuple):
     offset_s: float = 0.0
     rows: int = 3  # how many of its components to use
     widening: Mapping[int, float] = NO_WIDENING  # added first to the variances, by state
+    wander_kept: float = 1.0  # the correlation of its wander with that of the fix before
 
 
 class Step(NamedTuple):
@@ -50,9 +53,14 @@ class Trial(NamedTuple):
 
 def prior_at(model: Model, state: State, motion: Motion, event: Event) -> tuple[State, Array]:
     """The state just before an event, and the Jacobian of getting there."""
-    if not (motion.dt or event.widening):
+    if not (motion.dt or event.widening or event.wander_kept < 1):
         return state, identity(len(state.x))
     prior, F = model.predict(state, motion)
+    if event.wander_kept < 1:
+        kept = np.ones(len(F))
+        kept[model.wander] = event.wander_kept
+        P = propagate(prior.P, np.diag(kept), np.diag(1 - kept**2))
+        prior, F = prior._replace(x=kept * prior.x, P=P), kept[:, None] * F
     for i, variance in event.widening.items():
         prior.P[i, i] += variance
     return prior, F
@@ -129,6 +137,8 @@ class History:
         bank = self.steps[index].bank
         states = [
             self.model.update(prior, innovation.leading(event.rows), event.content.lesson)
+            if event.content.corrects(prior)
+            else prior
             for prior, innovation in zip(priors, innovations, strict=True)
         ]
         # Whatever the fixes do at rest, it is not about heading.

@@ -15,6 +15,7 @@ from kf_fusion.models.model import Kinematics, Locator, Model, State
 from kf_fusion.models.motion import ImuMean, Motion
 
 _FIXES_MAY_BE_RIGHT = 0.25  # the chance, while they keep being rejected
+_CLAIM_PLAY = 1.25**2  # by this factor a claimed variance may flicker, and be of the same error
 
 
 class Tracker:
@@ -30,6 +31,7 @@ class Tracker:
         self.history = History(model, between, stamp_ns, opened(states))
         self.gate = Gate()
         self._height_gate = Gate()
+        self._claimed_variance: float | None = None  # of the fixes used, less its flicker
         self._locator: tuple[Step, Locator] | None = None
 
     @property
@@ -49,7 +51,10 @@ class Tracker:
         self, event: Event, settings: Settings, evidence: Evidence
     ) -> Judgement | None:
         """Gate a fix and apply what passes. A bad height does not spoil east and north."""
-        trial = self.history.weigh(event)
+        claimed, wander_kept = _followed(self._claimed_variance, evidence.variance)
+        trial = self.history.weigh(
+            event._replace(wander_kept=wander_kept) if wander_kept < 1 else event
+        )
         if trial is None:
             return None
         flat = self.history.model.horizontal_dimensions
@@ -67,6 +72,7 @@ class Tracker:
                 stamp_ns, residual[flat:], gates_off, recovery_time, Evidence(evidence.variance)
             )
         if across.used:
+            self._claimed_variance = claimed
             self._apply(trial, across, up)
         moved = math.hypot(*residual[:flat]) if across.is_reset else 0.0
         return Judgement(across.used, innovation, up.used, moved)
@@ -133,6 +139,17 @@ class Tracker:
                 )
             trial = self.history.weigh(event._replace(widening=doubts)) or trial
         self.history.accept(trial)
+
+
+def _followed(last: float | None, variance: float) -> tuple[float, float]:
+    """A claimed variance less its flicker, and how much of the wander lasts through its change.
+
+    An error that shrinks has lost a part, and one that grows has gained one. So the two correlate
+    by the ratio of their sigmas. Were one the other scaled, the change would give it away.
+    """
+    last = last or variance
+    now = min(max(last, variance / _CLAIM_PLAY), variance * _CLAIM_PLAY)
+    return now, math.sqrt(min(now, last) / max(now, last))
 
 
 def _closest(trial: Trial, rows: int) -> Innovation:
