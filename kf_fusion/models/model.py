@@ -111,10 +111,10 @@ class Model(ABC):
     def _corrected(
         self, state: State, innovation: Innovation, change: Array, P: Array, most_wander: float
     ) -> State:
-        wander = self.wander
-        drift = state.x[wander] + change[wander]
+        wander, corrected = self.wander, self.shifted(state, change, P)
+        drift = corrected.x[wander]
         if max(map(abs, drift.tolist())) <= most_wander or not innovation.H[:, wander].any():
-            return self.shifted(state, change, P)
+            return corrected
         # No receiver wanders that far: the rest of the gap is ours.
         excess = drift - drift.clip(-most_wander, most_wander)
         forced = np.zeros_like(change)

@@ -6,10 +6,12 @@ import numpy as np
 
 from kf_fusion.filters.kalman import identity, innovate
 from kf_fusion.fusion.sources.source import Constraint, Source, Tick
-from kf_fusion.models.inertial.adaptation import Lesson, Noise
+from kf_fusion.models.inertial.adaptation import Lesson
 from kf_fusion.models.inertial.layout import VELOCITY, vector
 from kf_fusion.models.inertial.model import Inertial
+from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.inertial.sensors import axle_velocity
+from kf_fusion.models.inertial.strapdown import level_speed
 from kf_fusion.models.model import Movement, Observation, State
 from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import inverse, rotate
@@ -26,8 +28,7 @@ class Rolling(Constraint):
     def apply(
         self, model: Inertial, state: State, imu: ImuMean
     ) -> tuple[State, float, bool | None]:
-        speed = math.hypot(state.x.item(3), state.x.item(4))
-        speed_sigma = math.sqrt(abs(state.P.item(3, 3) + state.P.item(4, 4)))
+        speed, speed_sigma = level_speed(state)
         if state.movement is Movement.STILL or speed_sigma > max(_LINEAR_SPEED_SIGMA, speed / 2):
             return state, 0.0, None
         slip = innovate(state.P, *self.observe(model, state, imu))
@@ -39,7 +40,7 @@ class Rolling(Constraint):
         (u, v, w), H = axle_velocity(state, imu, model.tuning)
         share = _SHARE_AT_REST + abs(u) / _FULL_SLIP_SPEED + math.hypot(*imu.rate) / _FULL_SLIP_RATE
         noise = min(share, 1.0) * model.tuning.sideslip_noise
-        variance = state.adaptation.factors.item(Noise.SIDESLIP) * noise**2 / imu.dt
+        variance = state.adaptation.factors[Noise.SIDESLIP] * noise**2 / imu.dt
         return Observation(np.array((-v, -w)), H[1:], identity(2) * variance)
 
 

@@ -1,6 +1,5 @@
 """A standstill: an IMU that feels nothing happen, and a speed or fixes that go nowhere."""
 
-import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -12,10 +11,10 @@ from kf_fusion.fusion.imu.rattle import Rattle
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.checks.creep import Creep
 from kf_fusion.fusion.sources.source import Constraint, Source, Tick
-from kf_fusion.models.inertial.adaptation import Noise
 from kf_fusion.models.inertial.layout import GYRO_BIAS, SIZE, VELOCITY
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.inertial.strapdown import true_rate
+from kf_fusion.models.inertial.sensitivity import Noise
+from kf_fusion.models.inertial.strapdown import level_speed, true_rate
 from kf_fusion.models.measurements import PositionFix
 from kf_fusion.models.model import Movement, Observation, State
 from kf_fusion.models.motion import ImuMean
@@ -59,10 +58,7 @@ class Standstill(Source):
         rest = Rest(quiet and not creep.distance, creep.stays if has_fixes else None)
         if self.settings.adaptive and not quiet:
             state = tick.state
-            is_slow = (
-                state is None
-                or math.hypot(state.x.item(3), state.x.item(4)) < 2 * _MOST_STILL_SPEED
-            )
+            is_slow = state is None or level_speed(state)[0] < 2 * _MOST_STILL_SPEED
             rest.accel_factor = (
                 self._rattle.density(tick.imu, is_slow) / self.settings.accel_noise
             ) ** 2
@@ -113,7 +109,7 @@ class Rest(Constraint):
     def apply(
         self, model: Inertial, state: State, imu: ImuMean
     ) -> tuple[State, float, bool | None]:
-        if self.accel_factor > _PLAIN_NOISE * state.adaptation.factors.item(Noise.ACCEL):
+        if self.accel_factor > _PLAIN_NOISE * state.adaptation.factors[Noise.ACCEL]:
             state = state._replace(
                 adaptation=state.adaptation.raised(Noise.ACCEL, self.accel_factor / 2)
             )
@@ -124,8 +120,7 @@ class Rest(Constraint):
         return state, 0.0, state.movement is Movement.STILL or None
 
     def _while_quiet(self, model: Inertial, state: State, imu: ImuMean) -> State:
-        speed_sigma = math.sqrt(abs(state.P.item(3, 3) + state.P.item(4, 4)))
-        speed = math.hypot(state.x.item(3), state.x.item(4))
+        speed, speed_sigma = level_speed(state)
         is_plainly_still = self.fixes_stay or speed + speed_sigma < _SURE_SPEED_SIGMA
         if state.movement is Movement.CRUISING and not is_plainly_still:
             return state

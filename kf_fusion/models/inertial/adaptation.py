@@ -1,60 +1,59 @@
 """Learning the noises while running, by recursive maximum likelihood.
 
-Beside the state and its covariance go their derivatives by the logarithm of each noise's variance.
-From those, an innovation gives the slope and the curvature of its own likelihood, and so a
-Gauss-Newton step for each noise.
+From the filter's sensitivity to each noise, an innovation gives the slope and the curvature of its
+own likelihood, and so a Gauss-Newton step for that noise.
 """
 
 import math
-from enum import IntEnum
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from kf_fusion.filters.kalman import Array, Innovation, identity
-from kf_fusion.models.inertial import layout
-from kf_fusion.models.inertial.layout import SIZE
-
-
-class Noise(IntEnum):
-    ACCEL = 0
-    TILT = 1  # the gyro's, about level axes
-    YAW = 2
-    ACCEL_BIAS = 3
-    GYRO_BIAS = 4
-    GYRO_SCALE = 5
-    WANDER = 6
-    SIDESLIP = 7
-
-
-# The states that each process noise drives, in the order of `Noise`.
-_DRIVEN = np.r_[
-    layout.VELOCITY,
-    layout.ATTITUDE,
-    layout.ACCEL_BIAS,
-    layout.GYRO_BIAS,
-    layout.GYRO_SCALE,
-    layout.WANDER,
-]
-_DRIVEN_IN_Q = _DRIVEN * (SIZE + 1)
-_DRIVEN_IN_DP = _DRIVEN_IN_Q + np.repeat(range(Noise.SIDESLIP), (3, 2, 1, 3, 3, 3, 3)) * SIZE * SIZE
+from kf_fusion.filters.kalman import Array, Innovation
+from kf_fusion.models.inertial.layout import GYRO_SCALE, SIZE
+from kf_fusion.models.inertial.sensitivity import Noise, Sensitivity
 
 # Growing P to first order overshoots, which a constant would never recover from.
-_CHANGING = np.outer(*[np.arange(SIZE) < layout.GYRO_SCALE.stop] * 2).astype(float)
+_CHANGING = np.outer(*[np.arange(SIZE) < GYRO_SCALE.stop] * 2).astype(float)
 
 _SIGNIFICANCE = 1.0  # sigmas of the score that are put down to chance
-# Each sigma stays between its setting and this multiple of it.
-_MOST = np.square([50, 30, 30, 30, 100, 300, 3, 20])
-# The doubt about each factor is a share of itself and a floor. A drift that is a hundred times
-# too small hardly shows in the likelihood, so doubt in proportion alone would never find it.
-_RELATIVE_DOUBT = np.array([2.5, 1.5, 1.0, 1.5, 1.5, 1.5, 1, 1.5])
-_LEAST_DOUBT = np.array([0, 0, 0, 0, 80, 30, 0, 0])
 # Misses in the first seconds under way come of the heading and the clock, not of noise.
 _WARM_UP_S, _UNDER_WAY = 10.0, 0.2  # and m/s
 _WIDENING_PER_LOG = 0.2
 _MEMORY_S = 60.0
 _LARGEST_STEP = 0.1  # of the doubt, so that one burst of misses teaches little
 _TAIL_DEGREES = 8.0  # of a Student's t, so that one wild innovation teaches little
+_MOST_DEFERRED = 8  # steps, so that no fix has many to catch up on
+
+
+class _Range(NamedTuple):
+    """The doubt about a factor is a share of itself and a floor.
+
+    A drift that is a hundred times too small hardly shows in the likelihood, so doubt in
+    proportion alone would never find it.
+    """
+
+    most: float  # times its setting, that the sigma may become
+    relative_doubt: float
+    least_doubt: float = 0.0
+
+    def stepped(self, factor: float, excess: float, information: float) -> float:
+        doubt = self.relative_doubt + self.least_doubt / factor
+        step = min(max(excess / (information + doubt**-2), -_LARGEST_STEP), _LARGEST_STEP * doubt)
+        return min(max(factor * (1 + step), 1.0), self.most**2)
+
+
+_RANGES = {
+    Noise.ACCEL: _Range(50, 2.5),
+    Noise.TILT: _Range(30, 1.5),
+    Noise.YAW: _Range(30, 1.0),
+    Noise.ACCEL_BIAS: _Range(30, 1.5),
+    Noise.GYRO_BIAS: _Range(100, 1.5, 80),
+    Noise.GYRO_SCALE: _Range(300, 1.5, 30),
+    Noise.WANDER: _Range(3, 1.0),
+    Noise.SIDESLIP: _Range(20, 1.5),
+}
 
 
 class Lesson(NamedTuple):
@@ -69,13 +68,22 @@ class Lesson(NamedTuple):
 NO_LESSON = Lesson()
 
 
+class _Evidence(NamedTuple):
+    """For each noise."""
+
+    scores: tuple[float, ...] = (0.0,) * len(Noise)  # the likelihood's slope, not yet acted on
+    informations: tuple[float, ...] = (0.0,) * len(Noise)  # that the data holds about its logarithm
+
+
 class Adaptation(NamedTuple):
-    factors: Array = np.ones(len(Noise))  # by which each variance is multiplied
-    score: Array = np.zeros(len(Noise))  # the likelihood's slope that has not been acted on
-    information: Array = np.zeros(len(Noise))  # that the data holds about their logarithms
-    dx: Array | None = None  # these two are None while nothing is being learnt
-    dP: Array | None = None
+    """The steps since the last fix are deferred: a late reading often has them worked out anew."""
+
+    factors: tuple[float, ...] = (1.0,) * len(Noise)  # by which each variance is multiplied
     moved_s: float = 0.0
+    evidence: _Evidence = _Evidence()
+    evidence_age_s: float = 0.0
+    sensitivity: Sensitivity | None = None  # None while nothing is being learnt
+    deferred: tuple[Callable[[Sensitivity], Sensitivity], ...] = ()
 
     @property
     def misfit(self) -> float:
@@ -83,7 +91,7 @@ class Adaptation(NamedTuple):
 
         A noise that had to be raised far stands in for errors that last, and those add up faster.
         """
-        accel, tilt, yaw, *_, sideslip = self.factors.tolist()
+        accel, tilt, yaw, *_, sideslip = self.factors
         return 1 + _WIDENING_PER_LOG * math.log(max(accel, tilt, yaw, sideslip))
 
     def frozen(self) -> "Adaptation":
@@ -91,69 +99,79 @@ class Adaptation(NamedTuple):
         return Adaptation(self.factors)
 
     def raised(self, noise: Noise, factor: float) -> "Adaptation":
-        factors = self.factors.copy()
-        factors[noise] = min(factor, _MOST[noise])
-        return self._replace(factors=factors)
+        factors = list(self.factors)
+        factors[noise] = min(factor, _RANGES[noise].most ** 2)
+        return self._replace(factors=tuple(factors))
 
     def paused(self) -> "Adaptation":
-        return self._replace(dx=None, dP=None) if self.dx is not None else self
+        return self._replace(sensitivity=None, deferred=()) if self.sensitivity else self
 
     def predicted(self, F: Array, Q: Array, dt: float, speed: float) -> "Adaptation":
         if self.moved_s < _WARM_UP_S and speed > _UNDER_WAY:
-            return Adaptation(self.factors, moved_s=self.moved_s + dt)
-        if self.dx is None or self.dP is None:
-            dx, dP = np.zeros((len(Noise), SIZE)), np.zeros((len(Noise), SIZE, SIZE))
-        else:
-            dx, dP = self.dx.dot(F.T), _sandwiched(F, self.dP)
-        dP.reshape(-1)[_DRIVEN_IN_DP] += Q.take(_DRIVEN_IN_Q)
-        kept = math.exp(-dt / _MEMORY_S)
-        return Adaptation(
-            self.factors, self.score * kept, self.information * kept, dx, dP, self.moved_s
-        )
+            return Adaptation(self.factors, self.moved_s + dt)
+        return self._deferring(lambda before: before.predicted(F, Q), dt)
 
     def updated(
         self, innovation: Innovation, gain: Array, P: Array, lesson: Lesson
     ) -> tuple["Adaptation", Array]:
         """Also gives the posterior `P` as it would be, had the new noises held all along."""
-        factors, score, information, dx, dP, moved_s = self
-        if dx is None or dP is None:
+
+        def update(before: Sensitivity) -> Sensitivity:
+            return before.updated(innovation, gain, lesson.own_noise)
+
+        if self.sensitivity is None:
             return self, P
-        _, H, R, _, _, W, whitened = innovation
-        z, WH = np.array(whitened), W.dot(H)
-        dPHt = dP.reshape(-1, SIZE).dot(WH.T).reshape(len(dP), SIZE, -1)
-        kept = identity(SIZE) - gain.dot(H)
-        new_dx, new_dP = (dx + dPHt.dot(z)).dot(kept.T), _sandwiched(kept, dP)
-        if lesson.own_noise is not None:
-            KR = gain.dot(R)
-            new_dx[lesson.own_noise] -= KR.dot(z.dot(W))
-            new_dP[lesson.own_noise] += KR.dot(gain.T)
         if not lesson.teaches:
-            return Adaptation(factors, score, information, new_dx, new_dP, moved_s), P
+            return self._deferring(update, 0.0), P
+        prior = self._caught_up()
+        factors, scores, informations = zip(*self._taught(prior, innovation), strict=True)
+        posterior = update(prior)
+        if factors != self.factors:
+            growth = [new / old for new, old in zip(factors, self.factors, strict=True)]
+            posterior, added = posterior.grown(growth)
+            P = P + added * _CHANGING
+        return Adaptation(factors, self.moved_s, _Evidence(scores, informations), 0.0, posterior), P
 
-        # In whitened terms, over the horizontal rows: height has faults of its own.
-        z, WH = z[:2], WH[:2]
-        dz, dS = dx.dot(WH.T), np.matmul(WH, dPHt[:, :, :2]).reshape(len(dP), -1)
-        weight = (_TAIL_DEGREES + len(z)) / (_TAIL_DEGREES + z.dot(z))
-        surprise = weight * z[:, None] * z - identity(len(z))
-        score = score + weight * dz.dot(z) + dS.dot(surprise.ravel()) / 2
-        information = information + (dz * dz).sum(axis=1) + (dS * dS).sum(axis=1) / 2
-        chance = _SIGNIFICANCE * np.sqrt(information)
-        score = np.where(factors > 1, score, np.maximum(score, -chance))
-        excess = score - np.minimum(np.maximum(score, -chance), chance)
-        if not excess.any():
-            return Adaptation(factors, score, information, new_dx, new_dP, moved_s), P
+    def _deferring(self, step: Callable[[Sensitivity], Sensitivity], dt: float) -> "Adaptation":
+        factors, moved_s, evidence, age_s, sensitivity, deferred = self
+        if sensitivity is None or len(deferred) == _MOST_DEFERRED:
+            sensitivity, deferred = self._caught_up(), ()
+        return Adaptation(factors, moved_s, evidence, age_s + dt, sensitivity, (*deferred, step))
 
-        doubt = _RELATIVE_DOUBT + _LEAST_DOUBT / factors
-        curvature = information + doubt**-2
-        step = (excess / curvature).clip(-_LARGEST_STEP, _LARGEST_STEP * doubt)
-        growth = (factors * (1 + step)).clip(1.0, _MOST) / factors
-        added = np.maximum(growth - 1, 0).dot(new_dP.reshape(len(dP), -1)).reshape(SIZE, SIZE)
-        P = P + added * _CHANGING
-        new_dP *= growth[:, None, None]
-        return Adaptation(factors * growth, score - excess, information, new_dx, new_dP, moved_s), P
+    def _caught_up(self) -> Sensitivity:
+        sensitivity = self.sensitivity or Sensitivity()
+        for step in self.deferred:
+            sensitivity = step(sensitivity)
+        return sensitivity
+
+    def _taught(
+        self, prior: Sensitivity, innovation: Innovation
+    ) -> Iterator[tuple[float, float, float]]:
+        """Each noise's factor, score and information after a fix."""
+        kept = math.exp(-self.evidence_age_s / _MEMORY_S)
+        before = zip(_RANGES.values(), self.factors, *self.evidence, strict=True)
+        for (limits, factor, score, information), (slope, curvature) in zip(
+            before, _likelihood_slopes(prior, innovation), strict=True
+        ):
+            score, information = kept * score + slope, kept * information + curvature
+            chance = _SIGNIFICANCE * math.sqrt(information)
+            if score < -chance and factor <= 1:
+                score = -chance
+            elif abs(score) > chance:
+                left = math.copysign(chance, score)
+                factor, score = limits.stepped(factor, score - left, information), left
+            yield factor, score, information
 
 
-def _sandwiched(A: Array, stack: Array) -> Array:
-    """A S Aᵀ for each symmetric S."""
-    result: Array = np.matmul(A, stack.reshape(-1, SIZE).dot(A.T).reshape(stack.shape))
-    return result
+def _likelihood_slopes(prior: Sensitivity, innovation: Innovation) -> Iterator[tuple[float, float]]:
+    """By each noise, with the curvature that is to be expected.
+
+    It is in whitened terms, and over the horizontal rows: height has faults of its own.
+    """
+    u, v = innovation.whitened[:2]
+    weight = (_TAIL_DEGREES + 2) / (_TAIL_DEGREES + u * u + v * v)
+    uu, uv, vv = weight * u * u - 1, weight * u * v, weight * v * v - 1
+    means, covariances = prior.seen_through(innovation.whitener[:2].dot(innovation.H))
+    for (x, y), ((xx, xy), (_, yy)) in zip(means.tolist(), covariances.tolist(), strict=True):
+        slope = weight * (x * u + y * v) + xy * uv + (xx * uu + yy * vv) / 2
+        yield slope, x * x + y * y + xy * xy + (xx * xx + yy * yy) / 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation, correct
 from kf_fusion.models.inertial import output, sensors, strapdown
-from kf_fusion.models.inertial.adaptation import NO_LESSON, Lesson, Noise
+from kf_fusion.models.inertial.adaptation import NO_LESSON, Lesson
 from kf_fusion.models.inertial.calibration import as_published
 from kf_fusion.models.inertial.layout import (
     ARM,
@@ -21,6 +21,7 @@ from kf_fusion.models.inertial.layout import (
     Tuning,
     vector,
 )
+from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.measurements import PositionFix, VelocityFix
 from kf_fusion.models.model import MOST_WANDER, Locator, Model, Movement, Observation, State
 from kf_fusion.models.motion import ImuMean, Motion
@@ -72,7 +73,7 @@ class Inertial(Model):
             innovation.PHt[WHEEL_SCALE:] = 0.0
         change, P, gain = correct(state.P, innovation)
         adaptation, P = state.adaptation.updated(innovation, gain, P, lesson)
-        most_wander = MOST_WANDER * math.sqrt(adaptation.factors.item(Noise.WANDER))
+        most_wander = MOST_WANDER * math.sqrt(adaptation.factors[Noise.WANDER])
         return self._corrected(
             state._replace(adaptation=adaptation), innovation, change, P, most_wander
         )
@@ -85,7 +86,14 @@ class Inertial(Model):
         attitude = multiply(from_rotation_vector(vector(error, ATTITUDE)), state.attitude)
         mounting = multiply(from_rotation_vector((0.0, pitch, yaw)), state.mounting)
         velocity_correction = add(state.velocity_correction, vector(error, VELOCITY))
-        return State(x, P, attitude, mounting, velocity_correction, *state[5:-1])
+        return state._replace(
+            x=x,
+            P=P,
+            attitude=attitude,
+            mounting=mounting,
+            velocity_correction=velocity_correction,
+            forced=None,
+        )
 
     def doubt_after_shift(self, state: State, shift: Sequence[float]) -> Mapping[int, float]:
         """A shift along the track may be a step in the fixes' latency."""

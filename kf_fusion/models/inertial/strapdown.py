@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, identity, propagate
-from kf_fusion.models.inertial.adaptation import Noise
 from kf_fusion.models.inertial.layout import (
     ACCEL_BIAS,
     ARM,
@@ -23,6 +22,7 @@ from kf_fusion.models.inertial.layout import (
     Tuning,
     vector,
 )
+from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.model import Movement, State, wander_step
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.pattern import Pattern, block, by_columns, diagonal
@@ -89,6 +89,12 @@ def gravity_at(east: float, north: float) -> Vector:
     return (east * lean, north * lean, -GRAVITY)
 
 
+def level_speed(state: State) -> tuple[float, float]:
+    """The horizontal speed, and the RMS error of that velocity."""
+    x, P = state.x, state.P
+    return math.hypot(x.item(3), x.item(4)), math.sqrt(abs(P.item(3, 3) + P.item(4, 4)))
+
+
 def true_rate(x: list[float], measured: Vector, dt: float = 1.0) -> Vector:
     """A gyro reading, or its sum over `dt`, freed of bias and scale error."""
     bx, by, bz, sx, sy, sz = x[GYRO_BIAS.start : GYRO_SCALE.stop]
@@ -124,27 +130,27 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     push = add(change, state.recent_push, math.exp(-step.dt / _PUSH_MEMORY_S))
     F = _transition(state, step, kept, tuning)
     adaptation = state.adaptation
-    Q = _noise(step, motion.jitter, renewed, tuning, adaptation.factors.tolist())
+    Q = _noise(step, motion.jitter, renewed, tuning, adaptation.factors)
     is_learning = tuning.adaptive and state.movement is not Movement.STILL
     adaptation = (
         adaptation.predicted(F, Q, motion.dt, math.hypot(x.item(3), x.item(4)))
         if is_learning
         else adaptation.paused()
     )
-    carried = (
-        state.movement,
-        adaptation,
-        push,
-        state.creep_sigma,
-        state.usual_velocity,
-        state.is_rival,
-    )
-    return State(x, propagate(state.P, F, Q), attitude, state.mounting, ZERO, *carried), F
+    return state._replace(
+        x=x,
+        P=propagate(state.P, F, Q),
+        attitude=attitude,
+        velocity_correction=ZERO,
+        adaptation=adaptation,
+        recent_push=push,
+        forced=None,
+    ), F
 
 
 def is_pushed(state: State) -> bool:
     """Whether the velocity has lately changed by more than the estimate's own wobble."""
-    sigma = math.sqrt(abs(state.P.item(3, 3) + state.P.item(4, 4)) / 2)
+    sigma = level_speed(state)[1] / math.sqrt(2)
     least = _LEAST_PUSH + sigma * (_PUSH_SIGMAS + sigma / _LINEAR_SPEED_SIGMA)
     return math.hypot(*state.recent_push[:2]) > least
 
@@ -215,7 +221,7 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
 
 
 def _noise(
-    step: _Step, jitter: Vector, wander: float, tuning: Tuning, factors: list[float]
+    step: _Step, jitter: Vector, wander: float, tuning: Tuning, factors: tuple[float, ...]
 ) -> Array:
     """Vibration makes a gyro far noisier than its data sheet, and differently about each axis."""
     dt, (x, y, z) = step.dt, step.axes[2]
