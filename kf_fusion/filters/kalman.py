@@ -38,6 +38,10 @@ class Innovation(NamedTuple):
         log_scale = sum(map(math.log, self.whitener.diagonal().tolist()))
         return log_scale - (self.nis + len(self.whitened) * _LOG_TWO_PI) / 2
 
+    def nis_of(self, rows: slice) -> float:
+        """The NIS had only these components been measured."""
+        return math.hypot(*_whitener(self.S[rows, rows]).dot(self.y[rows]).tolist()) ** 2
+
     def leading(self, rows: int) -> "Innovation":
         """The innovation had only the first `rows` components been measured."""
         if rows >= len(self.whitened):
@@ -86,9 +90,11 @@ def correct(P: Array, innovation: Innovation) -> tuple[Array, Array, Array]:
 def _whitener(S: Array) -> Array:
     """The inverse of the Cholesky factor of S.
 
-    Two and three rows are written out, because calling LAPACK costs several times the sums.
+    Up to three rows are written out, because calling LAPACK costs several times the sums.
     """
     try:
+        if len(S) == 1:
+            return np.array(1 / math.sqrt(S.item()), ndmin=2)
         if len(S) == 2:
             (xx, _), (xy, yy) = S.tolist()
             a = 1 / math.sqrt(xx)
@@ -106,4 +112,4 @@ def _whitener(S: Array) -> Array:
             return np.array((a, 0.0, 0.0, -slope * b, b, 0.0, *last)).reshape(3, 3)
     except (ValueError, ZeroDivisionError):
         raise np.linalg.LinAlgError("Matrix is not positive definite") from None
-    return np.asarray(np.linalg.solve(np.linalg.cholesky(S), identity(len(S))), dtype=np.float64)
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(S)), dtype=np.float64)

@@ -1,5 +1,7 @@
 """What the engine gives out."""
 
+from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +11,16 @@ from kf_fusion.fusion.frames import Datum
 from kf_fusion.models.rotations import (
     Quaternion,
     Vector,
+    cross,
     inverse,
     matrix,
     rotate,
-    skew,
     yaw_of,
 )
 
-_POSE = np.array([row * 9 + column for row in (0, 1, 2, 6, 7, 8) for column in (0, 1, 2, 6, 7, 8)])
+_POSE = itemgetter(
+    *[row * 9 + column for row in (0, 1, 2, 6, 7, 8) for column in (0, 1, 2, 6, 7, 8)]
+)
 
 
 class Estimate(NamedTuple):
@@ -54,18 +58,24 @@ class Estimate(NamedTuple):
 
     def pose_covariance(self) -> Array:
         """6×6, as nav_msgs/Odometry has it: position, then rotations about the map's axes."""
-        return self.covariance.take(_POSE).reshape(6, 6)
+        return np.reshape(odometry_covariances(self)[0], (6, 6))
 
     def twist_covariance(self) -> Array:
         """6×6 in the base frame. Doubt about the attitude is doubt about the body velocity too."""
-        to_body = np.array(matrix(inverse(self.orientation)))
-        (a, b, c), (d, e, f), (g, h, i) = skew(self.velocity)
-        spread = np.array(((1, 0, 0, a, b, c), (0, 1, 0, d, e, f), (0, 0, 1, g, h, i)))
-        jacobian = to_body.dot(spread)
-        twist = np.zeros((6, 6))
-        twist[:3, :3] = jacobian.dot(self.covariance[3:, 3:]).dot(jacobian.T)
-        twist[3, 3] = twist[4, 4] = twist[5, 5] = self.angular_rate_variance
-        return twist
+        return np.reshape(odometry_covariances(self)[1], (6, 6))
+
+
+def odometry_covariances(estimate: Estimate) -> tuple[Sequence[float], Sequence[float]]:
+    """Of the pose and of the twist, row by row."""
+    entries = estimate.covariance.ravel().tolist()
+    twist = [0.0] * 36
+    to_body = matrix(inverse(estimate.orientation))
+    jacobian = np.array([(0.0, 0.0, 0.0, *row, *cross(row, estimate.velocity)) for row in to_body])
+    twist[0:3], twist[6:9], twist[12:15] = (
+        jacobian.dot(estimate.covariance).dot(jacobian.T).tolist()
+    )
+    twist[21] = twist[28] = twist[35] = estimate.angular_rate_variance
+    return _POSE(entries), twist
 
 
 class FixOutcome(NamedTuple):

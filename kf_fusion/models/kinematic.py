@@ -49,7 +49,7 @@ class KinematicModel(Model):
         self.horizontal_dimensions = min(d, 2)
         self.size = 2 * d + 3 + len(extra_sigma)
         self._axes, self._wander_time, self._extra_sigma = axes, wander_time, extra_sigma
-        self._powers = np.arange(2.0 * order)
+        self._powers = range(2 * order)
         self._terms = self._step_terms(order, noise)
 
         states = identity(self.size)
@@ -59,6 +59,7 @@ class KinematicModel(Model):
         self._is_aligned = np.array_equal(axes, SPACE[:d])
         self._to_map = np.zeros((9, self.size))
         self._to_map[:3, :d] = self._to_map[3:6, d : 2 * d] = axes.T
+        self._to_course = self._to_map[3:5]
         self._prepare_output(order)
 
     def start(self, fix: PositionFix) -> State:
@@ -74,14 +75,15 @@ class KinematicModel(Model):
 
     def step_matrices(self, dt: float) -> tuple[Array, Array]:
         """F and Q, both exact."""
-        weights = [dt**power for power in range(len(self._powers))]
+        weights = [dt**power for power in self._powers]
         weights += wander_step(dt, self._wander_time)
         both = np.array(weights).dot(self._terms).reshape(2, self.size, self.size)
         return both[0], both[1]
 
     def predict(self, state: State, motion: Motion) -> tuple[State, Array]:
         F, Q = self.step_matrices(motion.dt)
-        return State(F.dot(state.x), propagate(state.P, F, Q), state.attitude), F
+        x = self._driven(F.dot(state.x), motion)
+        return State(x, propagate(state.P, F, Q), state.attitude), F
 
     def observe(
         self, state: State, measurement: PositionFix | VelocityFix, imu: ImuMean, offset_s: float
@@ -104,7 +106,7 @@ class KinematicModel(Model):
     def update(self, state: State, innovation: Innovation, lesson: Any = None) -> State:
         """Also turns the point to face its course, which holds while it stands."""
         state = super().update(state, innovation)
-        east, north = self._to_map[3:5].dot(state.x).tolist()
+        east, north = self._to_course.dot(state.x).tolist()
         speed_variance = state.P.item(self.dimensions, self.dimensions)
         if east * east + north * north < _COURSE_SIGMAS**2 * speed_variance:
             return state
@@ -112,14 +114,16 @@ class KinematicModel(Model):
 
     def locator(self, state: State) -> Locator:
         """Mean and covariance are polynomials in time, so each output is one product."""
-        motions = self._output_motions
-        terms = self._output_noise.copy()
+        motions, powers = self._output_motions, self._powers
+        terms = self._output_terms.copy()
         terms[: len(motions) // 9, 81:] = motions.dot(state.x).reshape(-1, 9)
-        products = motions.dot(state.P).dot(motions.T).reshape(-1, 9, len(motions) // 9, 9)
-        terms[:, :81] += self._power_of_pair.dot(products.transpose(0, 2, 1, 3).reshape(-1, 81))
+        products = motions.dot(state.P).dot(motions.T).take(self._by_pair)
+        terms[: len(powers), :81] += self._power_of_pair.dot(products)
+        by_term = terms.T
 
         def locate(motion: Motion) -> Kinematics:
-            both = (motion.dt**self._powers).dot(terms)
+            dt, _, velocity, displacement, _, _ = motion
+            both = by_term.dot([*[dt**power for power in powers], *displacement, *velocity])
             x, y, z, vx, vy, vz = both[81:87].tolist()
             covariance = both[:81].reshape(9, 9)
             return Kinematics(
@@ -127,6 +131,10 @@ class KinematicModel(Model):
             )
 
         return locate
+
+    def _driven(self, coasted: Array, motion: Motion) -> Array:
+        """The state with the control input added."""
+        return coasted
 
     def _prepare_output(self, order: int) -> None:
         """The parts of the output's polynomials that do not depend on the state."""
@@ -136,7 +144,11 @@ class KinematicModel(Model):
         noise = to_map @ Q @ to_map.T
         noise[0, :3, :3] = noise[0, 3:6, 3:6] = UNKNOWN_VARIANCE * (SPACE - axes.T @ axes)
         noise[0, 6:, 6:] = np.diag([_UNKNOWN_TILT_VARIANCE] * 2 + [UNKNOWN_YAW_VARIANCE])
-        self._output_noise = np.hstack([noise.reshape(-1, 81), np.zeros((len(noise), 9))])
+        # A row for each power of time, and six for the displacement and velocity that were felt.
+        self._output_terms = np.zeros((len(noise) + 6, 81 + 9))
+        self._output_terms[:-6, :81] = noise.reshape(-1, 81)
+        places = np.arange((9 * order) ** 2).reshape(order, 9, order, 9)
+        self._by_pair = places.swapaxes(1, 2).reshape(-1, 81)
         pair_powers = np.add.outer(range(order), range(order)).ravel()
         self._power_of_pair = np.equal.outer(self._powers, pair_powers).astype(float)
 

@@ -54,6 +54,31 @@ class State(NamedTuple):
             return self.attitude
         return multiply(self.attitude, inverse(self.mounting))
 
+    def moved(
+        self,
+        x: Array,
+        P: Array,
+        attitude: Quaternion,
+        mounting: Quaternion,
+        velocity_correction: Vector,
+        adaptation: Any,
+        recent_push: Vector,
+    ) -> "State":
+        """With what the constraints remember kept. This takes a third of `_replace`'s time."""
+        return State(
+            x,
+            P,
+            attitude,
+            mounting,
+            velocity_correction,
+            self.movement,
+            adaptation,
+            recent_push,
+            self.creep_sigma,
+            self.usual_velocity,
+            self.is_rival,
+        )
+
 
 class Observation(NamedTuple):
     """A residual z − h(x), the Jacobian of h, and the noise. The horizontal rows come first."""

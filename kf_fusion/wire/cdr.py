@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.estimate import Estimate, odometry_covariances
 from kf_fusion.fusion.readings import (
     SECOND,
     ExternalPose,
@@ -51,6 +51,7 @@ _POSE = struct.Struct("<7d")
 _TWIST = struct.Struct("<6d")
 _TWIST_WITH_COVARIANCE = struct.Struct("<3d24x3d24x3d24x3d168x")  # the linear parts
 _POSE_WITH_COVARIANCE = struct.Struct("<43d")
+_ODOMETRY = struct.Struct("<43d42d")
 _QUATERNION = struct.Struct("<4d")
 _HEADING = struct.Struct("<5d56xd24xd64x24xd64x")  # an Imu's orientation, its variance, and flags
 # Of a twist: forward, leftward and yaw rate; then the variances of the first and the last.
@@ -297,14 +298,14 @@ def encode_external_pose(pose: ExternalPose, frame_id: str = "external_map") -> 
 
 
 def encode_odometry(estimate: Estimate, map_frame: str, base_frame: str) -> bytes:
-    return b"".join(
-        (
-            _start(estimate.stamp_ns, map_frame, base_frame),
-            _POSE.pack(*estimate.position, *estimate.orientation),
-            estimate.pose_covariance().astype("<f8", copy=False).tobytes(),
-            _TWIST.pack(*estimate.body_velocity, *estimate.angular_rate),
-            estimate.twist_covariance().astype("<f8", copy=False).tobytes(),
-        )
+    pose, twist = odometry_covariances(estimate)
+    return _start(estimate.stamp_ns, map_frame, base_frame) + _ODOMETRY.pack(
+        *estimate.position,
+        *estimate.orientation,
+        *pose,
+        *estimate.body_velocity,
+        *estimate.angular_rate,
+        *twist,
     )
 
 

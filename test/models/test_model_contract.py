@@ -14,7 +14,7 @@ from kf_fusion.fusion.frames import Mounting
 from kf_fusion.fusion.navigation.registry import REGISTRY
 from kf_fusion.fusion.settings import MODELS
 from kf_fusion.fusion.sources.no_sideslip import Rolling
-from kf_fusion.fusion.sources.standstill import no_speed
+from kf_fusion.fusion.sources.standstill import at_rest
 from kf_fusion.fusion.sources.wheels import AxleSpeed
 from kf_fusion.models.inertial import layout, sensors
 from kf_fusion.models.inertial.model import Inertial
@@ -133,10 +133,10 @@ def without_calibration(H):
     [
         lambda state, model: AxleSpeed(0, (5.0, 0.0, 0.0), 0.01).observe(model, state, FELT, 0.0),
         lambda state, model: Rolling().observe(model, state, FELT),
-        lambda state, _: no_speed(state),
+        lambda state, model: at_rest(model, state, FELT),
         lambda state, _: sensors.heading(state, HeadingFix(1.0, 0.01)),
     ],
-    ids=["wheels", "no_slip", "no_speed", "heading"],
+    ids=["wheels", "no_slip", "at_rest", "heading"],
 )
 def test_the_other_inertial_jacobians_match_finite_differences(observe):
     model, state = under_way("inertial")

@@ -11,13 +11,14 @@ from kf_fusion.fusion.imu.rattle import Rattle
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.checks.creep import Creep
 from kf_fusion.fusion.sources.source import Constraint, Source, Tick
-from kf_fusion.models.inertial.layout import GYRO_BIAS, SIZE, VELOCITY
+from kf_fusion.models.inertial.layout import GYRO_BIAS, SIZE, VELOCITY, vector
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.inertial.strapdown import level_speed, true_rate
 from kf_fusion.models.measurements import PositionFix
 from kf_fusion.models.model import Movement, Observation, State
 from kf_fusion.models.motion import ImuMean
+from kf_fusion.models.rotations import scaled
 
 _PLAIN_NOISE = 6.0  # times the variance in use: a few ticks show no less
 _OUTAGE_S = 2.0
@@ -30,6 +31,7 @@ _START_UNNOTICED_NS = SECOND * 3 // 2  # how long before it is felt a gentle sta
 _STILL_NIS = 14.0  # passed by 99.7% of true standstills
 _SURE_SPEED_SIGMA, _MOST_STILL_SPEED = 0.1, 0.3  # m/s
 _STILL_SPEED_SIGMA, _STILL_RATE_SIGMA = 0.02, 0.002  # m/s, rad/s
+_AT_REST, _SPEED_ROWS = identity(SIZE)[np.r_[GYRO_BIAS, VELOCITY]], slice(3, 6)
 
 
 class Standstill(Source):
@@ -127,23 +129,20 @@ class Rest(Constraint):
         can_wait_for_fixes = self.fixes_stay is False
         is_known = speed_sigma < (_SURE_SPEED_SIGMA if can_wait_for_fixes else _MOST_STILL_SPEED)
         is_too_fast = is_known and speed > _MOST_STILL_SPEED and not self.fixes_stay
-        if is_too_fast or innovate(state.P, *no_speed(state)).nis >= _STILL_NIS:
+        resting = innovate(state.P, *at_rest(model, state, imu))
+        if is_too_fast or resting.nis_of(_SPEED_ROWS) >= _STILL_NIS:
             return state._replace(movement=Movement.CRUISING)
-        turning = innovate(state.P, *no_turn(model, state, imu))
+        turning = resting.leading(_SPEED_ROWS.start)
         if turning.nis > model.tuning.gate**2:
             return state._replace(movement=Movement.MOVING)
-        state = model.update(state, turning)
-        if is_known or self.fixes_stay:
-            state = model.update(state, innovate(state.P, *no_speed(state)))
+        state = model.update(state, resting if is_known or self.fixes_stay else turning)
         return state._replace(movement=Movement.STILL, creep_sigma=self.creep_sigma)
 
 
-def no_speed(state: State) -> Observation:
-    H = identity(SIZE)[VELOCITY]
-    return Observation(-state.x[VELOCITY], H, identity(3) * _STILL_SPEED_SIGMA**2)
-
-
-def no_turn(model: Inertial, state: State, imu: ImuMean) -> Observation:
-    variance = _STILL_RATE_SIGMA**2 + model.tuning.gyro_noise**2 / imu.dt
-    y = np.array(true_rate(state.x.tolist(), imu.rate))
-    return Observation(y, identity(SIZE)[GYRO_BIAS], identity(3) * variance)
+def at_rest(model: Inertial, state: State, imu: ImuMean) -> Observation:
+    """No turn, and then no speed."""
+    x = state.x.tolist()
+    y = (*true_rate(x, imu.rate), *scaled(vector(x, VELOCITY), -1.0))
+    turning = _STILL_RATE_SIGMA**2 + model.tuning.gyro_noise**2 / imu.dt
+    R = identity(6) * ((turning,) * 3 + (_STILL_SPEED_SIGMA**2,) * 3)
+    return Observation(np.array(y), _AT_REST, R)

@@ -67,16 +67,16 @@ class Inertial(Model):
             innovation.PHt[_SHOWN_BY_MOTION[lesson.shows_heading :]] = 0.0
         elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2 or not strapdown.is_pushed(state):
             # The position takes the clock's share, so that the fix is still met.
-            innovation.PHt[POSITION] += np.outer(state.x[VELOCITY], innovation.PHt[CLOCK])
+            innovation.PHt[POSITION] += state.x[VELOCITY, None] * innovation.PHt[CLOCK]
             innovation.PHt[CLOCK] = 0.0
         if not lesson.shows_scale:
             innovation.PHt[WHEEL_SCALE:] = 0.0
         change, P, gain = correct(state.P, innovation)
         adaptation, P = state.adaptation.updated(innovation, gain, P, lesson)
+        if adaptation is not state.adaptation:
+            state = state._replace(adaptation=adaptation)
         most_wander = MOST_WANDER * math.sqrt(adaptation.factors[Noise.WANDER])
-        return self._corrected(
-            state._replace(adaptation=adaptation), innovation, change, P, most_wander
-        )
+        return self._corrected(state, innovation, change, P, most_wander)
 
     def shifted(self, state: State, change: Array, P: Array) -> State:
         error = change.tolist()
@@ -86,13 +86,8 @@ class Inertial(Model):
         attitude = multiply(from_rotation_vector(vector(error, ATTITUDE)), state.attitude)
         mounting = multiply(from_rotation_vector((0.0, pitch, yaw)), state.mounting)
         velocity_correction = add(state.velocity_correction, vector(error, VELOCITY))
-        return state._replace(
-            x=x,
-            P=P,
-            attitude=attitude,
-            mounting=mounting,
-            velocity_correction=velocity_correction,
-            forced=None,
+        return state.moved(
+            x, P, attitude, mounting, velocity_correction, state.adaptation, state.recent_push
         )
 
     def doubt_after_shift(self, state: State, shift: Sequence[float]) -> Mapping[int, float]:

@@ -123,9 +123,8 @@ class _Step(NamedTuple):
 
 
 def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]:
-    x, attitude, step = _integrated(state, motion, tuning)
     kept, renewed = wander_step(motion.dt, tuning.gps_wander_time)
-    x[WANDER] *= kept
+    x, attitude, step = _integrated(state, motion, kept, tuning)
     change = add(add(step.gained, state.velocity_correction), UP, -GRAVITY * step.dt)
     push = add(change, state.recent_push, math.exp(-step.dt / _PUSH_MEMORY_S))
     F = _transition(state, step, kept, tuning)
@@ -137,15 +136,8 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
         if is_learning
         else adaptation.paused()
     )
-    return state._replace(
-        x=x,
-        P=propagate(state.P, F, Q),
-        attitude=attitude,
-        velocity_correction=ZERO,
-        adaptation=adaptation,
-        recent_push=push,
-        forced=None,
-    ), F
+    P = propagate(state.P, F, Q)
+    return state.moved(x, P, attitude, state.mounting, ZERO, adaptation, push), F
 
 
 def is_pushed(state: State) -> bool:
@@ -155,7 +147,9 @@ def is_pushed(state: State) -> bool:
     return math.hypot(*state.recent_push[:2]) > least
 
 
-def _integrated(state: State, motion: Motion, tuning: Tuning) -> tuple[Array, Quaternion, _Step]:
+def _integrated(
+    state: State, motion: Motion, wander_kept: float, tuning: Tuning
+) -> tuple[Array, Quaternion, _Step]:
     """Sensor errors are taken out to first order, which is ample over a fifth of a second."""
     dt, x, before = motion.dt, state.x.tolist(), state.attitude
     felt_turn = to_rotation_vector(motion.rotation)
@@ -176,12 +170,13 @@ def _integrated(state: State, motion: Motion, tuning: Tuning) -> tuple[Array, Qu
     gravity, velocity = gravity_at(x[0], x[1]), vector(x, VELOCITY)
     coasted = add(add(vector(x, POSITION), velocity, dt), gravity, fall)
     ahead = state.x.copy()
-    ahead[: VELOCITY.stop] = add(coasted, add(moved, arm)) + add(add(velocity, gained), gravity, dt)
-    return (
-        ahead,
-        after,
-        _Step(dt, matrix(midway), felt_turn, rotate(midway, turn), gained, moved, arm),
+    ahead[: WANDER.stop] = (
+        *add(coasted, add(moved, arm)),
+        *add(add(velocity, gained), gravity, dt),
+        *scaled(vector(x, WANDER), wander_kept),
     )
+    step = _Step(dt, matrix(midway), felt_turn, rotate(midway, turn), gained, moved, arm)
+    return ahead, after, step
 
 
 def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -> Array:
