@@ -132,6 +132,22 @@ def test_a_file_cut_off_mid_row_gives_the_rest_with_a_warning(tmp_path):
     assert "1 unreadable row is left out (line 25" in warning
 
 
+@pytest.mark.parametrize(
+    ("name", "header", "topics"),
+    [
+        ("imu.csv", "t,ax,ay,az", Topics()),
+        ("wheel.csv", "t,speed", Topics()),
+        ("heading.csv", "t,yaw", Topics()),
+        ("encoders.csv", "t,speed", Topics(wheel="encoders.csv")),
+    ],
+)
+def test_a_sensors_file_with_no_rows_is_named(tmp_path, name, header, topics):
+    (tmp_path / name).write_text(header + "\n")
+    readings, (warning,) = read(tmp_path, CLEAN, topics=topics)
+    assert len(readings) == len(STAMPS)
+    assert re.match(f"{name} has no .* readings", warning)
+
+
 def test_empty_cells_are_missing_values(tmp_path):
     gps = "t,lat,lon,alt,sigma_e,sigma_n,ve,vn\n1,1,2,,2,3,N/A,\n"
     (fix, sample), _ = read(tmp_path, gps, "t,ax,ay,az,qx,qy,qz,qw\n1,0,0,9,,,,\n")

@@ -80,6 +80,11 @@ class Picker:
                     raise
                 self._notices.warn(f"unread_{kind.input}", f"{kind.label} is not used: {error}")
                 continue
+            if is_wanted and kind is not GPS and not table.series.count:
+                self._notices.warn(
+                    f"empty_{kind.input}",
+                    f"{offer.name} has no {kind.label} readings: check that they were recorded",
+                )
             if self._is_usual(offer.sheet.file, kind) or is_whole(table):
                 return table
             if table.series.count and not (fallback and fallback.series.count):
