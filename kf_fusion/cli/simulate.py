@@ -2,6 +2,7 @@
 
 import argparse
 import heapq
+import json
 import math
 from collections.abc import Iterator
 from operator import itemgetter
@@ -23,7 +24,8 @@ _MOST_READINGS = 10**8
 
 def add_parser(subparsers: Any) -> None:
     listing = (
-        f"  {spec.name} = {spec.default} {spec.unit}\n      {spec.help} Takes {spec.allowed}."
+        f"  {spec.name} = {_as_typed(spec.default)} {spec.unit}".rstrip()
+        + f"\n      {spec.help} Takes {spec.allowed}."
         for spec in Scenario.specs().values()
     )
     parser = subparsers.add_parser(
@@ -54,6 +56,11 @@ def run(args: argparse.Namespace) -> int:
     reference = args.out / "ground_truth.csv" if args.csv else "/ground_truth/fix"
     print(printable(f"wrote {args.out}; score a replay of it with --reference {reference}"))
     return 0
+
+
+def _as_typed(default: object) -> str:
+    """In the form that -p and a parameter file take."""
+    return default if isinstance(default, str) else json.dumps(default)
 
 
 def _ground_truth(scenario: Scenario) -> Iterator[tuple[int, Estimate]]:

@@ -6,6 +6,7 @@ from kf_fusion.cli.main import main
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.offline import tuning
 from kf_fusion.recordings.parameters import load_parameters
+from kf_fusion.sim import Scenario, simulate
 
 
 def parameters(**values):
@@ -44,6 +45,15 @@ def test_a_simulated_recording_is_scored_against_its_truth(command, simulated, a
         r"^raw GPS.*?(\d+\.\d+)", command("replay", drive, "--reference", reference), re.M
     )
     assert float(raw[1]) == pytest.approx(0.14, abs=0.03)
+
+
+def test_the_defaults_in_the_help_of_simulate_can_be_given_as_they_stand(capsys):
+    with pytest.raises(SystemExit):
+        main(["simulate", "--help"])
+    shown = dict(re.findall(r"^  (\w+) = (\[.*\]|\S+)", capsys.readouterr().out, re.M))
+    assert shown.keys() == Scenario.specs().keys()
+    assignments = [f"{name}:={value}" for name, value in shown.items()]
+    assert load_parameters(Scenario(), assignments=assignments) == Scenario()
 
 
 def test_simulate_refuses_to_fill_a_disk_or_replace_a_recording(command, simulated):
@@ -137,8 +147,6 @@ def test_tune_refuses_a_short_recording_and_spares_its_input(command, simulated,
 
 
 def test_tune_reads_only_the_start_of_a_long_recording():
-    from kf_fusion.sim import Scenario, simulate
-
     notices = []
     assert len(tuning.excerpt(simulate(Scenario(duration=1e7)), notices.append)) < 70_000
     assert "first 600 s" in notices[0].text
