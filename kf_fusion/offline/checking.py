@@ -89,8 +89,8 @@ def _timing(seen: Observation) -> Iterator[Finding]:
     for name, timing in seen.timings.items():
         count, longest = timing.gaps()
         if count:
-            text = f"{count} gaps in {name}, the longest {longest:.1f} s: check its driver and link"
-            yield Finding(f"{name}_gaps", text)
+            gaps = f"a gap in {name} of" if count == 1 else f"{count} gaps in {name}, the longest"
+            yield Finding(f"{name}_gaps", f"{gaps} {longest:.1f} s: check its driver and link")
         stamped_s = sum(step * times for step, times in timing.steps_ms.items()) / 1000
         slack_s = 1.0 + timing.count / 1000  # steps are rounded down to a millisecond
         if abs(stamped_s - timing.span_s) > slack_s + 0.2 * timing.span_s:
