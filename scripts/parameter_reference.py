@@ -23,6 +23,7 @@ IMU on a vehicle; most robots set only `vehicle`, and perhaps `datum` and the mo
 Noises are densities, so they hold at any sample rate. Those marked *live* can change while the node
 runs.
 """
+# Each holds from the named setting on, in the order of their declarations.
 _HEADINGS = {
     "model": "What to run",
     "datum": "Frames",
@@ -32,6 +33,7 @@ _HEADINGS = {
     "clock_offset": "Time and outliers",
     "planar": "For navigation stacks",
     "gps": "The receiver",
+    "adaptive": "Process noise",
 }
 
 
@@ -46,12 +48,12 @@ def _row(spec: Spec) -> str:
 
 
 def reference() -> str:
-    text = _INTRODUCTION
+    rows, heading = dict.fromkeys(_HEADINGS.values(), ""), ""
     for name, spec in Settings.specs().items():
-        if name in _HEADINGS:
-            text += f"\n## {_HEADINGS[name]}\n\n| Name | Default | Takes | |\n|---|---|---|---|\n"
-        text += _row(spec)
-    return text
+        heading = _HEADINGS.get(name, heading)
+        rows[heading] += _row(spec)
+    header = "| Name | Default | Takes | |\n|---|---|---|---|\n"
+    return _INTRODUCTION + "".join(f"\n## {title}\n\n{header}{rows[title]}" for title in rows)
 
 
 if __name__ == "__main__":
