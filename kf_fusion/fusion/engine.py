@@ -183,7 +183,7 @@ class Engine:
     def _fuse(self, source: Source, reading: Any, arrival_ns: int | None) -> int | None:
         """Place a sound reading in time, measure, apply and account. The new time, if any."""
         clock, navigator = self._clock, self._navigator
-        if navigator.is_on_wheels and source is self._imu and self._comes_alone(reading):
+        if source is self._imu and navigator.is_on_wheels and self._comes_alone(reading):
             source.record.dropped["too far apart"] += 1
             return None
         stamp_ns = clock.place(source.name, reading.stamp_ns, arrival_ns)

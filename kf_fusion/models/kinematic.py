@@ -29,6 +29,7 @@ _START_SPEED_SIGMA = 30.0
 _UNKNOWN_TILT_VARIANCE = 0.25
 _UNKNOWN_RATE_VARIANCE = 1.0
 _COURSE_SIGMAS = 3.0  # a speed this far above its own doubt has a direction
+_POWERS = 6  # of time, that a chain of up to three derivatives needs
 
 
 class KinematicModel(Model):
@@ -49,7 +50,6 @@ class KinematicModel(Model):
         self.horizontal_dimensions = min(d, 2)
         self.size = 2 * d + 3 + len(extra_sigma)
         self._axes, self._wander_time, self._extra_sigma = axes, wander_time, extra_sigma
-        self._powers = range(2 * order)
         self._terms = self._step_terms(order, noise)
 
         states = identity(self.size)
@@ -75,8 +75,7 @@ class KinematicModel(Model):
 
     def step_matrices(self, dt: float) -> tuple[Array, Array]:
         """F and Q, both exact."""
-        weights = [dt**power for power in self._powers]
-        weights += wander_step(dt, self._wander_time)
+        weights = *_powers(dt), *wander_step(dt, self._wander_time)
         both = np.array(weights).dot(self._terms).reshape(2, self.size, self.size)
         return both[0], both[1]
 
@@ -114,16 +113,15 @@ class KinematicModel(Model):
 
     def locator(self, state: State) -> Locator:
         """Mean and covariance are polynomials in time, so each output is one product."""
-        motions, powers = self._output_motions, self._powers
+        motions = self._output_motions
         terms = self._output_terms.copy()
         terms[: len(motions) // 9, 81:] = motions.dot(state.x).reshape(-1, 9)
         products = motions.dot(state.P).dot(motions.T).take(self._by_pair)
-        terms[: len(powers), :81] += self._power_of_pair.dot(products)
-        by_term = terms.T
+        terms[:_POWERS, :81] += self._power_of_pair.dot(products)
 
         def locate(motion: Motion) -> Kinematics:
             dt, _, velocity, displacement, _, _ = motion
-            both = by_term.dot([*[dt**power for power in powers], *displacement, *velocity])
+            both = np.array((*_powers(dt), *displacement, *velocity)).dot(terms)
             x, y, z, vx, vy, vz = both[81:87].tolist()
             covariance = both[:81].reshape(9, 9)
             return Kinematics(
@@ -150,12 +148,12 @@ class KinematicModel(Model):
         places = np.arange((9 * order) ** 2).reshape(order, 9, order, 9)
         self._by_pair = places.swapaxes(1, 2).reshape(-1, 81)
         pair_powers = np.add.outer(range(order), range(order)).ravel()
-        self._power_of_pair = np.equal.outer(self._powers, pair_powers).astype(float)
+        self._power_of_pair = np.equal.outer(range(_POWERS), pair_powers).astype(float)
 
     def _step_terms(self, order: int, noise: float) -> Array:
         """F and Q as sums: a term for each power of dt, and two for the wander."""
         d = self.dimensions
-        terms = np.zeros((2 * order + 2, 2, self.size, self.size))
+        terms = np.zeros((_POWERS + 2, 2, self.size, self.size))
         starts = (0, d, 2 * d + 3)[:order]
         for i, row in enumerate(starts):
             for j, column in enumerate(starts):
@@ -167,3 +165,8 @@ class KinematicModel(Model):
         wander = slice(2 * d, 2 * d + 3)
         terms[-2, 0, wander, wander] = terms[-1, 1, wander, wander] = SPACE
         return terms.reshape(len(terms), -1)
+
+
+def _powers(dt: float) -> tuple[float, ...]:
+    square = dt * dt
+    return 1.0, dt, square, square * dt, square * square, square * square * dt

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import chain
+from struct import Struct
 
 import numpy as np
 
@@ -13,11 +14,6 @@ Span = int | slice
 def block(rows: Span, columns: Span) -> list[tuple[int, int]]:
     """The places of a block, row by row."""
     return [(row, column) for row in _indices(rows) for column in _indices(columns)]
-
-
-def by_columns(rows: Span, columns: Span) -> list[tuple[int, int]]:
-    """The places of a block, column by column."""
-    return [(row, column) for column, row in block(columns, rows)]
 
 
 def diagonal(rows: Span, columns: Span | None = None) -> list[tuple[int, int]]:
@@ -32,11 +28,12 @@ class Pattern:
         self._constant = constant
         width = constant.shape[1]
         self._flat = np.array([row * width + column for row, column in chain(*places)])
+        self._pack = Struct(f"{len(self._flat)}d").pack  # quicker than numpy at reading floats
 
     def filled(self, *values: Iterable[float]) -> Array:
         """The matrix with these values, given in the order of the places."""
         result = self._constant.copy()
-        result.put(self._flat, np.fromiter(chain(*values), float, len(self._flat)))
+        result.put(self._flat, np.frombuffer(self._pack(*chain(*values))))
         return result
 
 

@@ -183,6 +183,6 @@ def test_a_silent_imu_is_a_problem_until_it_returns():
 
 def test_a_slow_imu_is_named():
     story = Story(imu_rate=1)
-    assert story.said("imu_slow")
+    assert "1.0 samples a second" in story.said("imu_slow")[0]
     assert story.stamps_rise()
     assert_no_worse_than_gps_alone(story)

@@ -70,9 +70,9 @@ class Frames:
         """Say once what is assumed of each sensor that neither TF nor the settings place."""
         settings = self._settings
         for sensor, is_set, assumption, cure in (
-            ("imu", settings.imu_rotation, "at its origin, with its axes", " or set imu_rotation"),
+            ("imu", settings.imu_rotation, "at its origin, with its axes", "set imu_rotation, or "),
             ("external", (), "the base itself", ""),
-            ("gps", settings.antenna_position, "at its origin", " or set antenna_position"),
+            ("gps", settings.antenna_position, "at its origin", "set antenna_position, or "),
         ):
             if sensor in self.sensor_frames and not is_set and self.in_base(sensor) is None:
                 frame = self.sensor_frames[sensor]
@@ -82,7 +82,7 @@ class Frames:
                 self._notices.mention(
                     f"unknown_frame_{sensor}",
                     f"{seen} to {settings.base_frame!r}, so the sensor is taken to be "
-                    f"{assumption}. If it is not, publish the transform{cure}",
+                    f"{assumption}. If it is not, {cure}have its transform on /tf_static",
                     Level.OK,
                 )
 

@@ -54,7 +54,7 @@ class Navigator:
         self._wheel_scale_sigma = 0.0  # of their yaw rate, when they took over
         self._inspection = ImuInspection(settings, notices)
         self._imu_kind: tuple[object, ...] = ()  # what the inspection has found
-        self._early: list[Imu] = []  # until it has
+        self._early: list[tuple[int, Imu]] = []  # until it has, each with the count so far
         self._pending: list[Pending] = []
         self._order = count()
         self._first_fix_ns: int | None = None
@@ -87,14 +87,14 @@ class Navigator:
 
     def predict(self, sample: Imu, received: int) -> list[Outcome]:
         """Move on by a sample, and apply what was waiting for it. `received` counts all samples."""
-        if self.is_on_wheels:
+        if self.imu and self.imu.is_on_wheels:
             self._hand_over(self._resting)
         if not self._imu_kind:
-            self._early.append(sample)
+            self._early.append((received, sample))
             return self._inspect(sample, received)
-        is_tick = sample.stamp_ns >= self._next_tick_ns
-        outcomes = self._step(sample)
-        return outcomes + self._inspect(sample, received) if is_tick else outcomes
+        if sample.stamp_ns < self._next_tick_ns:
+            return self._add(sample)
+        return self._add(sample) + self._tick(sample) + self._inspect(sample, received)
 
     @property
     def takes_stand_in(self) -> bool:
@@ -109,7 +109,8 @@ class Navigator:
                 self._choose("inertial", "the wheels give a yaw rate, and stand in for the IMU")
             self._resting, self._wheel_scale_sigma = self.imu, scale_sigma
             self._hand_over(self._inertial(self._wheel_model(), None, is_on_wheels=True))
-        return self._step(sample)
+        outcomes = self._add(sample)
+        return outcomes if sample.stamp_ns < self._next_tick_ns else outcomes + self._tick(sample)
 
     def apply(self, source: Source, measurement: Measurement) -> list[Outcome]:
         """The filter on GPS alone takes it at once, and the IMU's when it has reached its time."""
@@ -184,17 +185,19 @@ class Navigator:
         pending, self._pending = sorted(self._pending), []
         return [self._outcome(each, None) for each in pending]
 
-    def _step(self, sample: Imu) -> list[Outcome]:
-        imu, outcomes = self.imu, []
-        if imu:
-            imu.add(sample)
-            if self._pending and self._pending[0].due_ns <= sample.stamp_ns:
-                outcomes = self._apply_due()
-        if sample.stamp_ns >= self._next_tick_ns:
-            self._next_tick_ns = sample.stamp_ns + TICK_NS
-            if imu:
-                outcomes += imu.tick(sample)
-                imu.settle(sample.stamp_ns)
+    def _add(self, sample: Imu) -> list[Outcome]:
+        if self.imu is None:
+            return []
+        self.imu.add(sample)
+        is_due = self._pending and self._pending[0].due_ns <= sample.stamp_ns
+        return self._apply_due() if is_due else []
+
+    def _tick(self, sample: Imu) -> list[Outcome]:
+        self._next_tick_ns = sample.stamp_ns + TICK_NS
+        if self.imu is None:
+            return []
+        outcomes = self.imu.tick(sample)
+        self.imu.settle(sample.stamp_ns)
         return outcomes
 
     def _apply_due(self) -> list[Outcome]:
@@ -246,8 +249,8 @@ class Navigator:
         self._imu_kind = (inspection.acceleration, inspection.has_gyro)
         outcomes = self._start_imu()
         early, self._early = self._early, []
-        for held in early if self.imu else ():
-            outcomes += self.predict(held, received)
+        for count_then, held in early if self.imu else ():
+            outcomes += self.predict(held, count_then)
         return outcomes
 
     def _start_imu(self) -> list[Outcome]:

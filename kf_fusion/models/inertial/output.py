@@ -60,7 +60,7 @@ def locator(state: State, tuning: Tuning, clock_is_free: float) -> Locator:
     vx, vy, vz = x[VELOCITY]
     ax, ay, az = add(gravity_at(px, py), rotate(attitude, vector(x, ACCEL_BIAS)), -1.0)
     is_still = state.movement is Movement.STILL
-    by_power = _covariance_terms(state, tuning, clock_is_free).T
+    terms = _covariance_terms(state, tuning, clock_is_free)
     yaw_bias = GYRO_BIAS.stop - 1
     rate_variance = tuning.gyro_noise**2 * _RATE_BANDWIDTH_HZ + state.P.item(yaw_bias, yaw_bias)
 
@@ -80,7 +80,7 @@ def locator(state: State, tuning: Tuning, clock_is_free: float) -> Locator:
             ZERO if is_still else (vx + ax * dt + du, vy + ay * dt + dv, vz + az * dt + dw),
             multiply(turned, unmount),
             rotate(mounting, rate),
-            by_power.dot((1.0, dt, fall)).reshape(9, 9),
+            np.array((1.0, dt, fall)).dot(terms).reshape(9, 9),
             rate_variance,
         )
 

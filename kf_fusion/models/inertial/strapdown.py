@@ -25,7 +25,7 @@ from kf_fusion.models.inertial.layout import (
 from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.model import Movement, State, wander_step
 from kf_fusion.models.motion import Motion
-from kf_fusion.models.pattern import Pattern, block, by_columns, diagonal
+from kf_fusion.models.pattern import Pattern, block, diagonal
 from kf_fusion.models.rotations import (
     GRAVITY,
     UP,
@@ -59,15 +59,23 @@ _TRANSITION = Pattern(
     identity(SIZE),
     diagonal(POSITION, VELOCITY),
     block(POSITION, ATTITUDE),
-    block(POSITION, ACCEL_BIAS),
     block(POSITION, CLOCK),
-    by_columns(POSITION, ARM),
     block(VELOCITY, ATTITUDE),
-    block(VELOCITY, ACCEL_BIAS),
     diagonal(WANDER),
-    block(ATTITUDE, GYRO_BIAS),
-    block(ATTITUDE, GYRO_SCALE),
-    by_columns(VELOCITY, GYRO_BIAS),
+    *(
+        block(rows, errors.start + axis)
+        for axis in range(3)
+        for rows, errors in (
+            (POSITION, ARM),
+            (POSITION, ACCEL_BIAS),
+            (VELOCITY, ACCEL_BIAS),
+            (POSITION, GYRO_BIAS),
+            (VELOCITY, GYRO_BIAS),
+            (ATTITUDE, GYRO_BIAS),
+            (POSITION, GYRO_SCALE),
+            (ATTITUDE, GYRO_SCALE),
+        )
+    ),
 )
 _NOISE = Pattern(
     np.zeros((SIZE, SIZE)),
@@ -181,33 +189,35 @@ def _integrated(
 
 def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -> Array:
     dt, axes, felt_turn, turn, gained, moved, arm = step
-    columns = tuple(zip(*axes, strict=True))
-    by_bias = [-dt * entry for row in axes for entry in row]
-    lever = scaled(gained, dt / 2)
+    is_still = state.movement is Movement.STILL
+    lever, by_sensors = scaled(gained, dt / 2), list[Vector]()
+    for axis, felt in zip(zip(*axes, strict=True), felt_turn, strict=True):
+        by_bias = scaled(axis, -dt)
+        # The antenna swings with every error in the new attitude.
+        turned, swung = (ZERO, ZERO) if is_still else (axis, cross(axis, arm))
+        by_sensors += (
+            cross(turn, axis),  # position by arm
+            scaled(by_bias, dt / 2),  # position and velocity by accelerometer bias
+            by_bias,
+            scaled(swung, -dt),  # position, velocity and attitude by gyro bias
+            cross(lever, axis),
+            scaled(turned, -dt),
+            scaled(swung, -felt),  # position and attitude by gyro scale
+            scaled(turned, -felt),
+        )
     # Counting the updates' corrections as motion keeps the filter from finding heading and clock
     # offset in them (first-estimate Jacobians).
     correction = state.velocity_correction
     F = _TRANSITION.filled(
         (dt, dt, dt),  # position by velocity
-        *skew(scaled(add(moved, correction, dt), -1.0)),  # by attitude
-        [entry * dt / 2 for entry in by_bias],  # by accelerometer bias
+        *skew(scaled(add(add(moved, arm), correction, dt), -1.0)),  # by attitude
         scaled(correction, -1.0),  # by clock
-        *[cross(turn, column) for column in columns],  # by arm
         *skew(scaled(add(gained, correction), -1.0)),  # velocity by attitude
-        by_bias,  # by accelerometer bias
         (wander_kept,) * 3,
-        by_bias,  # attitude by gyro bias
-        [
-            -entry * felt for row in axes for entry, felt in zip(row, felt_turn, strict=True)
-        ],  # by scale
-        *[cross(lever, column) for column in columns],  # velocity by gyro bias
+        *by_sensors,
     )
-    if state.movement is Movement.STILL:
-        F[ATTITUDE, GYRO_BIAS.start : GYRO_SCALE.stop] = 0.0
-        # No acceleration is the same at any heading. Only the antenna's arm turns with it.
-        F[VELOCITY, YAW], F[POSITION, YAW] = 0.0, cross(arm, UP)
-    # The antenna swings with every error in the new attitude.
-    F[POSITION] -= np.array(skew(arm)).dot(F[ATTITUDE])
+    if is_still:  # no acceleration is the same at any heading
+        F[: VELOCITY.stop, YAW] = 0.0
     if tuning.stated_arm:
         forward, left, up = tuning.stated_arm
         by_mounting = np.dot(((-up, 0.0, forward), (left, -forward, 0.0)), matrix(state.mounting))
