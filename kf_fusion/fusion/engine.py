@@ -11,37 +11,27 @@ from numpy.typing import ArrayLike
 from kf_fusion.fusion import diagnosis
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
 from kf_fusion.fusion.frames import Datum, Frames
+from kf_fusion.fusion.frames.given_pose import as_fixes
 from kf_fusion.fusion.health import Health, Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.local import LocalOdometry
-from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
 from kf_fusion.fusion.navigation.navigator import Navigator
 from kf_fusion.fusion.planar import levelled
-from kf_fusion.fusion.readings import SECOND, Imu, Reading, StaticTransform
+from kf_fusion.fusion.readings import Reading, StaticTransform
 from kf_fusion.fusion.settings import SettingError, Settings
 from kf_fusion.fusion.sources import SOURCES
-from kf_fusion.fusion.sources.gps_position import MAX_POSITION_M, GpsPosition, fix_outcome
-from kf_fusion.fusion.sources.source import TICK_NS, Outcome, PositionMeasurement, Source
-from kf_fusion.fusion.timing.clock import IMU_GAP_NS, Clock, Refusal
+from kf_fusion.fusion.sources.gps_position import GpsPosition, fix_outcome
+from kf_fusion.fusion.sources.source import Outcome, PositionMeasurement, Source
+from kf_fusion.fusion.timing.clock import Clock, Refusal
+from kf_fusion.fusion.timing.holding import Held, Holding
 from kf_fusion.fusion.timing.schedule import OutputSchedule
+from kf_fusion.fusion.timing.stand_in import ImuSilence
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import Readout
 from kf_fusion.fusion.tracking.tracker import Tracker
-from kf_fusion.models.measurements import HeadingFix, PositionFix
-from kf_fusion.models.rotations import (
-    IDENTITY,
-    ZERO,
-    Quaternion,
-    Vector,
-    add,
-    normalised,
-    rotate,
-    yaw_of,
-)
+from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
 
-_MOST_HELD = 200  # readings with odd stamps
 _FIXES_TO_AWAIT_TF = 15
-_STAND_IN_AFTER_NS = SECOND * 7 // 10  # sooner, a dropout of the IMU is better bridged
 
 
 class Engine:
@@ -64,11 +54,7 @@ class Engine:
         self._records: dict[str, Record] = defaultdict(Record)
         self._frames = Frames(settings, self._notices)
         self._datum_is_chosen = bool(settings.datum)
-        self._held: list[tuple[Any, int | None, Refusal]] = []
-        self._local = LocalOdometry()
-        self._sample: Imu | None = None  # the newest
-        self._local_due_ns: float
-        self._alone_since_ns: int | None  # the first odometry since the last IMU sample
+        self._holding, self._imu_silence, self._local = Holding(), ImuSilence(), LocalOdometry()
         self._resets = self._gps_offset_ns = 0
         self._start_track(Datum(*settings.datum) if settings.datum else None)
         self._start_time()
@@ -104,7 +90,7 @@ class Engine:
             now_ns = self._fuse(source, checked, arrival_ns)
             if now_ns is None and (now_ns := stood_in_ns) is None:
                 return None
-            if now_ns >= self._local_due_ns:
+            if now_ns >= self._local.due_ns:
                 self._follow_locally(now_ns)
             if now_ns >= self._schedule.due_ns:
                 return self._estimate(now_ns)
@@ -129,7 +115,7 @@ class Engine:
 
     def finish(self) -> None:
         """The recording has ended: account for the readings that were still waiting."""
-        self._drop_held()
+        self._holding.drop()
         self._flush()
         self._navigator.stop_awaiting_imu()
         self._frames.state_assumptions()
@@ -146,10 +132,10 @@ class Engine:
 
     def set_pose(self, position: Vector, orientation: Quaternion, covariance: ArrayLike) -> None:
         """Put the base at a pose in the map frame, with the 6×6 covariance of ROS poses."""
-        variances = np.asarray(covariance, dtype=float).reshape(6, 6).diagonal().clip(1e-6, 1e6)
-        is_sane = math.hypot(*position) < MAX_POSITION_M and 0.5 < math.hypot(*orientation) < 2
-        now_ns = self._clock.now_ns
-        if not (is_sane and np.isfinite(variances).all()) or now_ns is None:
+        fixes = as_fixes(
+            position, orientation, covariance, self._navigator.mounting.antenna_position
+        )
+        if fixes is None or self._clock.now_ns is None:
             self._notices.announce(
                 "set_pose",
                 "set_pose is ignored: it needs finite values, a unit quaternion, and a sensor that "
@@ -157,12 +143,7 @@ class Engine:
                 Level.WARN,
             )
             return
-        orientation = normalised(orientation)
-        antenna = add(position, rotate(orientation, self._navigator.mounting.antenna_position))
-        heading = HeadingFix(yaw_of(orientation), variances.item(5)) if variances[5] < 0.5 else None
-        self._navigator.set_pose(
-            now_ns, PositionFix(antenna, np.diag(variances[:3]), ZERO), heading
-        )
+        self._navigator.set_pose(self._clock.now_ns, *fixes)
         self._count_reset("a pose was set", Level.OK)
 
     def update_settings(self, settings: Settings) -> None:
@@ -183,18 +164,19 @@ class Engine:
     def _fuse(self, source: Source, reading: Any, arrival_ns: int | None) -> int | None:
         """Place a sound reading in time, measure, apply and account. The new time, if any."""
         clock, navigator = self._clock, self._navigator
-        if source is self._imu and navigator.is_on_wheels and self._comes_alone(reading):
+        if source is self._imu and navigator.is_on_wheels and self._imu_silence.outlasts(reading):
             source.record.dropped["too far apart"] += 1
             return None
         stamp_ns = clock.place(source.name, reading.stamp_ns, arrival_ns)
         if isinstance(stamp_ns, Refusal):
-            return self._hold(reading, arrival_ns, stamp_ns)
+            self._holding.add(Held(reading, arrival_ns, stamp_ns, source.record))
+            return self._start_next_loop() if stamp_ns is Refusal.TIME_RESTARTED else None
         if source.is_mounted and reading.frame_id != self._frames.sensor_frames.get(source.name):
             self._frames.sensor_frames[source.name] = reading.frame_id
             self._remount()
         if source is self._imu:
             source.record.used += 1
-            self._sample, self._alone_since_ns = reading, None
+            self._imu_silence.end(reading)
             outcomes = navigator.predict(reading, source.record.received)
         else:
             outcomes = self._measure_and_apply(source, reading, stamp_ns)
@@ -203,17 +185,12 @@ class Engine:
 
         if source is not (self._imu if clock.imu_leads else self._gps):
             return None
-        if self._held:
-            self._drop_held()
+        if self._holding.held:
+            self._holding.drop()
         if clock.imu_leads:
             return stamp_ns
         is_early = self._schedule.awaits_imu(stamp_ns, arrival_ns)
         return None if is_early else stamp_ns + navigator.clock_offset_ns
-
-    def _comes_alone(self, sample: Imu) -> bool:
-        """Whether too long after the last for the IMU to take the lead back from the wheels."""
-        last, self._sample = self._sample, sample
-        return last is None or sample.stamp_ns - last.stamp_ns > IMU_GAP_NS
 
     def _measure_and_apply(self, source: Source, reading: Any, stamp_ns: int) -> list[Outcome]:
         navigator = self._navigator
@@ -267,9 +244,7 @@ class Engine:
         if made_up is None or not self._navigator.takes_stand_in:
             return None
         sample, scale_sigma = made_up
-        if self._alone_since_ns is None or sample.stamp_ns < self._alone_since_ns:
-            self._alone_since_ns = sample.stamp_ns
-        if sample.stamp_ns - self._alone_since_ns < _STAND_IN_AFTER_NS:
+        if not self._imu_silence.has_lasted(sample.stamp_ns):
             return None
         stamp_ns = self._clock.lead(source.name, sample.stamp_ns)
         if stamp_ns is Refusal.TIME_RESTARTED:
@@ -281,13 +256,9 @@ class Engine:
         return stamp_ns
 
     def _follow_locally(self, now_ns: int) -> None:
-        imu, sources, local = self._navigator.imu, self._sources.values(), self._local
-        self._local_due_ns = now_ns + TICK_NS
-        if isinstance(imu, InertialFilter) and local.follow_filter(now_ns, imu, sources):
-            return
-        if local.follow_odometry(now_ns, sources, self._sample):
-            return
-        if found := self._readout(now_ns):
+        local, imu, sample = self._local, self._navigator.imu, self._imu_silence.sample
+        has_followed = local.follow(now_ns, imu, self._sources.values(), sample)
+        if not has_followed and (found := self._readout(now_ns)):
             tracker, readout = found
             local.follow_estimate(readout.estimate(tracker.locate(readout.filter_stamp_ns)))
 
@@ -314,22 +285,14 @@ class Engine:
         estimate = readout.estimate(kinematics)
         return levelled(estimate) if self._settings.planar else estimate
 
-    def _hold(self, reading: Any, arrival_ns: int | None, why: Refusal) -> int | None:
-        """Keep a reading with an odd stamp: it may be the start of a bag's next loop."""
-        self._held.append((reading, arrival_ns, why))
-        if why is not Refusal.TIME_RESTARTED:
-            if len(self._held) > _MOST_HELD:
-                self._drop_held()
-            return None
-        held, self._held, now_ns = self._held, [], None
+    def _start_next_loop(self) -> int | None:
+        """Start over from the readings that were held."""
+        held, now_ns = self._holding.release(), None
         self._start_over()
-        for reading, arrival_ns, _ in held:
+        for reading, arrival_ns, *_ in held:
             # It is too late to publish these, but the second pass keeps the first one's beat.
-            if (
-                now_ns is not None
-                and now_ns >= self._schedule.due_ns
-                and self._navigator.gps.tracker
-            ):
+            is_tracking = self._navigator.gps.tracker is not None
+            if is_tracking and now_ns is not None and now_ns >= self._schedule.due_ns:
                 self._schedule.published(now_ns, self._settings.output_rate)
             now_ns = self._fuse(self._source_of[type(reading)], reading, arrival_ns)
         return now_ns
@@ -338,11 +301,6 @@ class Engine:
         has_published = self._schedule.published_ns is not None
         self._reset("time went back, as when a bag loops" * has_published, Level.WARN, self.datum)
         self._start_time()
-
-    def _drop_held(self) -> None:
-        for reading, _, why in self._held:
-            self._source_of[type(reading)].record.dropped[why.value] += 1
-        self._held.clear()
 
     def _restamped(self, source: Source, reading: Any, arrival_ns: int) -> Any:
         # A simulation's very first stamp is rightly zero.
@@ -389,4 +347,4 @@ class Engine:
         self._clock = Clock(on_gps_clock, self._settings, self._notices)
         self._gps_offset_ns = self._clock.gps_offset_ns
         self._schedule = OutputSchedule()
-        self._local_due_ns, self._alone_since_ns = -math.inf, None
+        self._local.due_ns, self._imu_silence.since_ns = -math.inf, None

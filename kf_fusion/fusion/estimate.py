@@ -8,15 +8,7 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.frames import Datum
-from kf_fusion.models.rotations import (
-    Quaternion,
-    Vector,
-    cross,
-    inverse,
-    matrix,
-    rotate,
-    yaw_of,
-)
+from kf_fusion.models.rotations import Quaternion, Vector, cross, inverse, matrix, rotate, yaw_of
 
 _POSE = itemgetter(
     *[row * 9 + column for row in (0, 1, 2, 6, 7, 8) for column in (0, 1, 2, 6, 7, 8)]

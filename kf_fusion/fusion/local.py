@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.navigation.imu_filter import ImuFilter
 from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
 from kf_fusion.fusion.navigation.inertial_start import has_speed
 from kf_fusion.fusion.readings import SECOND, Imu
-from kf_fusion.fusion.sources.source import Source
+from kf_fusion.fusion.sources.source import TICK_NS, Source
 from kf_fusion.models.inertial.layout import GYRO_BIAS
 from kf_fusion.models.inertial.output import own_motion
 from kf_fusion.models.inertial.strapdown import true_rate
@@ -59,6 +60,7 @@ class OwnMotion(NamedTuple):
 class LocalOdometry:
     def __init__(self) -> None:
         self.stamp_ns: int | None = None
+        self.due_ns = -math.inf  # for the next step, unless one is asked for sooner
         self._motion = OwnMotion(ZERO, ZERO, IDENTITY, 0.0, 0.0, 0.0)
         self._orientation = IDENTITY
         self._position = self._velocity = ZERO
@@ -68,7 +70,37 @@ class LocalOdometry:
         self._heard_ns = -math.inf  # odometry
         self._gyro: tuple[State, Quaternion | None] | None = None  # as last calibrated
 
-    def follow_filter(self, now_ns: int, imu: InertialFilter, sources: Iterable[Source]) -> bool:
+    def follow(
+        self, now_ns: int, imu: ImuFilter | None, sources: Iterable[Source], sample: Imu | None
+    ) -> bool:
+        """By the inertial filter, or else by odometry. False if neither knows the motion."""
+        self.due_ns = now_ns + TICK_NS
+        if isinstance(imu, InertialFilter) and self._follow_filter(now_ns, imu, sources):
+            return True
+        return self._follow_odometry(now_ns, sources, sample)
+
+    def follow_estimate(self, estimate: Estimate) -> None:
+        """With nothing better, by the velocity in the map and the heading that goes with it."""
+        turn, last_yaw = None, self._map_yaw
+        if estimate.angular_rate_variance >= _GYRO_IS_HEARD_BELOW:
+            most = _FASTEST_TURN * self._seconds_to(estimate.stamp_ns)
+            turn = 0.0 if last_yaw is None else max(-most, min(wrap(estimate.yaw - last_yaw), most))
+        speed_sigma = math.sqrt(abs(estimate.covariance.item(3, 3)))
+        motion = estimate.body_velocity, estimate.angular_rate, estimate.orientation
+        self._advance(estimate.stamp_ns, OwnMotion(*motion, turn, speed_sigma, _RAW_RATE_SIGMA))
+        self._map_yaw = estimate.yaw
+
+    def estimate(self) -> Estimate | None:
+        if self.stamp_ns is None:
+            return None
+        place, speed = self._slip**2 + self._swing**2 + 1e-6, self._motion.speed_sigma**2 + 1e-6
+        covariance = np.diag(
+            [place] * 3 + [speed] * 3 + [_TILT_VARIANCE] * 2 + [self._yaw_sigma**2 + 1e-6]
+        )
+        motion = self._position, self._velocity, self._orientation, self._motion.rate
+        return Estimate(self.stamp_ns, *motion, covariance, self._motion.rate_sigma**2 + 1e-4, True)
+
+    def _follow_filter(self, now_ns: int, imu: InertialFilter, sources: Iterable[Source]) -> bool:
         """False if it cannot tell the motion yet."""
         tracker, integral = imu.tracker, imu.integral
         if not (
@@ -105,7 +137,7 @@ class LocalOdometry:
         self._advance(now_ns, OwnMotion(velocity, rate, orientation, turn, speed_sigma, rate_sigma))
         return True
 
-    def follow_odometry(self, now_ns: int, sources: Iterable[Source], sample: Imu | None) -> bool:
+    def _follow_odometry(self, now_ns: int, sources: Iterable[Source], sample: Imu | None) -> bool:
         """Between filters, with the IMU's newest sample if its gyro has been calibrated."""
         gyro = None
         if self._gyro and sample and sample.angular_rate and abs(now_ns - sample.stamp_ns) < SECOND:
@@ -121,27 +153,6 @@ class LocalOdometry:
             OwnMotion(raw[0], rate, self._orientation, None, _RAW_SPEED_SIGMA, _RAW_RATE_SIGMA),
         )
         return True
-
-    def follow_estimate(self, estimate: Estimate) -> None:
-        """With nothing better, by the velocity in the map and the heading that goes with it."""
-        turn, last_yaw = None, self._map_yaw
-        if estimate.angular_rate_variance >= _GYRO_IS_HEARD_BELOW:
-            most = _FASTEST_TURN * self._seconds_to(estimate.stamp_ns)
-            turn = 0.0 if last_yaw is None else max(-most, min(wrap(estimate.yaw - last_yaw), most))
-        speed_sigma = math.sqrt(abs(estimate.covariance.item(3, 3)))
-        motion = estimate.body_velocity, estimate.angular_rate, estimate.orientation
-        self._advance(estimate.stamp_ns, OwnMotion(*motion, turn, speed_sigma, _RAW_RATE_SIGMA))
-        self._map_yaw = estimate.yaw
-
-    def estimate(self) -> Estimate | None:
-        if self.stamp_ns is None:
-            return None
-        place, speed = self._slip**2 + self._swing**2 + 1e-6, self._motion.speed_sigma**2 + 1e-6
-        covariance = np.diag(
-            [place] * 3 + [speed] * 3 + [_TILT_VARIANCE] * 2 + [self._yaw_sigma**2 + 1e-6]
-        )
-        motion = self._position, self._velocity, self._orientation, self._motion.rate
-        return Estimate(self.stamp_ns, *motion, covariance, self._motion.rate_sigma**2 + 1e-4, True)
 
     def _raw(self, sources: Iterable[Source], now_ns: int) -> tuple[Vector, float | None] | None:
         """Odometry's own word. While it starts again after a reset, the motion is taken to last."""

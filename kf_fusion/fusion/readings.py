@@ -12,6 +12,7 @@ from kf_fusion.models.rotations import Quaternion, Vector
 
 SECOND = 1_000_000_000
 MAX_SPEED = 2000.0  # m/s: past any vehicle
+MAX_POSITION_M = 1e8
 
 
 class Imu(NamedTuple):

@@ -10,14 +10,7 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.health import Notice
-from kf_fusion.fusion.readings import (
-    SECOND,
-    Fix,
-    Imu,
-    Position,
-    Reading,
-    StaticTransform,
-)
+from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, Reading, StaticTransform
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources import INPUT_OF, SOURCES
 from kf_fusion.fusion.tracking.observer import Observer

@@ -3,6 +3,7 @@
 Heavy imports wait until the signal handlers are in place, so that an early Ctrl-C is clean too.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -36,7 +37,9 @@ def sim_node() -> int:
 def _fuse(node: Any, stop: _Stop) -> None:
     from kf_fusion.ros.fusion_node import FusionNode
 
-    FusionNode(node).run(until=lambda: stop.asked)
+    fusion = FusionNode(node)
+    gc.freeze()  # or a full collection walks all that was imported, while an output waits
+    fusion.run(until=lambda: stop.asked)
 
 
 def _simulate(node: Any, stop: _Stop) -> None:

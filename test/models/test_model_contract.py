@@ -13,8 +13,8 @@ from kf_fusion.filters.kalman import innovate
 from kf_fusion.fusion.frames import Mounting
 from kf_fusion.fusion.navigation.registry import REGISTRY
 from kf_fusion.fusion.settings import MODELS
-from kf_fusion.fusion.sources.no_sideslip import Rolling
-from kf_fusion.fusion.sources.standstill import at_rest
+from kf_fusion.fusion.sources.constraints.no_sideslip import Rolling
+from kf_fusion.fusion.sources.constraints.standstill import at_rest
 from kf_fusion.fusion.sources.wheels import AxleSpeed
 from kf_fusion.models.inertial import layout, sensors
 from kf_fusion.models.inertial.model import Inertial

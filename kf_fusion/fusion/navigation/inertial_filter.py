@@ -8,6 +8,7 @@ from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.imu.limits import warn_of_limits
 from kf_fusion.fusion.imu.mounting import MountingCheck
 from kf_fusion.fusion.navigation.aiding import Aiding
+from kf_fusion.fusion.navigation.bridging import bridge, can_bridge
 from kf_fusion.fusion.navigation.fallback import lenient_advantage
 from kf_fusion.fusion.navigation.imu_filter import ImuFilter, Pending
 from kf_fusion.fusion.navigation.inertial_start import (
@@ -18,18 +19,16 @@ from kf_fusion.fusion.navigation.inertial_start import (
 )
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.source import (
-    TICK_NS,
     Judgement,
     Measurement,
     Outcome,
     PositionMeasurement,
     Source,
 )
-from kf_fusion.fusion.sources.standstill import Rest
 from kf_fusion.fusion.timing.clock import IMU_GAP_NS, MAX_CLOCK_OFFSET_S
 from kf_fusion.fusion.tracking.history import Event
 from kf_fusion.models.inertial.calibration import weighed_clock
-from kf_fusion.models.inertial.layout import CLOCK, POSITION, VELOCITY, YAW
+from kf_fusion.models.inertial.layout import CLOCK, YAW
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensors import yaw_rate
 from kf_fusion.models.inertial.start import placed
@@ -50,7 +49,6 @@ from kf_fusion.models.rotations import (
 
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
-_LONGEST_BRIDGE_S = 2.0, 10.0  # of a dropout, with fixes to start from instead and without
 _HAND_OVER_S = 0.6  # of doubt about the heading, while another filter takes over
 _PARKED_RATE = 0.05  # rad/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
@@ -68,12 +66,11 @@ class InertialFilter(ImuFilter):
         self._mounting = MountingCheck(
             self.imu_rotation, self._inspection, self._notices, not is_on_wheels
         )
-        self._next = InertialStart(self._mounting, self.model.tuning.wheeled)
+        self._next = InertialStart(self._mounting, self.model.tuning.wheeled, sources)
         self._aiding = Aiding()
         self._rate, self._fastest_turn = ZERO, 0.0
         self._ticked_ns = self._reviewed_ns = 0
         self._weighed: tuple[State | None, float] = None, 0.0  # with its published clock offset
-        self._is_seeking = False  # whether this track began with no heading
 
     @property
     def clock_offset_s(self) -> float:
@@ -111,7 +108,7 @@ class InertialFilter(ImuFilter):
             outcomes += self._constrain(stamp_ns, self.integral.between(since_ns, stamp_ns).means())
         if self.tracker is None:
             self._start_without_fix(stamp_ns)
-        elif self._is_searching() and self._offered_heading():
+        elif self._is_searching() and self._next.offered_heading():
             self._start_again(stamp_ns)
         elif stamp_ns - self._reviewed_ns >= SECOND:
             self._reviewed_ns = stamp_ns
@@ -179,17 +176,10 @@ class InertialFilter(ImuFilter):
         self.stop()
 
     def _start_without_fix(self, stamp_ns: int) -> None:
-        if resume := self._next.resume:
-            seconds, (x, P, *_) = (stamp_ns - resume[0]) / SECOND, resume[1]
-            x, P = x.copy(), P.copy()
-            x[POSITION] += x[VELOCITY] * seconds
-            P[range(VELOCITY.stop), range(VELOCITY.stop)] += (seconds**4 / 4,) * 3 + (
-                seconds**2,
-            ) * 3
+        if self._next.resume:
             heading, turn = self._next.heading, rotate(self.imu_rotation or IDENTITY, self._rate)[2]
-            if heading:
-                self._next.heading = heading._replace(yaw=heading.yaw + turn * seconds)
-            self._start(State(x, P), stamp_ns)
+            seed, self._next.heading = self._next.coasted(stamp_ns, turn)
+            self._start(seed, stamp_ns)
             if self.tracker is None:
                 self._next.heading = heading
         elif self._aiding.has_odometry(stamp_ns) and (
@@ -214,7 +204,7 @@ class InertialFilter(ImuFilter):
         stamp_ns, states = max(stamp_ns, self.tracker.stamp_ns), []
         if has_speed(bank[0].state):
             motion = self.tracker.history.between(self.tracker.stamp_ns, stamp_ns)
-            heading = self._take_heading()
+            heading = self._next.take_heading()
             for state, _, _ in bank[: 1 if self.is_placed else None]:
                 states += placed(self.model.predict(state, motion)[0], seed, heading)
         self._next.remember(bank)
@@ -222,7 +212,7 @@ class InertialFilter(ImuFilter):
         self._open(states or self._first_states(seed, stamp_ns), stamp_ns)
 
     def _cross_dropout(self, end_ns: int, rate: Vector) -> None:
-        """Carry on as the IMU last felt, with more doubt. Or start afresh, and keep the heading."""
+        """Bridge it, or else keep the heading for a fresh start."""
         assert self.tracker and self.integral
         tracker, state, stamps = self.tracker, self.tracker.state, self.integral.stamps
         start_ns = stamps[-1]
@@ -232,19 +222,12 @@ class InertialFilter(ImuFilter):
         has_stood = state.movement is Movement.STILL and self._aiding.motion_ns < start_ns - SECOND
         is_parked = has_stood and math.dist(rate, before.rate) < _PARKED_RATE
         dropout = Dropout((end_ns - start_ns) / SECOND, self._fastest_turn, is_parked)
-        if dropout.seconds > _LONGEST_BRIDGE_S[self._aiding.fix_ns < start_ns]:
-            if len(tracker.bank) == 1 and self.is_placed:
-                turn, _ = yaw_rate(state, scaled(add(rate, before.rate), 0.5))
-                self._next.heading = dropout.heading_after(state, turn)
-            return
-        tracker.history.append(Event(start_ns, [Rest(quiet=False)], widening=dropout.widening()))
-        for stamp_ns in range(start_ns + TICK_NS, end_ns, TICK_NS):
-            share = (stamp_ns - start_ns) / (end_ns - start_ns)
-            self.integral.add(
-                stamp_ns, before.force, add(scaled(before.rate, 1 - share), rate, share)
-            )
-            tracker.history.append(Event(stamp_ns, ()))
-        self._ticked_ns = stamps[-1]
+        if can_bridge(dropout, has_fixes=self._aiding.fix_ns >= start_ns):
+            bridge(tracker.history, self.integral, dropout, before, end_ns, rate)
+            self._ticked_ns = stamps[-1]
+        elif len(tracker.bank) == 1 and self.is_placed:
+            turn, _ = yaw_rate(state, scaled(add(rate, before.rate), 0.5))
+            self._next.heading = dropout.heading_after(state, turn)
 
     def _has_witness(self, stamp_ns: int) -> bool:
         return self._aiding.is_carried(stamp_ns)
@@ -286,20 +269,12 @@ class InertialFilter(ImuFilter):
         return outcomes
 
     def _is_searching(self) -> bool:
-        return self._is_seeking and self.tracker is not None and len(self.tracker.bank) > 1
-
-    def _offered_heading(self) -> HeadingFix | None:
-        return next(filter(None, (source.heading() for source in self._sources)), None)
-
-    def _take_heading(self) -> HeadingFix | None:
-        heading = self._next.heading or self._offered_heading()
-        self._next.heading, self._next.resume, self._is_seeking = None, None, heading is None
-        return heading
+        return self._next.was_seeking and self.tracker is not None and len(self.tracker.bank) > 1
 
     def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
-        heading = self._next.heading or self._offered_heading()
+        heading = self._next.heading or self._next.offered_heading()
         if states := self._levelled(seed, stamp_ns, heading):
-            self._take_heading()
+            self._next.take_heading()
         return states
 
     def _levelled(self, seed: State, stamp_ns: int, heading: HeadingFix | None) -> list[State]:

@@ -7,7 +7,7 @@ from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.health import Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
-from kf_fusion.fusion.readings import Fix, Position
+from kf_fusion.fusion.readings import MAX_POSITION_M, Fix, Position
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.checks.covariance import enu_matrix, float32_steps, usable_variances
 from kf_fusion.fusion.sources.checks.repeats import Repeats
@@ -23,7 +23,6 @@ from kf_fusion.models.measurements import PositionFix
 from kf_fusion.models.rotations import Vector
 
 MAX_ALTITUDE_M = 1e5
-MAX_POSITION_M = 1e8
 
 _NO_FIX, _STATUS_UNKNOWN = -1, -2
 _FAR_M = 5000.0  # from the last fix: no outlier, but somewhere else

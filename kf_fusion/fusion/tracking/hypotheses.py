@@ -13,14 +13,7 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.models.inertial.layout import YAW
 from kf_fusion.models.model import Kinematics, Locator, Model, Movement, State
 from kf_fusion.models.motion import Motion
-from kf_fusion.models.rotations import (
-    ZERO,
-    Vector,
-    inverse,
-    multiply,
-    rotate,
-    to_rotation_vector,
-)
+from kf_fusion.models.rotations import ZERO, Vector, inverse, multiply, rotate, to_rotation_vector
 
 _PRUNE_BELOW = math.log(1e-6)
 # A rival of a measured heading starts this far behind, so that it hardly widens the output.

@@ -1,0 +1,1 @@
+"""Pseudo-measurements: what the vehicle cannot do, or does not."""

@@ -1,0 +1,33 @@
+"""Readings with odd stamps. They are kept a while, since they may begin a bag's next loop."""
+
+from typing import Any, NamedTuple
+
+from kf_fusion.fusion.health.record import Record
+from kf_fusion.fusion.timing.clock import Refusal
+
+_MOST_HELD = 200
+
+
+class Held(NamedTuple):
+    reading: Any
+    arrival_ns: int | None
+    why: Refusal
+    record: Record  # of its source
+
+
+class Holding:
+    def __init__(self) -> None:
+        self.held: list[Held] = []
+
+    def add(self, held: Held) -> None:
+        self.held.append(held)
+        if len(self.held) > _MOST_HELD and held.why is not Refusal.TIME_RESTARTED:
+            self.drop()
+
+    def release(self) -> list[Held]:
+        held, self.held = self.held, []
+        return held
+
+    def drop(self) -> None:
+        for _, _, why, record in self.release():
+            record.dropped[why.value] += 1

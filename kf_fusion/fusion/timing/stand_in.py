@@ -1,0 +1,25 @@
+"""When odometry takes the lead from a silent IMU, and when the IMU may have it back."""
+
+from kf_fusion.fusion.readings import SECOND, Imu
+from kf_fusion.fusion.timing.clock import IMU_GAP_NS
+
+_STAND_IN_AFTER_NS = SECOND * 7 // 10  # sooner, a dropout of the IMU is better bridged
+
+
+class ImuSilence:
+    def __init__(self) -> None:
+        self.sample: Imu | None = None  # the newest
+        self.since_ns: int | None = None  # the first odometry since the last sample that was used
+
+    def has_lasted(self, odometry_ns: int) -> bool:
+        if self.since_ns is None or odometry_ns < self.since_ns:
+            self.since_ns = odometry_ns
+        return odometry_ns - self.since_ns >= _STAND_IN_AFTER_NS
+
+    def outlasts(self, sample: Imu) -> bool:
+        """Whether it comes too long after the last to be integrated."""
+        last, self.sample = self.sample, sample
+        return last is None or sample.stamp_ns - last.stamp_ns > IMU_GAP_NS
+
+    def end(self, sample: Imu) -> None:
+        self.sample, self.since_ns = sample, None
