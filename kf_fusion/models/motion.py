@@ -74,7 +74,7 @@ class ImuIntegral:
             (p0, q0, r0), (p1, q1, r1), (jx, jy, jz) = last_rate, rate, jitter
             attitude = multiply(attitude, from_rotation_vector((p0 + p1, q0 + q1, r0 + r1), half))
             acceleration = rotate(attitude, acceleration)
-            p, q, r, weight = p1 - p0, q1 - q0, r1 - r0, 2 * half * half
+            p, q, r, weight = p1 - p0, q1 - q0, r1 - r0, 2.0 * half * half
             jitter = (jx + p * p * weight, jy + q * q * weight, jz + r * r * weight)
         ax, ay, az = acceleration
         velocity = ux, uy, uz = vx + (ax + bx) * half, vy + (ay + by) * half, vz + (az + bz) * half

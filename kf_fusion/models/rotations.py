@@ -1,6 +1,7 @@
 """Vectors and quaternions as plain tuples.
 
 These run for every IMU sample, where numpy and scipy take ten times as long on three numbers.
+Constants are floats, because Python multiplies two floats sooner than an integer and a float.
 Quaternions are (x, y, z, w), as in ROS, and turn body vectors into the parent frame.
 """
 
@@ -18,7 +19,8 @@ GRAVITY = 9.80665
 
 def add(a: Vector, b: Vector, scale: float = 1.0) -> Vector:
     """a + scale · b."""
-    return (a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2])
+    (ax, ay, az), (bx, by, bz) = a, b
+    return (ax + scale * bx, ay + scale * by, az + scale * bz)
 
 
 def scaled(a: Vector, scale: float) -> Vector:
@@ -66,7 +68,7 @@ def normalised(q: Quaternion) -> Quaternion:
 def rotate(q: Quaternion, v: Vector) -> Vector:
     x, y, z, w = q
     vx, vy, vz = v
-    tx, ty, tz = 2 * (y * vz - z * vy), 2 * (z * vx - x * vz), 2 * (x * vy - y * vx)
+    tx, ty, tz = 2.0 * (y * vz - z * vy), 2.0 * (z * vx - x * vz), 2.0 * (x * vy - y * vx)
     return (
         vx + w * tx + y * tz - z * ty,
         vy + w * ty + z * tx - x * tz,
@@ -77,9 +79,9 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
 def matrix(q: Quaternion) -> Rows:
     x, y, z, w = q
     return (
-        (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
-        (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
-        (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
+        (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),
+        (2.0 * (x * z - y * w), 2.0 * (y * z + x * w), 1.0 - 2.0 * (x * x + y * y)),
     )
 
 
@@ -89,7 +91,7 @@ def from_rotation_vector(v: Vector, scale: float = 1.0) -> Quaternion:
     length = math.hypot(x, y, z)
     if length == 0.0:
         return IDENTITY
-    half = length * scale / 2
+    half = 0.5 * length * scale
     s = math.sin(half) / length
     return (x * s, y * s, z * s, math.cos(half))
 
@@ -115,7 +117,7 @@ def from_rpy(roll: float, pitch: float, yaw: float) -> Quaternion:
 
 def yaw_of(q: Quaternion) -> float:
     x, y, z, w = q
-    return math.atan2(2 * (x * y + z * w), 1 - 2 * (y * y + z * z))
+    return math.atan2(2.0 * (x * y + z * w), 1.0 - 2.0 * (y * y + z * z))
 
 
 def to_rpy(q: Quaternion) -> Vector:

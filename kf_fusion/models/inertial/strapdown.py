@@ -107,7 +107,7 @@ def true_rate(x: list[float], measured: Vector, dt: float = 1.0) -> Vector:
     """A gyro reading, or its sum over `dt`, freed of bias and scale error."""
     bx, by, bz, sx, sy, sz = x[GYRO_BIAS.start : GYRO_SCALE.stop]
     p, q, r = measured
-    return (p * (1 - sx) - bx * dt, q * (1 - sy) - by * dt, r * (1 - sz) - bz * dt)
+    return (p * (1.0 - sx) - bx * dt, q * (1.0 - sy) - by * dt, r * (1.0 - sz) - bz * dt)
 
 
 def antenna_arm(x: list[float], mounting: Quaternion, tuning: Tuning) -> Vector:
