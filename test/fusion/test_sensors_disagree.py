@@ -296,3 +296,11 @@ def test_fixes_that_settle_leave_no_offset_behind(metres, settles_in):
     drive = {"gps_sigma": 0.2, "rest_time": 2, "duration": 45, **ROBOT}
     story = Story(change(Fix, settling), **drive)
     assert story.rms(35) < 0.6
+
+
+def test_a_reset_leaves_no_warning_of_a_freeze_that_has_ended():
+    story = Story(frozen(Imu, 13), duration=16, **RAW)
+    assert "imu_frozen" in [problem.key for problem in story.health.problems]
+    story.engine.reset()
+    story.engine.feed(Imu(story.stream[-1][0] + SECOND // 50, (0.1, 0.2, 9.8), (0.0, 0.0, 0.1)))
+    assert "imu_frozen" not in [problem.key for problem in story.engine.health().problems]

@@ -30,6 +30,7 @@ class ImuSamples(Source):
         self._orientation_is_live = settings.imu_orientation == "trust"
         self._nan_orientations = 0
         self._freeze, self._bursts = Freeze(), Bursts()
+        self.tell_standing()  # a reset forgets a freeze
 
     def check(self, sample: Imu) -> Imu | str:
         """The sample, with an unusable orientation as None; or why it must be dropped."""
