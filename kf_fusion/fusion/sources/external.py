@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kf_fusion.fusion.readings import MAX_SPEED, SECOND, ExternalPose
+from kf_fusion.fusion.readings import MAX_POSITION_M, MAX_SPEED, SECOND, ExternalPose
 from kf_fusion.fusion.sources.odometry import MOVING, Odometry, OwnVelocity
 from kf_fusion.fusion.sources.source import FilterView, Measurement, size_flaw
 from kf_fusion.models.inertial.layout import ACCEL_BIAS, EXTERNAL_SCALE, vector
@@ -33,7 +33,6 @@ from kf_fusion.models.rotations import (
 )
 
 _LEAST_STEP_NS, _LONGEST_STEP_NS = SECOND * 38 // 100, SECOND * 3 // 2
-_MOST_POSITION_M = 1e8
 _LOST_VARIANCE = 1e3  # that a driver gives its position when it has lost track
 _SPEED_SIGMA, _SPEED_SHARE = 0.04, 0.02  # m/s, and of the speed
 _RATE_SIGMA, _RATE_SHARE = 0.02, 0.05  # rad/s, and of the rate
@@ -75,7 +74,7 @@ class ExternalOdometry(Odometry):
 
     def check(self, reading: ExternalPose) -> ExternalPose | str:
         length = math.hypot(*reading.orientation)
-        if flaw := size_flaw(math.hypot(*reading.position) + length, _MOST_POSITION_M):
+        if flaw := size_flaw(math.hypot(*reading.position) + length, MAX_POSITION_M):
             return flaw
         is_lost = reading.covariance is not None and reading.covariance[0] >= _LOST_VARIANCE
         if is_lost or not 0.9 < length < 1.1:
