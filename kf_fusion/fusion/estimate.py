@@ -50,16 +50,21 @@ class Estimate(NamedTuple):
 
     def pose_covariance(self) -> Array:
         """6×6, as nav_msgs/Odometry has it: position, then rotations about the map's axes."""
-        return np.reshape(odometry_covariances(self)[0], (6, 6))
+        return np.reshape(pose_entries(self), (6, 6))
 
     def twist_covariance(self) -> Array:
         """6×6 in the base frame. Doubt about the attitude is doubt about the body velocity too."""
-        return np.reshape(odometry_covariances(self)[1], (6, 6))
+        return np.reshape(twist_entries(self), (6, 6))
 
 
-def odometry_covariances(estimate: Estimate) -> tuple[Sequence[float], Sequence[float]]:
-    """Of the pose and of the twist, row by row."""
-    entries = estimate.covariance.ravel().tolist()
+def pose_entries(estimate: Estimate) -> Sequence[float]:
+    """`pose_covariance` row by row, as a message needs it."""
+    entries: Sequence[float] = _POSE(estimate.covariance.ravel().tolist())
+    return entries
+
+
+def twist_entries(estimate: Estimate) -> Sequence[float]:
+    """Likewise for `twist_covariance`."""
     twist = [0.0] * 36
     to_body = matrix(inverse(estimate.orientation))
     jacobian = np.array([(0.0, 0.0, 0.0, *row, *cross(row, estimate.velocity)) for row in to_body])
@@ -67,7 +72,7 @@ def odometry_covariances(estimate: Estimate) -> tuple[Sequence[float], Sequence[
         jacobian.dot(estimate.covariance).dot(jacobian.T).tolist()
     )
     twist[21] = twist[28] = twist[35] = estimate.angular_rate_variance
-    return _POSE(entries), twist
+    return twist
 
 
 class FixOutcome(NamedTuple):

@@ -53,7 +53,7 @@ class KinematicModel(Model):
         self._terms = self._step_terms(order, noise)
 
         states = identity(self.size)
-        self._sees_position = Pattern(states[:d], block(slice(0, d), slice(2 * d, 2 * d + 3)))
+        self._sees_position = Pattern(states[:d], block(slice(0, d), self.wander))
         self._sees_velocity = states[d : 2 * d]
         self._rows = axes.tolist()
         self._is_aligned = np.array_equal(axes, SPACE[:d])
@@ -68,7 +68,7 @@ class KinematicModel(Model):
         x = np.zeros(self.size)
         x[:d] = axes.dot(fix.z)
         root = np.diag([0.0] * d + [_START_SPEED_SIGMA] * d + [1.0] * 3 + [*self._extra_sigma])
-        root[:d, 2 * d : 2 * d + 3] = -axes * fix.wander
+        root[:d, self.wander] = -axes * fix.wander
         P = root @ root.T
         P[:d, :d] += axes @ fix.R @ axes.T
         return State(x, P)
@@ -162,7 +162,7 @@ class KinematicModel(Model):
                     part[j - i, 0] = identity(d) / math.factorial(j - i)
                 power, weight = white_noise_term(order, i, j)
                 part[power, 1] = identity(d) * noise**2 * weight
-        wander = slice(2 * d, 2 * d + 3)
+        wander = self.wander
         terms[-2, 0, wander, wander] = terms[-1, 1, wander, wander] = SPACE
         return terms.reshape(len(terms), -1)
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from kf_fusion.fusion.estimate import Estimate, odometry_covariances
+from kf_fusion.fusion.estimate import Estimate, pose_entries, twist_entries
 from kf_fusion.fusion.readings import (
     SECOND,
     ExternalPose,
@@ -298,14 +298,13 @@ def encode_external_pose(pose: ExternalPose, frame_id: str = "external_map") -> 
 
 
 def encode_odometry(estimate: Estimate, map_frame: str, base_frame: str) -> bytes:
-    pose, twist = odometry_covariances(estimate)
     return _start(estimate.stamp_ns, map_frame, base_frame) + _ODOMETRY.pack(
         *estimate.position,
         *estimate.orientation,
-        *pose,
+        *pose_entries(estimate),
         *estimate.body_velocity,
         *estimate.angular_rate,
-        *twist,
+        *twist_entries(estimate),
     )
 
 

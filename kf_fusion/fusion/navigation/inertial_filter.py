@@ -70,7 +70,6 @@ class InertialFilter(ImuFilter):
         self._aiding = Aiding()
         self._rate, self._fastest_turn = ZERO, 0.0
         self._ticked_ns = self._reviewed_ns = 0
-        self._weighed: tuple[State | None, float] = None, 0.0  # with its published clock offset
 
     @property
     def clock_offset_s(self) -> float:
@@ -80,10 +79,9 @@ class InertialFilter(ImuFilter):
     @property
     def published_offset_s(self) -> float:
         state = self.tracker.state if self.tracker else self._next.learnt
-        if state and state is not self._weighed[0]:
-            withheld = weighed_clock(state, self.model.tuning).withheld
-            self._weighed = state, _limited(state.x.item(CLOCK) - withheld)
-        return self._weighed[1] if state else 0.0
+        if state is None:
+            return 0.0
+        return _limited(state.x.item(CLOCK) - weighed_clock(state, self.model.tuning).withheld)
 
     def add(self, sample: Imu) -> None:
         stamp_ns, acceleration, rate, _, _ = sample

@@ -87,7 +87,7 @@ class Navigator:
 
     def predict(self, sample: Imu, received: int) -> list[Outcome]:
         """Move on by a sample, and apply what was waiting for it. `received` counts all samples."""
-        if self.imu and self.imu.is_on_wheels:
+        if self.is_on_wheels:
             self._hand_over(self._resting)
         if not self._imu_kind:
             self._early.append((received, sample))
