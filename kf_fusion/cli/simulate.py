@@ -2,7 +2,6 @@
 
 import argparse
 import heapq
-import json
 import math
 from collections.abc import Iterator
 from operator import itemgetter
@@ -15,6 +14,7 @@ from kf_fusion.cli import options
 from kf_fusion.cli.console import print_notice, printable, progress
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.readings import SECOND
+from kf_fusion.offline.parameter_file import as_yaml
 from kf_fusion.recordings import RecordingError, write_recording
 from kf_fusion.sim import Scenario, simulate, truth_at
 
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _as_typed(default: object) -> str:
     """In the form that -p and a parameter file take."""
-    return default if isinstance(default, str) else json.dumps(default)
+    return default if isinstance(default, str) else as_yaml(default)
 
 
 def _ground_truth(scenario: Scenario) -> Iterator[tuple[int, Estimate]]:
