@@ -13,6 +13,7 @@ from kf_fusion.fusion.planar import levelled
 from kf_fusion.fusion.readings import SECOND, Reading, StaticTransform
 from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.offline.job import Job, Outcome
+from kf_fusion.offline.outages import TrueRates
 from kf_fusion.offline.trace import Trace
 from kf_fusion.recordings import Recording, RecordingError, open_recording
 from kf_fusion.recordings.atomic import atomically, check_apart
@@ -52,6 +53,7 @@ class _Replay:
         self._local_writers: list[TrackWriter] = []
         self._local_rows: list[Estimate] = []
         self._has_local_rows = False
+        self._true_rates = TrueRates()
 
     def run(self) -> Outcome:
         job, settings = self._job, self._job.settings
@@ -180,6 +182,12 @@ class _Replay:
                 engine.count_dropped(name, "cut out")
             else:
                 yield arrival_ns, reading
+            if (
+                self._job.outages
+                and name in _CUT_INPUTS
+                and not isinstance(reading, StaticTransform)
+            ):
+                self._true_rates.hear(name, reading.stamp_ns or arrival_ns)
             if arrival_ns >= due_ns:
                 trace.add_health(arrival_ns, engine.health())
                 due_ns = arrival_ns + SECOND
@@ -187,7 +195,7 @@ class _Replay:
     def _conclude(
         self, recording: Recording, engine: Engine, reference: "Reference | None"
     ) -> Outcome:
-        job, health = self._job, self._health
+        job, health = self._job, self._true_rates.put_in(self._health)
         if not self._rows:
             raise RecordingError(_why_no_track(recording, health, self._has_local_rows))
         if job.local_outputs and not self._has_local_rows:

@@ -192,6 +192,11 @@ def test_without_a_reference_the_fixes_that_were_cut_out_serve(replay, drives):
     assert "cut out no fixes" in replay(drives / "csv", "--drop-gps=300:500").err
 
 
+def test_the_summary_gives_the_receivers_rate_whatever_is_cut_out(replay, drives):
+    out = replay(drives / "csv", "--drop-gps=2:4.5").out
+    assert re.search(rf"^gps +gps.csv +{SHORT.gps_rate:.1f} Hz", out, re.MULTILINE)
+
+
 def test_the_mounting_is_read_from_tf_static(replay):
     mounting = {"imu_rotation": (90, 0, -90), "antenna_position": (2, 0, 1)}
     for name, in_tf in (("tf", True), ("plain", False)):
