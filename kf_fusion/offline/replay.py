@@ -12,8 +12,10 @@ from kf_fusion.fusion.health import Health, Notice, Notices
 from kf_fusion.fusion.planar import levelled
 from kf_fusion.fusion.readings import SECOND, Reading, StaticTransform
 from kf_fusion.fusion.sources import INPUT_OF
+from kf_fusion.offline.coverage import Coverage
 from kf_fusion.offline.job import Job, Outcome
 from kf_fusion.offline.outages import TrueRates
+from kf_fusion.offline.run_clock import RunClock
 from kf_fusion.offline.trace import Trace
 from kf_fusion.recordings import Recording, RecordingError, open_recording
 from kf_fusion.recordings.atomic import atomically, check_apart
@@ -47,6 +49,8 @@ class _Replay:
         self._said: list[Notice] = []
         self._kinds: Counter[str] = Counter()
         self._notices = Notices(self._say)
+        self._clock = RunClock()
+        self._coverage = Coverage(self._clock)
         is_traced = job.report or job.reference or job.outages
         self._trace = Trace(job.settings) if is_traced else None
         self._rows = self._cut = self._lag_ns = 0
@@ -123,21 +127,20 @@ class _Replay:
         return engine, map(levelled, rows) if self._job.settings.planar else rows
 
     def _filtered(self, engine: Engine, recording: Recording) -> Iterator[Estimate]:
-        stream = self._progress(recording, recording.count, "filtering")
+        stream = self._timed(self._progress(recording, recording.count, "filtering"))
         if self._trace:
             stream = self._watched(stream, engine, self._trace)
-        is_local, first_ns, arrival_ns = "gps" not in recording.sources, None, 0
+        is_local = "gps" not in recording.sources
         feed = (
             self._with_local(engine, is_local) if is_local or self._local_writers else engine.feed
         )
         for arrival_ns, reading in stream:
             if estimate := feed(reading, arrival_ns):
-                first_ns = arrival_ns if first_ns is None else first_ns
+                self._coverage.add_row()
                 self._lag_ns = arrival_ns - estimate.stamp_ns
                 yield estimate
         engine.finish()
         self._write_local_rows()
-        self._duration_s = (arrival_ns - (first_ns or 0)) / SECOND
         self._health = engine.health()
 
     def _with_local(
@@ -163,6 +166,11 @@ class _Replay:
         for write in self._local_writers if rows else ():
             write(rows)
         self._has_local_rows |= bool(rows)
+
+    def _timed(self, stream: Iterable[tuple[int, Reading]]) -> Iterable[tuple[int, Reading]]:
+        for item in stream:
+            self._clock.advance(item[0])
+            yield item
 
     def _watched(
         self, stream: Iterable[tuple[int, Reading]], engine: Engine, trace: Trace
@@ -204,6 +212,8 @@ class _Replay:
             is_ending = problem.key == "gps_silent" and (health.since_fix_s or 0) < _RAGGED_END_S
             if not self._kinds[problem.key] and not is_ending:
                 self._say(problem)
+        for notice, _ in self._coverage.notices():
+            self._say(notice)
         if self._trace:
             self._trace.allow_for_lag(self._lag_ns)
         score, costs = None, []
@@ -216,7 +226,7 @@ class _Replay:
         if job.outages and not self._cut:
             self._notices.warn(
                 "nothing_cut",
-                f"--drop-gps cut out no fixes: give times within its {self._duration_s:.0f} s",
+                f"--drop-gps cut out no fixes: give times within its {self._clock.now_s:.0f} s",
             )
         if (
             reference
@@ -233,7 +243,7 @@ class _Replay:
             job,
             recording.sources,
             self._rows,
-            self._duration_s,
+            self._coverage.duration_s,
             health,
             self._said,
             score,
