@@ -53,6 +53,7 @@ def health(
     if navigator.model_name not in GPS_ONLY_MODELS:
         problems += samples.silence(now_ns, navigator.is_on_wheels and clock.imu_leads)
     problems += [problem for source in sources.values() for problem in source.problems()]
+    navigator.supervisor.notice_mode()
     return Health(
         model=navigator.model_name,
         gps_only=imu is None,
@@ -73,6 +74,7 @@ def health(
             for name, source in sources.items()
             if not source.readings and (source.record.used or source.record.dropped)
         },
+        mode=navigator.supervisor.mode.value,
         **figures,
     )
 

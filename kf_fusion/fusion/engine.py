@@ -15,9 +15,11 @@ from kf_fusion.fusion.frames.given_pose import as_fixes
 from kf_fusion.fusion.health import Health, Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.local import LocalOdometry
+from kf_fusion.fusion.navigation.known import Known
+from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.navigation.navigator import Navigator
 from kf_fusion.fusion.planar import levelled
-from kf_fusion.fusion.readings import Reading, StaticTransform
+from kf_fusion.fusion.readings import SECOND, Reading, StaticTransform
 from kf_fusion.fusion.settings import SettingError, Settings
 from kf_fusion.fusion.sources import SOURCES
 from kf_fusion.fusion.sources.gps_position import GpsPosition, fix_outcome
@@ -32,6 +34,8 @@ from kf_fusion.fusion.tracking.tracker import Tracker
 from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
 
 _FIXES_TO_AWAIT_TF = 15
+_LONGEST_PAUSE_NS = 2 * SECOND  # of the output, so that its stamps go on rising
+_SMALL_STEP_NS = 10 * SECOND  # of the clock: in less, no vehicle is switched off and moved
 
 
 class Engine:
@@ -56,6 +60,7 @@ class Engine:
         self._datum_is_chosen = bool(settings.datum)
         self._holding, self._imu_silence, self._local = Holding(), ImuSilence(), LocalOdometry()
         self._resets = self._gps_offset_ns = 0
+        self._step_ns = 0  # by which the clock has been set. Inside, time runs on without it
         self._start_track(Datum(*settings.datum) if settings.datum else None)
         self._start_time()
 
@@ -80,6 +85,9 @@ class Engine:
         source = self._source_of[type(reading)]
         if not (stamp_ns := reading.stamp_ns) and arrival_ns is not None:
             reading, stamp_ns = self._restamped(source, reading, arrival_ns), arrival_ns
+        if self._step_ns:
+            reading, arrival_ns = _moved(reading, arrival_ns, -self._step_ns)
+            stamp_ns -= self._step_ns
         source.record.hear(stamp_ns, arrival_ns)
         try:
             checked = source.check(reading)
@@ -105,12 +113,14 @@ class Engine:
         now_ns = self._clock.now_ns
         if now_ns is not None and now_ns != self._local.stamp_ns:
             self._follow_locally(now_ns)
-        estimate = self._local.estimate()
-        return levelled(estimate) if estimate and self._settings.planar else estimate
+        if (estimate := self._local.estimate(self._step_ns)) and self._settings.planar:
+            return levelled(estimate)
+        return estimate
 
     def health(self, now_ns: int | None = None) -> Health:
         """How things stand. Given the time on the clock of arrivals, it notices silence too."""
         parts = self._sources, self._navigator, self._clock, self._notices
+        now_ns = None if now_ns is None else now_ns - self._step_ns
         return diagnosis.health(*parts, self._resets, now_ns)
 
     def finish(self) -> None:
@@ -170,7 +180,11 @@ class Engine:
         stamp_ns = clock.place(source.name, reading.stamp_ns, arrival_ns)
         if isinstance(stamp_ns, Refusal):
             self._holding.add(Held(reading, arrival_ns, stamp_ns, source.record))
+            if stamp_ns is Refusal.CLOCK_SET:
+                return self._follow_clock()
             return self._start_next_loop() if stamp_ns is Refusal.TIME_RESTARTED else None
+        if clock.imu_leads is not navigator.supervisor.imu_leads:
+            navigator.supervisor.lead(clock.imu_leads)
         if source.is_mounted and reading.frame_id != self._frames.sensor_frames.get(source.name):
             self._frames.sensor_frames[source.name] = reading.frame_id
             self._remount()
@@ -196,9 +210,8 @@ class Engine:
         navigator = self._navigator
         if self._clock.gps_offset_ns != self._gps_offset_ns:
             self._gps_offset_ns = self._clock.gps_offset_ns
-            if not (navigator.imu and navigator.imu.tracker):
-                navigator.gps.stop()
-        measurement = source.measure(reading, stamp_ns, navigator.view(self._clock.imu_leads))
+            navigator.supervisor.change(Cause.GPS_CLOCK_MOVED)
+        measurement = source.measure(reading, stamp_ns, navigator.view())
         if isinstance(measurement, str):
             source.record.dropped[measurement] += 1
         elif measurement:
@@ -219,7 +232,7 @@ class Engine:
                     f"the fixes stayed {moved:.1f} m away, so the estimate has moved to them"
                 )
             self._show_fix(outcome)
-            if self._fix_listeners and (fix := fix_outcome(outcome)):
+            if self._fix_listeners and (fix := fix_outcome(outcome, self._step_ns)):
                 for listener in self._fix_listeners:
                     listener(fix)
             if self._gps.record.used == _FIXES_TO_AWAIT_TF:
@@ -236,7 +249,7 @@ class Engine:
     def _start_without(self, source: Source) -> None:
         """Keep nothing of what a source has told the filters."""
         source.has_misled = False
-        self._account(self._navigator.stop())
+        self._account(self._navigator.change(Cause.MISLED))
 
     def _stand_in(self, source: Source, reading: Any) -> int | None:
         """Drive the filter by odometry, if the IMU has been silent through its last readings."""
@@ -249,9 +262,12 @@ class Engine:
         stamp_ns = self._clock.lead(source.name, sample.stamp_ns)
         if stamp_ns is Refusal.TIME_RESTARTED:
             self._start_over()
+        elif stamp_ns is Refusal.CLOCK_SET:
+            self._follow_clock()
         if isinstance(stamp_ns, Refusal):
             return None
         sample = sample._replace(stamp_ns=stamp_ns)
+        self._navigator.supervisor.lead(True)
         self._account(self._navigator.predict_on_wheels(sample, scale_sigma))
         return stamp_ns
 
@@ -263,14 +279,12 @@ class Engine:
             local.follow_estimate(readout.estimate(tracker.locate(readout.filter_stamp_ns)))
 
     def _readout(self, stamp_ns: int) -> tuple[Tracker, Readout] | None:
-        return self._navigator.readout(
-            stamp_ns, self._clock.imu_leads, self._gps.datum, self._gps.height
-        )
+        return self._navigator.readout(stamp_ns, self._gps.datum, self._gps.height)
 
     def _remount(self) -> None:
         for name, source in self._sources.items():
             source.mounting = self._frames.in_base(name) or (ZERO, IDENTITY)
-        self._account(self._navigator.remount(self._frames.mounting()))
+        self._navigator.remount(self._frames.mounting())
 
     def _estimate(self, stamp_ns: int) -> Estimate | None:
         found = self._readout(stamp_ns)
@@ -280,10 +294,30 @@ class Engine:
         kinematics = tracker.locate(readout.filter_stamp_ns)
         if not math.isfinite(sum(kinematics.position) + kinematics.covariance.item(0)):
             raise FloatingPointError
+        if self._step_ns:
+            readout = readout._replace(stamp_ns=stamp_ns + self._step_ns)
         self._observer.on_estimate(tracker, readout)
         self._schedule.published(stamp_ns, self._settings.output_rate)
         estimate = readout.estimate(kinematics)
         return levelled(estimate) if self._settings.planar else estimate
+
+    def _follow_clock(self) -> int | None:
+        """Carry on from the readings that were held, as if the clock had not been set."""
+        step_ns, now_ns = self._clock.step_ns, None
+        self._step_ns += step_ns
+        said = f"the clock was set {abs(step_ns) / SECOND:.1f} s {'on' if step_ns > 0 else 'back'}"
+        if step_ns < -_LONGEST_PAUSE_NS:
+            self._count_reset(f"{said}, so the stamps of the output go back too", Level.OK)
+        else:
+            self._notices.announce("clock_set", said)
+            self._schedule.postpone(max(-step_ns, 0))
+        if abs(step_ns) > _SMALL_STEP_NS:
+            self._account(self._navigator.change(Cause.CLOCK_SET))
+        for held in self._holding.release():
+            reading, arrival_ns = _moved(held.reading, held.arrival_ns, -step_ns)
+            held.record.last_heard_ns = reading.stamp_ns if arrival_ns is None else arrival_ns
+            now_ns = self._fuse(self._source_of[type(reading)], reading, arrival_ns) or now_ns
+        return now_ns
 
     def _start_next_loop(self) -> int | None:
         """Start over from the readings that were held."""
@@ -327,7 +361,7 @@ class Engine:
         if why:
             self._count_reset(why, level)
         self._flush()
-        self._navigator.stop()
+        self._navigator.close()
         self._start_track(datum)
 
     def _start_track(self, datum: Datum | None) -> None:
@@ -339,7 +373,7 @@ class Engine:
         assert isinstance(gps, GpsPosition)
         self._gps, gps.datum, gps.datum_is_chosen = gps, datum, self._datum_is_chosen
         mounting = self._frames.mounting()
-        self._navigator = Navigator(settings, mounting, sources, notices, self._observer)
+        self._navigator = Navigator(settings, mounting, sources, Known(), notices, self._observer)
         self._remount()
 
     def _start_time(self) -> None:
@@ -348,3 +382,8 @@ class Engine:
         self._gps_offset_ns = self._clock.gps_offset_ns
         self._schedule = OutputSchedule()
         self._local.due_ns, self._imu_silence.since_ns = -math.inf, None
+
+
+def _moved(reading: Any, arrival_ns: int | None, by_ns: int) -> tuple[Any, int | None]:
+    moved = reading._replace(stamp_ns=reading.stamp_ns + by_ns)
+    return moved, None if arrival_ns is None else arrival_ns + by_ns

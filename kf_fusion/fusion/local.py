@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.navigation.imu_filter import ImuFilter
+from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter
 from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
 from kf_fusion.fusion.navigation.inertial_start import has_speed
 from kf_fusion.fusion.readings import SECOND, Imu
@@ -71,7 +71,11 @@ class LocalOdometry:
         self._gyro: tuple[State, Quaternion | None] | None = None  # as last calibrated
 
     def follow(
-        self, now_ns: int, imu: ImuFilter | None, sources: Iterable[Source], sample: Imu | None
+        self,
+        now_ns: int,
+        imu: ImuDrivenFilter | None,
+        sources: Iterable[Source],
+        sample: Imu | None,
     ) -> bool:
         """By the inertial filter, or else by odometry. False if neither knows the motion."""
         self.due_ns = now_ns + TICK_NS
@@ -90,7 +94,7 @@ class LocalOdometry:
         self._advance(estimate.stamp_ns, OwnMotion(*motion, turn, speed_sigma, _RAW_RATE_SIGMA))
         self._map_yaw = estimate.yaw
 
-    def estimate(self) -> Estimate | None:
+    def estimate(self, clock_step_ns: int) -> Estimate | None:
         if self.stamp_ns is None:
             return None
         place, speed = self._slip**2 + self._swing**2 + 1e-6, self._motion.speed_sigma**2 + 1e-6
@@ -98,7 +102,8 @@ class LocalOdometry:
             [place] * 3 + [speed] * 3 + [_TILT_VARIANCE] * 2 + [self._yaw_sigma**2 + 1e-6]
         )
         motion = self._position, self._velocity, self._orientation, self._motion.rate
-        return Estimate(self.stamp_ns, *motion, covariance, self._motion.rate_sigma**2 + 1e-4, True)
+        stamp_ns = self.stamp_ns + clock_step_ns
+        return Estimate(stamp_ns, *motion, covariance, self._motion.rate_sigma**2 + 1e-4, True)
 
     def _follow_filter(self, now_ns: int, imu: InertialFilter, sources: Iterable[Source]) -> bool:
         """False if it cannot tell the motion yet."""
@@ -133,7 +138,7 @@ class LocalOdometry:
         bias_variance = state.P.item(GYRO_BIAS.stop - 1, GYRO_BIAS.stop - 1)
         rate_sigma = 0.0 if turn == 0 else math.sqrt(abs(bias_variance))
         if not imu.is_on_wheels and rate_sigma < _CALIBRATED_SIGMA:
-            self._gyro = state, imu.imu_rotation
+            self._gyro = state, imu.stated.imu_rotation
         self._advance(now_ns, OwnMotion(velocity, rate, orientation, turn, speed_sigma, rate_sigma))
         return True
 

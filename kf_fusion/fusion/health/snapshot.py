@@ -36,6 +36,7 @@ class Health:
     gps_scatter_m: float | None = None  # white noise seen from fix to fix, per axis
     # What no topic brings, such as a standstill, once it has applied.
     pseudo_measurements: dict[str, InputHealth] = field(default_factory=dict)
+    mode: str = "waiting"  # dead reckoning, seeking heading, navigating or GPS only
 
     @property
     def level(self) -> Level:
@@ -45,6 +46,7 @@ class Health:
         """The filter's figures as text, by label."""
         figures = {
             "model": self.model + (" (on GPS alone)" if self.gps_only else ""),
+            "mode": self.mode,
             "heading": self.heading,
             "NIS": _shown(self.nis, "{:.2f}"),
             "time since last fix": _shown(self.since_fix_s, "{:.1f} s"),

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 from kf_fusion.models.inertial.layout import ATTITUDE, VELOCITY, YAW
 from kf_fusion.models.measurements import HeadingFix
-from kf_fusion.models.model import State
-from kf_fusion.models.rotations import yaw_of
 
 _ACCELERATION = 0.7  # m/s², unfelt
 _TILT_RATE, _MOST_TILT = 0.03, 0.15  # rad/s, rad
 _LEAST_TURN_RATE = 0.3  # rad/s, that any vehicle is taken to be capable of
 _TURN_SHARE, _PARKED_SHARE = 0.3, 0.25  # of its fastest turn; and of all doubt, if it was parked
-_HEADING_KEPT_SIGMA = math.radians(30)  # past it, a search does better
+HEADING_KEPT_SIGMA = math.radians(30)  # past it, a search does better
 
 
 class Dropout(NamedTuple):
@@ -30,7 +28,7 @@ class Dropout(NamedTuple):
         doubts = dict.fromkeys(range(VELOCITY.start, VELOCITY.stop), speed**2)
         return doubts | dict.fromkeys(range(ATTITUDE.start, YAW), tilt**2) | {YAW: yaw**2}
 
-    def heading_after(self, state: State, yaw_rate: float) -> HeadingFix | None:
-        variance = state.P.item(YAW, YAW) + self.widening()[YAW]
-        yaw = yaw_of(state.orientation) + (0.0 if self.is_parked else yaw_rate * self.seconds)
-        return HeadingFix(yaw, variance) if variance < _HEADING_KEPT_SIGMA**2 else None
+    def heading_after(self, before: HeadingFix, yaw_rate: float) -> HeadingFix | None:
+        variance = before.variance + self.widening()[YAW]
+        after = HeadingFix(before.yaw + yaw_rate * self.seconds, variance, before.is_unproven)
+        return after if variance < HEADING_KEPT_SIGMA**2 else None

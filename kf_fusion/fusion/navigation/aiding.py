@@ -8,19 +8,22 @@ from kf_fusion.models.model import State
 from kf_fusion.models.motion import ImuMean
 
 _HOLDS_NS = SECOND  # for how long a measurement speaks for the present
+_FIXES_HOLD_NS = 3 * SECOND  # they may come at 0.5 Hz
 
 
 class Aiding:
     """Each is the stamp of the latest measurement of its kind."""
 
     def __init__(self) -> None:
+        self.now_ns = -math.inf  # of anything
         self.fix_ns = self.odometry_ns = self.motion_ns = -math.inf  # that arrived
         self._used_fix_ns = self._speed_ns = self._carried_ns = -math.inf  # that were used
 
     def hear(self, measurement: Measurement) -> None:
+        self.now_ns = max(self.now_ns, measurement.stamp_ns)
         if isinstance(measurement, PositionMeasurement):
             self.fix_ns = measurement.stamp_ns
-        if measurement.is_odometry and not measurement.on_trial:
+        if measurement.is_odometry:
             self.odometry_ns = measurement.stamp_ns
         if measurement.shows_motion and not measurement.on_trial:
             self.motion_ns = measurement.stamp_ns
@@ -32,6 +35,14 @@ class Aiding:
             self._speed_ns = stamp_ns
         if judgement.used and isinstance(measurement, PositionMeasurement):
             self._used_fix_ns = stamp_ns
+
+    @property
+    def has_fixes(self) -> bool:
+        return self.now_ns - self.fix_ns < _FIXES_HOLD_NS
+
+    @property
+    def has_had_odometry(self) -> bool:
+        return self.odometry_ns > -math.inf
 
     def has_odometry(self, now_ns: int) -> bool:
         return now_ns - self.odometry_ns < _HOLDS_NS

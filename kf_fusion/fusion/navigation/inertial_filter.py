@@ -1,22 +1,21 @@
-"""Running the inertial model: its regular steps, and when it starts and starts again."""
+"""Running the inertial model: its regular steps, and what calls for a new start."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
+from kf_fusion.fusion.frames import Mounting
 from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.imu.limits import warn_of_limits
 from kf_fusion.fusion.imu.mounting import MountingCheck
+from kf_fusion.fusion.navigation import inertial_start
 from kf_fusion.fusion.navigation.aiding import Aiding
 from kf_fusion.fusion.navigation.bridging import bridge, can_bridge
 from kf_fusion.fusion.navigation.fallback import lenient_advantage
-from kf_fusion.fusion.navigation.imu_filter import ImuFilter, Pending
-from kf_fusion.fusion.navigation.inertial_start import (
-    OWN_HEADING,
-    OWN_ORIGIN,
-    InertialStart,
-    has_speed,
-)
+from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter, Pending
+from kf_fusion.fusion.navigation.inertial_start import Frame, Moment, has_speed
+from kf_fusion.fusion.navigation.known import Known, Place
+from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.source import (
     Judgement,
@@ -31,63 +30,57 @@ from kf_fusion.models.inertial.calibration import weighed_clock
 from kf_fusion.models.inertial.layout import CLOCK, YAW
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensors import yaw_rate
-from kf_fusion.models.inertial.start import placed
-from kf_fusion.models.measurements import HeadingFix
-from kf_fusion.models.model import Movement, State
+from kf_fusion.models.inertial.start import MountingDoubt, course
+from kf_fusion.models.measurements import HEADING_KNOWN_SIGMA, HeadingFix
+from kf_fusion.models.model import Model, Movement, State
 from kf_fusion.models.motion import ImuMean
-from kf_fusion.models.rotations import (
-    IDENTITY,
-    ZERO,
-    Vector,
-    add,
-    inverse,
-    multiply,
-    rotate,
-    scaled,
-    yaw_of,
-)
+from kf_fusion.models.rotations import IDENTITY, ZERO, Vector, inverse, multiply, rotate, yaw_of
 
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
-_HAND_OVER_S = 0.6  # of doubt about the heading, while another filter takes over
 _PARKED_RATE = 0.05  # rad/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
 
 
-class InertialFilter(ImuFilter):
+class InertialFilter(ImuDrivenFilter):
     """Given odometry it starts at once, in a frame of its own, and a fix then places it."""
 
     model: Inertial
     _advantage = staticmethod(lenient_advantage)
 
-    def __init__(self, *parts: Any, sources: Sequence[Source], is_on_wheels: bool) -> None:
+    def __init__(
+        self, *parts: Any, sources: Sequence[Source], aiding: Aiding, is_on_wheels: bool
+    ) -> None:
         super().__init__(*parts)
-        self.is_on_wheels, self._sources = is_on_wheels, sources
-        self._mounting = MountingCheck(
-            self.imu_rotation, self._inspection, self._notices, not is_on_wheels
-        )
-        self._next = InertialStart(self._mounting, self.model.tuning.wheeled, sources)
-        self._aiding = Aiding()
-        self._rate, self._fastest_turn = ZERO, 0.0
+        self.is_on_wheels, self._sources, self._aiding = is_on_wheels, sources, aiding
+        self._mounting = self._mounting_check()
+        self._frame = Frame.OWN
+        self._last_state: State | None = None  # of the track before
+        self._rate, self._mean, self._fastest_turn = ZERO, ImuMean(), 0.0
         self._ticked_ns = self._reviewed_ns = 0
 
     @property
     def clock_offset_s(self) -> float:
-        state = self.tracker.state if self.tracker else self._next.learnt
+        state = self.tracker.state if self.tracker else self._last_state
         return _limited(state.x.item(CLOCK)) if state else 0.0
 
     @property
     def published_offset_s(self) -> float:
-        state = self.tracker.state if self.tracker else self._next.learnt
+        state = self.tracker.state if self.tracker else self._last_state
         if state is None:
             return 0.0
         return _limited(state.x.item(CLOCK) - weighed_clock(state, self.model.tuning).withheld)
+
+    def knows_heading(self) -> bool:
+        tracker = self.tracker
+        variance = tracker.locate(tracker.stamp_ns).covariance.item(8, 8) if tracker else math.inf
+        return variance < HEADING_KNOWN_SIGMA**2
 
     def add(self, sample: Imu) -> None:
         stamp_ns, acceleration, rate, _, _ = sample
         assert acceleration
         rate = self._rate = rate or self._rate
-        if turn := self.imu_rotation:
+        if turn := self.stated.imu_rotation:
             acceleration, rate = rotate(turn, acceleration), rotate(turn, rate)
         if self.tracker and self.integral and stamp_ns - self.integral.stamps[-1] > IMU_GAP_NS:
             self._cross_dropout(stamp_ns, rate)
@@ -99,35 +92,28 @@ class InertialFilter(ImuFilter):
         since_ns = max(self._ticked_ns, self.integral.stamps[0])
         self._ticked_ns = stamp_ns
         if sample.orientation and not self._inspection.tilt_is_wrong:
-            imu_yaw = yaw_of(multiply(sample.orientation, inverse(self.imu_rotation or IDENTITY)))
+            imu_yaw = yaw_of(
+                multiply(sample.orientation, inverse(self.stated.imu_rotation or IDENTITY))
+            )
         for source in self._sources:
             source.see_imu_yaw(imu_yaw)
         if since_ns < stamp_ns:
-            outcomes += self._constrain(stamp_ns, self.integral.between(since_ns, stamp_ns).means())
-        if self.tracker is None:
-            self._start_without_fix(stamp_ns)
-        elif self._is_searching() and self._next.offered_heading():
-            self._start_again(stamp_ns)
-        elif stamp_ns - self._reviewed_ns >= SECOND:
+            self._mean = self.integral.between(since_ns, stamp_ns).means()
+            outcomes += self._constrain(stamp_ns, self._mean)
+        if self._offered_heading() and self._is_searching():
+            self._report(Cause.HEADING_MEASURED)
+        elif self.tracker and stamp_ns - self._reviewed_ns >= SECOND:
             self._reviewed_ns = stamp_ns
             outcomes += self._review(stamp_ns)
         return outcomes
 
-    def expect(self, measurement: Measurement) -> None:
-        self._aiding.hear(measurement)
-        if measurement.is_odometry and not self._next.mounting_matters:
-            self._next.mounting_matters, self._next.learnt = True, None
-            self._stop_to_resume()
-
     def apply(self, pending: Pending) -> Judgement | None:
         measurement, alone, seed = pending.measurement, pending.on_gps_alone, pending.seed
         if isinstance(measurement, PositionMeasurement) and self.tracker and seed and alone:
-            if not self.is_placed:
+            if cause := self._cause_in(seed):
                 if alone.used:
-                    self._place(seed, None, pending.due_ns)
+                    self._report(cause, Place(pending.due_ns, seed))
                 return None
-            if alone.used and self._next.can_align(self.tracker.state, seed):
-                self.stop()
         elif self.tracker and not (self.is_placed or measurement.is_odometry):
             return None
         elif measurement.lesson.shows_heading and self._is_searching():
@@ -136,81 +122,75 @@ class InertialFilter(ImuFilter):
             self._aiding.note(pending.due_ns, measurement, judgement)
             if measurement.is_odometry:
                 self._mounting.note(not judgement.agrees)
+            if judgement.moved and self._has_rivals():
+                self._report(Cause.HEADING_LOST)
         return judgement
 
-    def set_pose(self, seed: State, heading: HeadingFix | None) -> None:
-        if self.integral and self.tracker:
-            self._place(seed, heading, self.integral.stamps[-1])
-        elif self.integral:
-            self._next.heading, self._next.resume = heading, (self.integral.stamps[-1], seed)
-            self._start_without_fix(self.integral.stamps[-1])
+    def remount(self, model: Model, stated: Mounting) -> None:
+        has_turned = stated.imu_rotation != self.stated.imu_rotation
+        super().remount(model, stated)
+        if has_turned:
+            self._mounting = self._mounting_check()
 
-    def take_over(self, other: "InertialFilter") -> None:
-        """Carry on from where a filter with another IMU has got to."""
-        if other.tracker and other.is_placed:
-            other._stop_to_resume()
-            self._next.heading, self._next.resume = other._next.heading, other._next.resume
-        other._interrupt()
-        self._next.mounting_matters |= other._next.mounting_matters
-        self._aiding = other._aiding
+    def start(self, known: Known, stamp_ns: int | None) -> Known:
+        if self.integral is None:
+            return known
+        stamps, (least_ns, most_ns) = self.integral.stamps, _LEVELLING_NS
+        if not self.is_on_wheels:
+            known = known.remounted(self.stated)
+        if stamp_ns is None or not stamps[0] + least_ns <= stamp_ns <= stamps[-1]:
+            stamp_ns = stamps[-1]
+        if known.motion:
+            stamp_ns = max(stamp_ns, known.motion_ns)
+            since = self.integral.between(known.motion_ns, stamp_ns)
+            known = known._replace(motion=[self.model.predict(s, since)[0] for s in known.motion])
+        elif stamp_ns - stamps[0] < least_ns:
+            return known
+        matters = self.model.tuning.wheeled or self._aiding.has_had_odometry
+        moment = Moment(
+            stamp_ns,
+            self._imu_mean(stamp_ns, most_ns),
+            self._offered_heading(),
+            self._mounting.doubt() if matters else MountingDoubt.NONE,
+            self._aiding,
+            self.is_on_wheels,
+            has_failed=self.fallback.failures > 0,
+        )
+        if found := inertial_start.first_states(known, moment, self.model.tuning):
+            states, self._frame = found
+            # A remembered place waits for the fixes' word, unless it was in use or none can come.
+            is_placed = self._frame is Frame.MAP or (
+                self._frame is Frame.UNCONFIRMED and (self.is_placed or not self.settings.gps)
+            )
+            self._open(states, stamp_ns, is_placed)
+            self._mounting.misfit = 0.0
+        return known._replace(motion=())
+
+    def added_to(self, known: Known) -> Known:
+        if (tracker := self.tracker) is None:
+            return known
+        known = known._replace(fastest_turn=max(known.fastest_turn, self._fastest_turn))
+        turn, _ = yaw_rate(tracker.state, self._mean.rate)
+        is_carried = self._aiding.is_carried(tracker.stamp_ns)
+        known = inertial_start.with_track(known, tracker, self._frame, turn, is_carried)
+        return inertial_start.with_calibration(known, tracker.bank, self.is_on_wheels)
 
     def stop(self) -> None:
-        if self.tracker:
-            self._next.adaptation = self.tracker.state.adaptation.frozen()
+        self._last_state = self.tracker.state if self.tracker else self._last_state
         super().stop()
 
-    def _interrupt(self) -> None:
-        if self.tracker:
-            self._next.remember(self.tracker.bank)
-        super()._interrupt()
-
-    def _stop_to_resume(self) -> None:
-        """Leave the position and the heading for the next start, which may have no fix."""
-        if self.tracker and self.is_placed:
-            state, is_sole = self.tracker.state, len(self.tracker.bank) == 1
-            self._next.resume = self.tracker.stamp_ns, state
-            doubt = Dropout(_HAND_OVER_S, self._fastest_turn, state.movement is Movement.STILL)
-            self._next.heading = doubt.heading_after(state, 0.0) if is_sole else None
-        self.stop()
-
-    def _start_without_fix(self, stamp_ns: int) -> None:
-        if self._next.resume:
-            heading, turn = self._next.heading, rotate(self.imu_rotation or IDENTITY, self._rate)[2]
-            seed, self._next.heading = self._next.coasted(stamp_ns, turn)
-            self._start(seed, stamp_ns)
-            if self.tracker is None:
-                self._next.heading = heading
-        elif self._aiding.has_odometry(stamp_ns) and (
-            states := self._levelled(OWN_ORIGIN, stamp_ns, OWN_HEADING)
-        ):
-            self._open(states, stamp_ns, is_placed=False)
-
-    def _start_again(self, stamp_ns: int) -> None:
+    def _cause_in(self, seed: State) -> Cause | None:
+        """Why a fix is to be started from, rather than applied."""
         assert self.tracker
-        state = self.tracker.state
-        if self._aiding.is_carried(stamp_ns):  # its velocity turns with its heading
-            self._place(state, None, stamp_ns)
-            return
-        self._next.remember(self.tracker.bank)
-        self.stop()
-        self._start(state, stamp_ns)
-
-    def _place(self, seed: State, heading: HeadingFix | None, stamp_ns: int) -> None:
-        """Put the running filter at a position. It keeps its speed, if it knows it."""
-        assert self.tracker
-        bank, self._next.heading = self.tracker.bank, heading
-        stamp_ns, states = max(stamp_ns, self.tracker.stamp_ns), []
-        if has_speed(bank[0].state):
-            motion = self.tracker.history.between(self.tracker.stamp_ns, stamp_ns)
-            heading = self._next.take_heading()
-            for state, _, _ in bank[: 1 if self.is_placed else None]:
-                states += placed(self.model.predict(state, motion)[0], seed, heading)
-        self._next.remember(bank)
-        self.stop()
-        self._open(states or self._first_states(seed, stamp_ns), stamp_ns)
+        if self._frame is not Frame.MAP:
+            return Cause.PLACE_FOUND
+        # Switched on in motion, a wheeled vehicle does best to start again from its course.
+        is_blind = len(self.tracker.bank) > 2 and not has_speed(self.tracker.state)
+        if is_blind and self.model.tuning.wheeled and course(seed) and self._is_searching():
+            return None if self._mounting.doubt() is MountingDoubt.ANY else Cause.COURSE_SEEN
+        return None
 
     def _cross_dropout(self, end_ns: int, rate: Vector) -> None:
-        """Bridge it, or else keep the heading for a fresh start."""
         assert self.tracker and self.integral
         tracker, state, stamps = self.tracker, self.tracker.state, self.integral.stamps
         start_ns = stamps[-1]
@@ -223,9 +203,6 @@ class InertialFilter(ImuFilter):
         if can_bridge(dropout, has_fixes=self._aiding.fix_ns >= start_ns):
             bridge(tracker.history, self.integral, dropout, before, end_ns, rate)
             self._ticked_ns = stamps[-1]
-        elif len(tracker.bank) == 1 and self.is_placed:
-            turn, _ = yaw_rate(state, scaled(add(rate, before.rate), 0.5))
-            self._next.heading = dropout.heading_after(state, turn)
 
     def _has_witness(self, stamp_ns: int) -> bool:
         return self._aiding.is_carried(stamp_ns)
@@ -257,32 +234,30 @@ class InertialFilter(ImuFilter):
                 judgement = self.tracker.offer(Event(stamp_ns, measurement), self.settings.gate)
                 outcomes.append(Outcome(source, measurement, judgement))
         if self._mounting.has_just_failed():
-            self._next.learnt = None
-            self.stop()
+            self._report(Cause.MOUNTING_MISFITS)
         elif is_sole and self.is_placed and state.P.item(YAW, YAW) > _HEADING_LOST_SIGMA**2:
-            self._start_again(stamp_ns)
+            self._report(Cause.HEADING_LOST)
         elif is_sole and not self.is_on_wheels:
             self._mounting.report(state)
             warn_of_limits(state, self._notices)
         return outcomes
 
+    def _has_rivals(self) -> bool:
+        return self.tracker is not None and any(h.state.is_rival for h in self.tracker.bank)
+
     def _is_searching(self) -> bool:
-        return self._next.was_seeking and self.tracker is not None and len(self.tracker.bank) > 1
+        """Whether its hypotheses are guesses at the heading, none of which was measured."""
+        tracker = self.tracker
+        if not (tracker and self.is_placed and len(tracker.bank) > 1):
+            return False
+        return not (self._has_rivals() or self.knows_heading())
 
-    def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
-        heading = self._next.heading or self._next.offered_heading()
-        if states := self._levelled(seed, stamp_ns, heading):
-            self._next.take_heading()
-        return states
+    def _offered_heading(self) -> HeadingFix | None:
+        return next(filter(None, (source.heading() for source in self._sources)), None)
 
-    def _levelled(self, seed: State, stamp_ns: int, heading: HeadingFix | None) -> list[State]:
-        """States with the tilt that was felt of late; none if too little has been felt."""
-        assert self.integral
-        least_ns, most_ns = _LEVELLING_NS
-        if stamp_ns - self.integral.stamps[0] < least_ns:
-            return []
-        imu, has_failed = self._imu_mean(stamp_ns, most_ns), self.fallback.failures > 0
-        return self._next.states(seed, imu, self.model.tuning, heading, has_failed)
+    def _mounting_check(self) -> MountingCheck:
+        rotation, is_real = self.stated.imu_rotation, not self.is_on_wheels
+        return MountingCheck(rotation, self._inspection, self._notices, is_real)
 
     def _imu_mean(self, stamp_ns: int, span_ns: int) -> ImuMean:
         assert self.integral
@@ -290,7 +265,6 @@ class InertialFilter(ImuFilter):
         return self.integral.between(since_ns, stamp_ns).means()
 
     def _explain_failure(self) -> str:
-        self._next.learnt = None
         if self.is_on_wheels:
             return "the wheels stand in for it, so check their yaw rate"
         self._mounting.suspect()

@@ -1,93 +1,128 @@
-"""What the inertial filter starts from, and what it keeps from one track to the next."""
+"""From what is known to the inertial filter's hypotheses, and back."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.filters.kalman import identity
-from kf_fusion.fusion.imu.mounting import MountingCheck
+from kf_fusion.fusion.imu.dropout import HEADING_KEPT_SIGMA
+from kf_fusion.fusion.navigation.aiding import Aiding
+from kf_fusion.fusion.navigation.known import LOST_SIGMA, Bearing, Known, Place
 from kf_fusion.fusion.readings import SECOND
-from kf_fusion.fusion.sources.source import Source
-from kf_fusion.fusion.tracking.hypotheses import Bank
-from kf_fusion.models.inertial.adaptation import Adaptation
-from kf_fusion.models.inertial.layout import POSITION, VELOCITY, WANDER, Tuning
-from kf_fusion.models.inertial.start import MountingDoubt, course, hypotheses
-from kf_fusion.models.measurements import HeadingFix
-from kf_fusion.models.model import State, ground_speed
+from kf_fusion.fusion.tracking.hypotheses import Bank, share_a_mounting, spread, weights
+from kf_fusion.fusion.tracking.tracker import Tracker
+from kf_fusion.models.inertial.beliefs import OF_THE_IMU, OF_THE_REST, Calibration, beliefs_in
+from kf_fusion.models.inertial.layout import POSITION, WANDER, YAW, Tuning
+from kf_fusion.models.inertial.start import MountingDoubt, hypotheses, placed, with_arm_as_stated
+from kf_fusion.models.measurements import HEADING_KNOWN_SIGMA, HeadingFix
+from kf_fusion.models.model import Movement, State, ground_speed
 from kf_fusion.models.motion import ImuMean
+from kf_fusion.models.rotations import ZERO, add, levelling, rotate, yaw_of
 
-_BIAS_DOUBT_AFTER_FAILURE = 3.0
+_BIAS_DOUBT_AFTER_FAILURE = 3.0  # times the settings' sigmas
 _SETTLED_SPEED_SIGMA = 0.7  # m/s
-_UNFELT_ACCELERATION = 1.0  # m/s², between one track and the next
+_PARKED_RATE = 0.05  # rad/s: more than a gyro's bias moves by
 
 # With no map, the frame is the filter's own: it is at the origin, facing x, at any speed.
-OWN_ORIGIN = State(np.zeros(WANDER.stop), np.diag([0.0] * 3 + [30.0**2] * 3 + [1.0] * 3))
-OWN_HEADING = HeadingFix(0.0, 1e-6)
+_OWN_ORIGIN = State(np.zeros(WANDER.stop), np.diag([0.0] * 3 + [30.0**2] * 3 + [1.0] * 3))
+_OWN_HEADING = HeadingFix(0.0, 1e-6)
 
 
-class InertialStart:
-    def __init__(
-        self, mounting: MountingCheck, mounting_matters: bool, sources: Sequence[Source]
-    ) -> None:
-        self.mounting, self.mounting_matters = mounting, mounting_matters
-        self.learnt: State | None = None  # for its calibration
-        self.heading: HeadingFix | None = None  # for the next start alone
-        self.resume: tuple[int, State] | None = None  # where to start if no fix comes first
-        self.adaptation = Adaptation()
-        self.was_seeking = False  # whether the last start had no heading
-        self._sources, self._is_blind = sources, False
+class Frame(Enum):
+    """What a track's positions are in."""
 
-    def remember(self, bank: Bank) -> None:
-        if len(bank) == 1:
-            self.learnt = bank[0].state
+    OWN = auto()
+    UNCONFIRMED = auto()  # the map, if the vehicle is where it was left
+    MAP = auto()
 
-    def offered_heading(self) -> HeadingFix | None:
-        return next(filter(None, (source.heading() for source in self._sources)), None)
 
-    def take_heading(self) -> HeadingFix | None:
-        """For a start that is going ahead. What was kept for it is used up."""
-        heading = self.heading or self.offered_heading()
-        self.heading, self.resume, self.was_seeking = None, None, heading is None
-        return heading
+class Moment(NamedTuple):
+    """How things stand at a start."""
 
-    def coasted(self, stamp_ns: int, yaw_rate: float) -> tuple[State, HeadingFix | None]:
-        """The place and the heading that were kept, carried on to an instant."""
-        assert self.resume
-        since_ns, state = self.resume
-        seconds, x, P = (stamp_ns - since_ns) / SECOND, state.x.copy(), state.P.copy()
-        x[POSITION] += x[VELOCITY] * seconds
-        P[POSITION, POSITION] += identity(3) * (_UNFELT_ACCELERATION * seconds**2 / 2) ** 2
-        P[VELOCITY, VELOCITY] += identity(3) * (_UNFELT_ACCELERATION * seconds) ** 2
-        heading = self.heading and self.heading._replace(yaw=self.heading.yaw + yaw_rate * seconds)
-        return State(x, P), heading
+    stamp_ns: int
+    imu: ImuMean
+    measured_heading: HeadingFix | None
+    doubt: MountingDoubt
+    aiding: Aiding
+    is_on_wheels: bool
+    has_failed: bool
 
-    def states(
-        self,
-        seed: State,
-        imu: ImuMean,
-        tuning: Tuning,
-        heading: HeadingFix | None,
-        has_failed: bool,
-    ) -> list[State]:
-        if has_failed:  # perhaps the biases are larger than was said
-            tuning = replace(
-                tuning,
-                accel_bias_sigma=tuning.accel_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
-                gyro_bias_sigma=tuning.gyro_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
-            )
-        doubt = self.mounting.doubt() if self.mounting_matters else MountingDoubt.NONE
-        self._is_blind = tuning.wheeled and not (
-            heading or course(seed) or doubt is MountingDoubt.ANY
+
+def first_states(known: Known, now: Moment, tuning: Tuning) -> tuple[list[State], Frame] | None:
+    """None if neither a place nor odometry gives anything to start from."""
+    learnt = known.stand_in if now.is_on_wheels else known.imu
+    rate = add(
+        now.imu.rate, tuple(bias.x) if (bias := learnt.beliefs.get("gyro_bias")) else ZERO, -1
+    )
+    yaw_rate = rotate(levelling(now.imu.force), rate)[2]
+    place, frame, seed = known.place, Frame.OWN, _OWN_ORIGIN
+    heading: HeadingFix | None = _OWN_HEADING
+    if place:
+        has_moved = now.aiding.motion_ns > place.stamp_ns or abs(yaw_rate) > _PARKED_RATE
+        place = place._replace(is_at_rest=place.is_at_rest and not has_moved)
+        there = _near(place, known, now) if known.motion else place.at(now.stamp_ns)
+        if there.P.item(0, 0) < LOST_SIGMA**2:
+            frame, seed = Frame.UNCONFIRMED if place.is_unconfirmed else Frame.MAP, there
+            heading = known.heading_at(now.stamp_ns, yaw_rate, has_moved) or now.measured_heading
+    if frame is Frame.OWN and not now.aiding.has_odometry(now.stamp_ns):
+        return None
+    if known.motion:
+        has_arm = "arm" in learnt.beliefs
+        running = [s if has_arm else with_arm_as_stated(s, tuning) for s in known.motion]
+        return [guess for state in running for guess in placed(state, seed, heading)], frame
+    if now.has_failed:  # perhaps the biases are larger than was said
+        tuning = replace(
+            tuning,
+            accel_bias_sigma=tuning.accel_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
+            gyro_bias_sigma=tuning.gyro_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
         )
-        self.mounting.misfit = 0.0
-        return hypotheses(seed, imu, tuning, heading, self.learnt, doubt, self.adaptation)
+    learnt = learnt._replace(beliefs={**learnt.beliefs, **known.aiding})
+    return hypotheses(seed, now.imu, tuning, heading, learnt, now.doubt), frame
 
-    def can_align(self, state: State, seed: State) -> bool:
-        """Switched on in motion, a wheeled vehicle does best to start again from its course."""
-        self._is_blind &= not has_speed(state)
-        return self._is_blind and course(seed) is not None
+
+def with_track(
+    known: Known, tracker: Tracker, frame: Frame, yaw_rate: float, is_carried: bool
+) -> Known:
+    """With the place, the heading and the motion that a running filter has."""
+    bank, state, stamp_ns = tracker.bank, tracker.state, tracker.stamp_ns
+    is_at_rest = state.movement is Movement.STILL
+    variance = state.P.item(YAW, YAW) + (spread(bank)[1].item(8, 8) if len(bank) > 1 else 0.0)
+    place = heading = None
+    if frame is not Frame.OWN:
+        place = Place(stamp_ns, state, is_at_rest, frame is Frame.UNCONFIRMED)
+        if variance < HEADING_KEPT_SIGMA**2:
+            fix = HeadingFix(yaw_of(state.orientation), variance, is_unproven=len(bank) > 1)
+            heading = Bearing(stamp_ns, fix, yaw_rate, is_at_rest)
+    # Fixes show the velocity in the map, which is no guide to that in the vehicle's own axes.
+    has_own_speed = is_carried or is_at_rest or variance < HEADING_KNOWN_SIGMA**2
+    motion = [h.state for h in bank[: None if frame is Frame.OWN else 1]]
+    is_kept = has_own_speed and has_speed(state) and (frame is Frame.OWN or share_a_mounting(bank))
+    return known._replace(
+        place=place, heading=heading, motion=motion if is_kept else (), motion_ns=stamp_ns
+    )
+
+
+def with_calibration(known: Known, bank: Bank, is_on_wheels: bool) -> Known:
+    states, shares, best = [h.state for h in bank], weights(bank), bank[0].state
+    driver = Calibration(beliefs_in(states, shares, OF_THE_IMU), None, best.adaptation.factors)
+    if "mounting" in driver.beliefs and share_a_mounting(bank):
+        driver = driver._replace(mounting=best.mounting)
+    else:
+        driver = driver.without(["mounting"])
+    known = known._replace(aiding={**known.aiding, **beliefs_in(states, shares, OF_THE_REST)})
+    return known._replace(stand_in=driver) if is_on_wheels else known._replace(imu=driver)
 
 
 def has_speed(state: State) -> bool:
     return ground_speed(state)[1] < _SETTLED_SPEED_SIGMA
+
+
+def _near(place: Place, known: Known, now: Moment) -> State:
+    """The place a moment later, for a filter that knows its speed but not yet its heading."""
+    way = ground_speed(known.motion[0])[0] * math.fabs(now.stamp_ns - place.stamp_ns) / SECOND
+    P = place.state.P.copy()
+    P[POSITION, POSITION] += identity(3) * way**2
+    return State(place.state.x, P)

@@ -4,19 +4,19 @@ import math
 from typing import Any
 
 from kf_fusion.fusion.imu.inspection import Acceleration
-from kf_fusion.fusion.navigation.imu_filter import ImuFilter
+from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter
+from kf_fusion.fusion.navigation.known import Known, Place
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.source import Outcome
 from kf_fusion.fusion.tracking.history import Event
 from kf_fusion.fusion.tracking.readout import ImuAttitude
-from kf_fusion.models.model import State
 from kf_fusion.models.rotations import GRAVITY, inverse, multiply, rotate
 
 _TELLING_ACCELERATION = 0.3  # m/s²: below this, a wrong yaw predicts as well as a right one
 _EVIDENCE_TO_CONFIRM = 8.0
 
 
-class LinearFilter(ImuFilter):
+class LinearFilter(ImuDrivenFilter):
     def __init__(self, *parts: Any) -> None:
         super().__init__(*parts)
         feels_gravity = self._inspection.acceleration is Acceleration.WITH_GRAVITY
@@ -52,24 +52,32 @@ class LinearFilter(ImuFilter):
             self.tracker.history.append(Event(sample.stamp_ns, ()))
         return []
 
+    def start(self, known: Known, stamp_ns: int | None) -> Known:
+        """Only from a place as it is found: that is a state of the same kind."""
+        if known.place and self.integral and stamp_ns is not None:
+            stamps = self.integral.stamps
+            if stamps[0] <= stamp_ns <= stamps[-1]:
+                self._open([known.place.state], stamp_ns)
+        return known._replace(place=None)
+
+    def knows_heading(self) -> bool:
+        return self.attitude() is not None
+
     def attitude(self) -> ImuAttitude | None:
         _, _, rate, orientation, _ = self._latest
         if orientation is None or self._evidence < _EVIDENCE_TO_CONFIRM:
             return None
-        if imu_rotation := self.imu_rotation:
+        if imu_rotation := self.stated.imu_rotation:
             orientation = multiply(orientation, inverse(imu_rotation))
             rate = rate and rotate(imu_rotation, rate)
         return ImuAttitude(orientation, rate)
 
-    def _compare(self, log_likelihood_ratio: float) -> None:
+    def _compare(self, log_likelihood_ratio: float, place: Place) -> None:
         if self._is_in_body and self.tracker and self._evidence < _EVIDENCE_TO_CONFIRM:
             motion = self.tracker.history.steps[-1].motion
             if math.hypot(*motion.velocity[:2]) > _TELLING_ACCELERATION * motion.dt:
                 self._evidence += min(log_likelihood_ratio, 1.0)
-        super()._compare(log_likelihood_ratio)
-
-    def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
-        return [seed]
+        super()._compare(log_likelihood_ratio, place)
 
     def _explain_failure(self) -> str:
         self._evidence = min(self._evidence, 0.0)

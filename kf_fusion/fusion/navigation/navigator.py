@@ -1,4 +1,4 @@
-"""The filters of one unbroken track. A reset forgets all that is here."""
+"""Choosing the filters of one unbroken track, and taking samples and measurements to them."""
 
 import heapq
 import math
@@ -8,11 +8,15 @@ from itertools import count
 from kf_fusion.fusion.frames import Datum, Mounting
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.imu.inspection import Acceleration, ImuInspection
-from kf_fusion.fusion.navigation.gps_filter import GpsFilter
-from kf_fusion.fusion.navigation.imu_filter import ImuFilter, Pending
+from kf_fusion.fusion.navigation.aiding import Aiding
+from kf_fusion.fusion.navigation.gps_only_filter import GpsOnlyFilter
+from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter, Pending, Surroundings
 from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
+from kf_fusion.fusion.navigation.known import Bearing, Known, Place
 from kf_fusion.fusion.navigation.linear_filter import LinearFilter
+from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.navigation.registry import REGISTRY, Filters, on_wheels
+from kf_fusion.fusion.navigation.supervisor import Supervisor
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.source import (
@@ -30,7 +34,7 @@ from kf_fusion.fusion.tracking.readout import Readout
 from kf_fusion.fusion.tracking.tracker import Tracker
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import HeadingFix, PositionFix
-from kf_fusion.models.rotations import ZERO, Quaternion
+from kf_fusion.models.rotations import ZERO
 
 _WAIT_FOR_IMU_NS = 5 * SECOND  # from the first fix, before auto does without
 _LONGEST_WAIT_NS = MAX_AHEAD_NS + round(MAX_CLOCK_OFFSET_S * SECOND)  # past it, the IMU has stopped
@@ -42,17 +46,21 @@ class Navigator:
         settings: Settings,
         mounting: Mounting,
         sources: Sequence[Source],
+        known: Known,
         notices: Notices,
         observer: Observer,
     ) -> None:
         self._settings, self.mounting, self._sources = settings, mounting, sources
-        self._notices, self._observer = notices, observer
+        self._notices, self._aiding = notices, Aiding()
         self.model_name = settings.model
-        self.gps = GpsFilter(self._filters().gps, settings, observer)
-        self.imu: ImuFilter | None = None
-        self._resting: ImuFilter | None = None  # the IMU's own filter, while the wheels stand in
+        self.gps = GpsOnlyFilter(self._filters().gps, settings, observer)
+        self.supervisor = Supervisor(self.gps, known, self._aiding, notices, observer)
+        self._resting: ImuDrivenFilter | None = None  # the IMU's own, while the wheels stand in
         self._wheel_scale_sigma = 0.0  # of their yaw rate, when they took over
         self._inspection = ImuInspection(settings, notices)
+        self._surroundings = Surroundings(
+            self._inspection, notices, observer, self.supervisor.change
+        )
         self._imu_kind: tuple[object, ...] = ()  # what the inspection has found
         self._early: list[tuple[int, Imu]] = []  # until it has, each with the count so far
         self._pending: list[Pending] = []
@@ -60,6 +68,10 @@ class Navigator:
         self._first_fix_ns: int | None = None
         self._next_tick_ns = -math.inf
         notices.clear("gps_only")
+
+    @property
+    def imu(self) -> ImuDrivenFilter | None:
+        return self.supervisor.imu
 
     @property
     def is_on_wheels(self) -> bool:
@@ -74,11 +86,11 @@ class Navigator:
     def clock_offset_ns(self) -> int:
         return round(self.clock_offset_s * SECOND)
 
-    def view(self, imu_leads: bool) -> FilterView:
+    def view(self) -> FilterView:
         imu = self.imu
         is_undecided = not self._imu_kind and self.model_name in ("auto", "inertial")
         is_inertial = isinstance(imu, InertialFilter) or (None if is_undecided else False)
-        published = imu if imu and imu_leads and imu.is_in_charge else self.gps
+        published = self.supervisor.published or self.gps
         bank = published.tracker.bank if published.tracker else ()
         state = bank[0].state if bank else None
         return FilterView(
@@ -108,23 +120,25 @@ class Navigator:
             if self._settings.model == "auto":
                 self._choose("inertial", "the wheels give a yaw rate, and stand in for the IMU")
             self._resting, self._wheel_scale_sigma = self.imu, scale_sigma
-            self._hand_over(self._inertial(self._wheel_model(), None, is_on_wheels=True))
+            self._hand_over(self._inertial(self._wheel_model(), is_on_wheels=True))
         outcomes = self._add(sample)
         return outcomes if sample.stamp_ns < self._next_tick_ns else outcomes + self._tick(sample)
 
     def apply(self, source: Source, measurement: Measurement) -> list[Outcome]:
         """The filter on GPS alone takes it at once, and the IMU's when it has reached its time."""
         outcomes, stamp_ns = [], measurement.stamp_ns
+        measurement.on_trial |= source.standing.is_stopped
+        mounting_mattered = self._settings.vehicle == "wheeled" or self._aiding.has_had_odometry
+        self._aiding.hear(measurement)
+        if measurement.is_odometry and not mounting_mattered:
+            self.supervisor.change(Cause.MOUNTING_MATTERS)
         if isinstance(measurement, PositionMeasurement):
             if measurement.is_relocation:
-                outcomes = self.stop()
+                outcomes = self.change(Cause.RELOCATED)
             self._first_fix_ns = self._first_fix_ns or stamp_ns
             if stamp_ns - self._first_fix_ns > _WAIT_FOR_IMU_NS:
                 self.stop_awaiting_imu()
-        measurement.on_trial |= source.standing.is_stopped
         alone, imu = self.gps.apply(measurement), self.imu
-        if imu:
-            imu.expect(measurement)
         offset_s = 0.0
         if imu and source.on_gps_clock:
             offset_s = imu.clock_offset_s if measurement.sees_clock else imu.published_offset_s
@@ -137,12 +151,12 @@ class Navigator:
         return outcomes + self.abandon_pending()
 
     def readout(
-        self, stamp_ns: int, imu_leads: bool, datum: Datum | None, fix_height: float
+        self, stamp_ns: int, datum: Datum | None, fix_height: float
     ) -> tuple[Tracker, Readout] | None:
         """Where the estimate for an instant comes from, if there is one yet."""
-        imu, antenna = self.imu, self.mounting.antenna_position
+        imu, antenna = self.supervisor.published, self.mounting.antenna_position
         height = fix_height if self.gps.model.dimensions < 3 else None
-        if imu_leads and imu and imu.tracker and imu.is_in_charge:
+        if imu and imu.tracker:
             arm = ZERO if antenna == imu.model.antenna_position else antenna
             return imu.tracker, Readout(stamp_ns, stamp_ns, datum, height, imu.attitude(), arm)
         if self.gps.tracker:
@@ -155,9 +169,9 @@ class Navigator:
             self._choose("nav_2d", "no IMU has been heard")
 
     def set_pose(self, stamp_ns: int, fix: PositionFix, heading: HeadingFix | None) -> None:
-        state = self.gps.move_to(fix, stamp_ns)
-        if self.imu:
-            self.imu.set_pose(state, heading)
+        self.supervisor.notice_mode()
+        place = Place(stamp_ns, self.gps.move_to(fix, stamp_ns))
+        self.supervisor.change(Cause.POSE_SET, place, heading and Bearing(stamp_ns, heading))
 
     def retune(self, settings: Settings) -> None:
         """Take up changed noise settings, keeping the state."""
@@ -168,18 +182,25 @@ class Navigator:
             if model := self._wheel_model() if imu.is_on_wheels else filters.imu:
                 imu.retune(model, settings)
 
-    def remount(self, mounting: Mounting) -> list[Outcome]:
-        is_new, self.mounting = mounting != self.mounting, mounting
-        if is_new and self.is_on_wheels:
-            self._hand_over(self._resting)
-        return self._start_imu() if is_new and self._imu_kind else []
+    def remount(self, mounting: Mounting) -> None:
+        if mounting == self.mounting:
+            return
+        self.mounting = mounting
+        for imu in filter(None, (self.imu, self._resting)):
+            if model := self._wheel_model() if imu.is_on_wheels else self._filters().imu:
+                imu.remount(model, Mounting() if imu.is_on_wheels else mounting)
+        self.supervisor.change(Cause.REMOUNTED)
 
-    def stop(self) -> list[Outcome]:
+    def change(self, cause: Cause) -> list[Outcome]:
+        """Start again, without the measurements that were waiting."""
         outcomes = self.abandon_pending()
+        self.supervisor.change(cause)
+        return outcomes
+
+    def close(self) -> None:
         self.gps.stop()
         if self.imu:
             self.imu.stop()
-        return outcomes
 
     def abandon_pending(self) -> list[Outcome]:
         pending, self._pending = sorted(self._pending), []
@@ -193,10 +214,11 @@ class Navigator:
         return self._apply_due() if is_due else []
 
     def _tick(self, sample: Imu) -> list[Outcome]:
-        self._next_tick_ns = sample.stamp_ns + TICK_NS
+        self._next_tick_ns, self._aiding.now_ns = sample.stamp_ns + TICK_NS, sample.stamp_ns
         if self.imu is None:
             return []
         outcomes = self.imu.tick(sample)
+        self.supervisor.resume()
         self.imu.settle(sample.stamp_ns)
         return outcomes
 
@@ -216,20 +238,20 @@ class Navigator:
         judgement = with_imu if with_imu and is_in_charge else alone
         return Outcome(pending.source, pending.measurement, judgement, alone, self.clock_offset_ns)
 
-    def _hand_over(self, successor: ImuFilter | None) -> None:
-        if isinstance(successor, InertialFilter) and isinstance(self.imu, InertialFilter):
-            successor.take_over(self.imu)
-        elif self.imu:
-            self.imu.stop()
-        self.imu = successor
+    def _hand_over(self, successor: ImuDrivenFilter | None) -> None:
+        if successor:
+            successor.integral = None
+            successor.is_placed = bool(self.imu and self.imu.is_placed)
+        self.supervisor.hand_over(Cause.IMU_INTERRUPTED, successor)
         if successor is self._resting:
             self._resting = None
 
-    def _inertial(
-        self, model: Inertial, imu_rotation: Quaternion | None, is_on_wheels: bool = False
-    ) -> InertialFilter:
-        parts = self._settings, imu_rotation, self._inspection, self._notices, self._observer
-        return InertialFilter(model, *parts, sources=self._sources, is_on_wheels=is_on_wheels)
+    def _inertial(self, model: Inertial, is_on_wheels: bool = False) -> InertialFilter:
+        stated = Mounting() if is_on_wheels else self.mounting
+        parts = model, self._settings, stated, self._surroundings
+        return InertialFilter(
+            *parts, sources=self._sources, aiding=self._aiding, is_on_wheels=is_on_wheels
+        )
 
     def _wheel_model(self) -> Inertial:
         model = REGISTRY["inertial"](self._settings, self.mounting).imu
@@ -268,24 +290,24 @@ class Navigator:
             if kept := source.flush():
                 outcomes.append(Outcome(source, kept, None))
             source.restart()
-        if self.imu:
-            self.imu.stop()
-        self.imu = self._resting = None
         notices.clear("imu_unfit")
-        model, rotation = self._filters().imu, self.mounting.imu_rotation
+        model = self._filters().imu
+        successor: ImuDrivenFilter | None = None
         if not isinstance(model, Inertial):
             if model and inspection.acceleration is not Acceleration.UNUSABLE:
-                self.imu = LinearFilter(
-                    model, settings, rotation, inspection, notices, self._observer
-                )
+                successor = LinearFilter(model, settings, self.mounting, self._surroundings)
         elif is_raw:
-            self.imu = self._inertial(model, rotation)
+            successor = self._inertial(model)
         else:
             notices.warn(
                 "imu_unfit",
                 f"the inertial model needs an IMU with {lack}, so the filter runs on GPS alone: "
                 "use the driver's raw topic, or set model: auto",
             )
+        self.supervisor.hand_over(
+            Cause.IMU_CHANGED if self.imu else Cause.IMU_INTERRUPTED, successor
+        )
+        self._resting = None
         return outcomes
 
     def _choose(self, name: str, why: str) -> None:

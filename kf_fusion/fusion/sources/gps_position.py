@@ -258,7 +258,7 @@ class GpsPosition(Source):
         return scatter.white if scatter.white > _SCATTER_TO_WARN else 1 - share, share
 
 
-def fix_outcome(outcome: Outcome) -> FixOutcome | None:
+def fix_outcome(outcome: Outcome, clock_step_ns: int) -> FixOutcome | None:
     """The public account of a fix that was set against a prediction."""
     _, position, judgement, _, offset_ns = outcome
     if not (isinstance(position, AntennaPosition) and judgement and judgement.innovation):
@@ -270,5 +270,5 @@ def fix_outcome(outcome: Outcome) -> FixOutcome | None:
     )
     miss = tuple(y.tolist()), tuple((S.diagonal() ** 0.5).tolist())
     fit = horizontal.nis / len(horizontal.y), horizontal.log_likelihood
-    stamp_ns = position.stamp_ns + offset_ns
+    stamp_ns = position.stamp_ns + offset_ns + clock_step_ns
     return FixOutcome(stamp_ns, position.fix.z, position.sigma, judgement.used, *miss, *fit)

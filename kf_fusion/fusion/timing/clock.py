@@ -22,7 +22,9 @@ _LEAST_IMU_STEP_NS, _LEAST_STEP_NS = SECOND // 100_000, SECOND // 5000
 _RUN_TO_BELIEVE = 3  # this many odd stamps in a row, agreeing with each other, are a new clock
 _RUN_TOLERANCE_NS = SECOND * 3 // 10
 _USUAL_DELAY_NS = SECOND * 35 // 100
-_LOOP_NS = SECOND  # a smaller step back is waited out
+_LOOP_NS = SECOND  # a smaller step back is waited out, unless the arrival time stepped with it
+_FIRST_STAMPS_NS = 2 * SECOND  # time that goes back to within this of where it began is a loop
+_LONGEST_SILENCE_NS = 600 * SECOND  # of every input at once: a longer one is a clock being set
 
 
 class Refusal(Enum):
@@ -31,6 +33,7 @@ class Refusal(Enum):
     FUTURE = "stamp in the future"
     TOO_SOON = "before the first fix"
     TIME_RESTARTED = "time went back"
+    CLOCK_SET = "the clock was set"
 
 
 @dataclass
@@ -56,7 +59,9 @@ class Clock:
     ) -> None:
         self.now_ns: int | None = None
         self.imu_leads = False
-        offset_ns = round(settings.clock_offset * SECOND)
+        self.step_ns = 0  # by which the clock was set, when a stamp is refused for that
+        self._first_ns: int | None = None
+        self._stated_ns = offset_ns = round(settings.clock_offset * SECOND)
         self._streams = {name: _Stream(gps, offset_ns * gps) for name, gps in on_gps_clock.items()}
         self._imu = _Stream(least_step_ns=_LEAST_IMU_STEP_NS)
         self._max_delay_ns = round(settings.max_delay * SECOND)
@@ -103,6 +108,7 @@ class Clock:
                 stream.longest_step_ns = IMU_GAP_NS
         if stream.odd:
             stream.odd.clear()
+        self._first_ns = stamp_ns if self._first_ns is None else self._first_ns
         self.now_ns = stream.last_ns = stamp_ns
         stream.last_arrival_ns = arrival_ns
         return None
@@ -111,18 +117,30 @@ class Clock:
         self, stream: _Stream, step: int, stamp_ns: int, arrival_ns: int | None
     ) -> Refusal | None:
         """A leap ahead is real if the arrival time leapt too, or if the next stamp follows on."""
-        if refusal := stream.repeats(step, _LOOP_NS):
+        assert self.now_ns is not None and self._first_ns is not None
+        has_arrivals = arrival_ns is not None and stream.last_arrival_ns is not None
+        waited = (arrival_ns or 0) - (stream.last_arrival_ns or 0) if has_arrivals else None
+        is_with_arrival = waited is not None and abs(step - waited) < IMU_GAP_NS
+        went_back = is_with_arrival and (waited or 0) < -_RUN_TOLERANCE_NS // 2
+        if not went_back and (refusal := stream.repeats(step, _LOOP_NS)):
             return refusal
-        if step > 0 and arrival_ns is not None and stream.last_arrival_ns is not None:
-            waited = arrival_ns - stream.last_arrival_ns
-            if abs(step - waited) < IMU_GAP_NS:
-                return None
+        is_leap = stamp_ns - self.now_ns > _LONGEST_SILENCE_NS
+        if step > 0 and is_with_arrival and not is_leap:
+            return None
         if stream.odd and not 0 < stamp_ns - stream.odd[-1][0] <= 60 * SECOND:
             stream.odd.clear()
         stream.odd.append((stamp_ns, stamp_ns))
-        if step > 0:
-            return Refusal.FUTURE if len(stream.odd) < 2 else None
-        return Refusal.STALE if len(stream.odd) < _RUN_TO_BELIEVE else Refusal.TIME_RESTARTED
+        if len(stream.odd) < (2 if step > 0 else _RUN_TO_BELIEVE):
+            return Refusal.FUTURE if step > 0 else Refusal.STALE
+        if step > 0 and not is_leap:
+            return None
+        (first_ns, _), (second_ns, _) = stream.odd[:2]
+        if step < 0 and abs(first_ns - self._first_ns) < _FIRST_STAMPS_NS:
+            return Refusal.TIME_RESTARTED
+        # The first odd stamp is taken to have followed the last sound one at the usual pace.
+        self.step_ns = first_ns - self.now_ns - min(second_ns - first_ns, IMU_GAP_NS)
+        stream.odd.clear()
+        return Refusal.CLOCK_SET
 
     def _follow(
         self, name: str, stream: _Stream, stamp_ns: int, arrival_ns: int | None
@@ -162,12 +180,16 @@ class Clock:
         if shift - whole < (_USUAL_DELAY_NS if stream.usual_lag_ns is None else SECOND // 20):
             shift = whole
         stream.offset_ns += shift
+        key = "clock_offset" if stream.is_gps else f"{name}_clock_offset"
+        if abs(stream.offset_ns - self._stated_ns * stream.is_gps) < _RUN_TOLERANCE_NS:
+            self._notices.clear(key)
+            return shift
         seconds = stream.offset_ns / SECOND
         cure = "synchronise the clocks"
         if stream.is_gps:
             cure += f", or set clock_offset: {seconds:.2f}"
         self._notices.warn(
-            "clock_offset" if stream.is_gps else f"{name}_clock_offset",
+            key,
             f"{name} stamps are {abs(seconds):.2f} s {'behind' if seconds > 0 else 'ahead of'} "
             f"the IMU's and have been moved to match: {cure}. "
             "If the readings really arrive that late, raise max_delay instead",

@@ -1,4 +1,4 @@
-"""Readings with odd stamps. They are kept a while, since they may begin a bag's next loop."""
+"""Readings with odd stamps. They are kept a while, since they may be the first on a new clock."""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +6,7 @@ from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.timing.clock import Refusal
 
 _MOST_HELD = 200
+_NEW_TIMES = (Refusal.TIME_RESTARTED, Refusal.CLOCK_SET)
 
 
 class Held(NamedTuple):
@@ -21,7 +22,7 @@ class Holding:
 
     def add(self, held: Held) -> None:
         self.held.append(held)
-        if len(self.held) > _MOST_HELD and held.why is not Refusal.TIME_RESTARTED:
+        if len(self.held) > _MOST_HELD and held.why not in _NEW_TIMES:
             self.drop()
 
     def release(self) -> list[Held]:

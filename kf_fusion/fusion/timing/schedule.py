@@ -22,6 +22,9 @@ class OutputSchedule:
         self.due_ns = max(self.due_ns + period_ns, stamp_ns + period_ns * 2 // 3 + 1)
         self.published_ns = stamp_ns
 
+    def postpone(self, by_ns: int) -> None:
+        self.due_ns += by_ns
+
     def hurry(self) -> None:
         """Make the next stamp due, as when the rate has changed."""
         if self.published_ns is not None:

@@ -87,17 +87,28 @@ def spread(bank: Bank, antenna: Vector = ZERO) -> tuple[list[float], Array]:
     best = bank[0].state
     orientations = [hypothesis.state.orientation for hypothesis in bank]
     back = inverse(orientations[0])
-    weights = np.exp([hypothesis.log_weight for hypothesis in bank])
-    weights /= weights.sum()
+    shares = weights(bank)
     offsets = np.zeros((len(bank), 9))
     offsets[:, :6] = [hypothesis.state.x[:6] for hypothesis in bank] - best.x[:6]
     if antenna != ZERO:
         arms = np.array([rotate(q, antenna) for q in orientations])
         offsets[:, :3] -= arms - arms[0]
     offsets[:, 8] = [to_rotation_vector(multiply(q, back))[2] for q in orientations]
-    shift = weights.dot(offsets[:, :6])
+    shift = shares.dot(offsets[:, :6])
     offsets[:, :6] -= shift
-    return shift.tolist(), (offsets.T * weights).dot(offsets)
+    return shift.tolist(), (offsets.T * shares).dot(offsets)
+
+
+def weights(bank: Bank) -> Array:
+    """They add up to one."""
+    odds: Array = np.exp([hypothesis.log_weight for hypothesis in bank])
+    odds /= odds.sum()
+    return odds
+
+
+def share_a_mounting(bank: Bank) -> bool:
+    best = bank[0].state.mounting
+    return all(_angle(best, other.state.mounting) <= _SAME_MOUNTING_RAD for other in bank)
 
 
 def _agree(state: State, other: State) -> bool:

@@ -12,6 +12,9 @@ class Observer:
     def on_fix(self, outcome: FixOutcome) -> None:
         """A fix has been judged."""
 
+    def on_transition(self, origin: str, cause: str, end: str) -> None:
+        """The filter has changed its mode, or started again."""
+
     def on_estimate(self, tracker: Tracker, readout: Readout) -> None:
         """An estimate has been read from this filter."""
 

@@ -26,8 +26,6 @@ WHEEL_SCALE = 28  # the share by which the wheels read too high
 EXTERNAL_SCALE = 29  # likewise for external odometry
 SIZE = 30
 
-CALIBRATION = slice(ACCEL_BIAS.start, SIZE)
-
 
 @dataclass(frozen=True)
 class Tuning:

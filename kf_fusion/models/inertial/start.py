@@ -8,10 +8,10 @@ import numpy as np
 from kf_fusion.filters.kalman import Array, identity
 from kf_fusion.models.inertial import layout
 from kf_fusion.models.inertial.adaptation import Adaptation
+from kf_fusion.models.inertial.beliefs import SPANS, Calibration
 from kf_fusion.models.inertial.calibration import MOUNTING_SIGMA
 from kf_fusion.models.inertial.layout import (
     ATTITUDE,
-    CALIBRATION,
     POSITION,
     SIZE,
     VELOCITY,
@@ -43,6 +43,7 @@ _MOST_GYRO_BIAS_SIGMA = 0.05
 _STATED_ARM_SIGMA, _UNSTATED_ARM_SIGMA = 0.01, 0.2
 _AXLE_SIGMA = 1.0
 _WHEEL_SCALE_SIGMA, _EXTERNAL_SCALE_SIGMA = 0.05, 0.03
+_NOTHING_LEARNT = Calibration()
 
 
 class MountingDoubt(Enum):
@@ -58,14 +59,12 @@ def hypotheses(
     imu: ImuMean,
     tuning: Tuning,
     heading: HeadingFix | None = None,
-    learnt: State | None = None,
+    learnt: Calibration = _NOTHING_LEARNT,
     doubt: MountingDoubt = MountingDoubt.NONE,
-    adaptation: Adaptation | None = None,
 ) -> list[State]:
     """States that share the antenna's position and velocity in `seed`, and the tilt felt of late.
 
     They differ in heading, unless one is given, and in which way is forward, if that is sought.
-    The sensors' calibration comes from `learnt`, if there is one.
     """
     level = levelling(imu.force)
     under_way = course(seed)
@@ -76,9 +75,10 @@ def hypotheses(
     head = slice(layout.WANDER.stop)
     x[head], P[head, head] = seed.x[head], seed.P[head, head]
     mountings = [IDENTITY]
-    if learnt:
-        x[CALIBRATION] = learnt.x[CALIBRATION]
-        P[CALIBRATION, CALIBRATION] = learnt.P[CALIBRATION, CALIBRATION]
+    for name, span in SPANS.items():
+        if name in learnt.beliefs:
+            x[span], P[span, span] = learnt.beliefs[name]
+    if learnt.mounting:
         mountings = [learnt.mounting]
     elif doubt is MountingDoubt.ANY:
         mountings = [multiply(from_yaw(yaw), level) for yaw in _around(_MOUNTINGS)]
@@ -90,7 +90,7 @@ def hypotheses(
         for yaw, variance, is_rival in guesses:
             attitude, spread = multiply(from_yaw(yaw - base_yaw), level), P.copy()
             spread[YAW, YAW] = variance
-            learning = adaptation or Adaptation()
+            learning = Adaptation(learnt.noises) if learnt.noises else Adaptation()
             states.append(
                 State(x, spread, attitude, mounting, adaptation=learning, is_rival=is_rival)
             )
@@ -129,6 +129,17 @@ def placed(state: State, seed: State, heading: HeadingFix | None) -> list[State]
             )
         )
     return states
+
+
+def with_arm_as_stated(state: State, tuning: Tuning) -> State:
+    x, P = state.x.copy(), state.P.copy()
+    x[layout.ARM] = P[layout.ARM] = P[:, layout.ARM] = 0.0
+    P[layout.ARM, layout.ARM] = identity(3) * _arm_sigma(tuning) ** 2
+    return state._replace(x=x, P=P)
+
+
+def _arm_sigma(tuning: Tuning) -> float:
+    return _STATED_ARM_SIGMA if tuning.stated_arm else _UNSTATED_ARM_SIGMA
 
 
 def _guesses(
@@ -182,7 +193,7 @@ def _sigmas(imu: ImuMean, tuning: Tuning, doubt: MountingDoubt, under_way: bool)
     sigmas[layout.GYRO_BIAS] = max(tuning.gyro_bias_sigma, min(tipping, _MOST_GYRO_BIAS_SIGMA))
     sigmas[layout.GYRO_SCALE] = tuning.gyro_scale_sigma
     sigmas[layout.CLOCK] = tuning.clock_offset_sigma
-    sigmas[layout.ARM] = _STATED_ARM_SIGMA if tuning.stated_arm else _UNSTATED_ARM_SIGMA
+    sigmas[layout.ARM] = _arm_sigma(tuning)
     sigmas[layout.MOUNTING] = doubt.value
     sigmas[layout.AXLE] = _AXLE_SIGMA
     sigmas[layout.WHEEL_SCALE] = _WHEEL_SCALE_SIGMA

@@ -1,11 +1,15 @@
-"""A filter that the IMU drives: feeding it, starting it, and setting it aside."""
+"""What the filters that the IMU drives share: feeding them, and weighing them against GPS alone."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
+from kf_fusion.fusion.frames import Mounting
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.imu.inspection import ImuInspection
 from kf_fusion.fusion.navigation.fallback import Fallback, advantage
+from kf_fusion.fusion.navigation.known import LOST_SIGMA, Known, Place
+from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.source import (
@@ -21,12 +25,18 @@ from kf_fusion.fusion.tracking.history import Event
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import ImuAttitude
 from kf_fusion.fusion.tracking.tracker import Tracker
-from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import ImuIntegral, ImuMean
-from kf_fusion.models.rotations import Quaternion, Vector
+from kf_fusion.models.rotations import Vector
 
-_LOST_VARIANCE = 300.0**2  # m²: past this, linearising about the estimate means nothing
+
+class Surroundings(NamedTuple):
+    """What a filter is given by its navigator."""
+
+    inspection: ImuInspection
+    notices: Notices
+    observer: Observer
+    report: Callable[..., None]  # a `Cause`, perhaps with a `Place`; the filter may start again
 
 
 class Pending(NamedTuple):
@@ -41,25 +51,21 @@ class Pending(NamedTuple):
     seed: State | None  # of the filter on GPS alone, after it
 
 
-class ImuFilter(ABC):
+class ImuDrivenFilter(ABC):
+    """It never stops or starts itself: it reports a cause, and the supervisor does."""
+
     is_on_wheels = False  # whether odometry makes up its samples
     _advantage = staticmethod(advantage)
 
     def __init__(
-        self,
-        model: Model,
-        settings: Settings,
-        imu_rotation: Quaternion | None,
-        inspection: ImuInspection,
-        notices: Notices,
-        observer: Observer,
+        self, model: Model, settings: Settings, stated: Mounting, surroundings: Surroundings
     ) -> None:
-        self.model, self.settings, self.imu_rotation = model, settings, imu_rotation
-        self._inspection, self._notices, self._observer = inspection, notices, observer
+        self.model, self.settings, self.stated = model, settings, stated
+        self._inspection, self._notices, self._observer, self._report = surroundings
         self.tracker: Tracker | None = None
         self.integral: ImuIntegral | None = None
         self.fallback = Fallback()
-        self.is_placed = False  # whether the tracker runs in the map
+        self.is_placed = False  # whether the tracker's place in the map may be published
 
     @property
     def is_in_charge(self) -> bool:
@@ -84,8 +90,11 @@ class ImuFilter(ABC):
         """Called about five times a second, after `add`."""
 
     @abstractmethod
-    def _first_states(self, seed: State, stamp_ns: int) -> list[State]:
-        """What to start from; nothing if it is too soon."""
+    def start(self, known: Known, stamp_ns: int | None) -> Known:
+        """Start if enough is known, at an instant or else now. Gives what is left for later."""
+
+    @abstractmethod
+    def knows_heading(self) -> bool: ...
 
     @abstractmethod
     def _explain_failure(self) -> str:
@@ -95,9 +104,9 @@ class ImuFilter(ABC):
         """For a filter with no attitude of its own: the IMU's, if it can be believed."""
         return None
 
-    def expect(self, measurement: Measurement) -> None:
-        """Told of a measurement as it arrives, which may be before its time."""
-        return
+    def added_to(self, known: Known) -> Known:
+        """With what the running filter knows."""
+        return known
 
     def apply(self, pending: Pending) -> Judgement | None:
         assert self.integral
@@ -114,11 +123,10 @@ class ImuFilter(ABC):
         if not isinstance(measurement, PositionMeasurement):
             return self.tracker.offer(event, self.settings.gate) if self.tracker else None
         assert alone and seed
-        if self.tracker and self.tracker.state.P.item(0, 0) > _LOST_VARIANCE:
-            self.stop()
-        if self.tracker is None:
+        place = Place(due_ns, seed)
+        if self.tracker is None or self.tracker.state.P.item(0, 0) > LOST_SIGMA**2:
             if alone.used:
-                self._start(seed, due_ns)
+                self._report(Cause.PLACE_LOST if self.tracker else Cause.PLACE_FOUND, place)
             return None
         smooth = alone.used if alone.innovation else None
         judgement = self.tracker.offer_position(
@@ -129,13 +137,20 @@ class ImuFilter(ABC):
         if judgement and smooth and not (judgement.moved or self.tracker.gate.jumped):
             assert judgement.innovation and alone.innovation
             flat, slack = self.model.horizontal_dimensions, measurement.fix.wander[0]
-            self._compare(self._advantage(judgement.innovation, alone.innovation, flat, slack))
+            ratio = self._advantage(judgement.innovation, alone.innovation, flat, slack)
+            self._compare(ratio, place)
         return judgement
 
     def retune(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
         if self.tracker:
             self.tracker.history.model = model
+
+    def remount(self, model: Model, stated: Mounting) -> None:
+        """For its next start."""
+        if stated.imu_rotation != self.stated.imu_rotation:
+            self.integral = None
+        self.model, self.stated = model, stated
 
     def settle(self, now_ns: int) -> None:
         if self.integral:
@@ -145,21 +160,10 @@ class ImuFilter(ABC):
                 oldest_ns = min(oldest_ns, self.tracker.history.steps[0].event.stamp_ns)
             self.integral.forget_before(oldest_ns - SECOND)
 
-    def set_pose(self, seed: State, heading: HeadingFix | None) -> None:
-        self.stop()
-        if self.integral:
-            self._start(seed, self.integral.stamps[-1])
-
     def stop(self) -> None:
-        """End the present track. The next fix starts another."""
         if self.tracker:
             self.tracker.close()
         self.tracker = None
-
-    def _interrupt(self) -> None:
-        """The samples have a hole in them."""
-        self.stop()
-        self.integral = None
 
     def _integrate(self, stamp_ns: int, acceleration: Vector, rate: Vector | None) -> None:
         if self.integral and stamp_ns - self.integral.stamps[-1] <= IMU_GAP_NS:
@@ -168,26 +172,28 @@ class ImuFilter(ABC):
             self._interrupt()
             self.integral = ImuIntegral(stamp_ns, acceleration, rate)
 
-    def _compare(self, log_likelihood_ratio: float) -> None:
+    def _interrupt(self) -> None:
+        """The samples have a hole in them."""
+        self.integral = None
+        if self.tracker:
+            self._report(Cause.IMU_INTERRUPTED)
+
+    def _compare(self, log_likelihood_ratio: float, place: Place) -> None:
         if self.fallback.has_just_failed(log_likelihood_ratio):
-            self.stop()
             self._notices.warn(
                 "gps_only",
                 "the IMU predicts the fixes worse than constant velocity does, so the filter runs "
                 f"on GPS alone until that changes: {self._explain_failure()}",
             )
+            self._report(Cause.IMU_FAILED, place)
         elif self.fallback.favours_imu:
             self._notices.clear("gps_only")
 
-    def _start(self, seed: State, stamp_ns: int) -> None:
-        self._open(self._first_states(seed, stamp_ns), stamp_ns)
-
     def _open(self, states: list[State], stamp_ns: int, is_placed: bool = True) -> None:
         assert self.integral
-        if states:
-            between, on_settled = self.integral.between, self._observer.on_settled
-            self.tracker = Tracker(self.model, between, stamp_ns, states, on_settled)
-            self.is_placed = is_placed
+        between, on_settled = self.integral.between, self._observer.on_settled
+        self.tracker = Tracker(self.model, between, stamp_ns, states, on_settled)
+        self.is_placed = is_placed
 
     def _has_witness(self, stamp_ns: int) -> bool:
         return False

@@ -25,7 +25,7 @@ def _elapsed(start_ns: int, end_ns: int) -> Motion:
     return Motion(min((end_ns - start_ns) * 1e-9, _LONGEST_COAST_S))
 
 
-class GpsFilter:
+class GpsOnlyFilter:
     def __init__(self, model: KinematicModel, settings: Settings, observer: Observer) -> None:
         self.model, self.settings, self._observer = model, settings, observer
         self.tracker: Tracker | None = None
