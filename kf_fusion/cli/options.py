@@ -61,8 +61,9 @@ def add_topic_options(parser: argparse.ArgumentParser) -> None:
         "--column",
         action="append",
         default=[],
-        metavar="NAME=HEADING[:UNIT]",
-        help="a table's column, as in lat=Breite, t=clock:ms, az=-acc3:g or hdop=none",
+        metavar="[FILE:]NAME=HEADING[:UNIT]",
+        help="a table's column, by its heading or its position from 1, as in lat=Breite, "
+        "t=clock:ms, az=-acc3:g, imu.csv:ax=2 or hdop=none",
     )
 
 

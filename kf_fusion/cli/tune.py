@@ -31,7 +31,12 @@ def run(args: argparse.Namespace) -> int:
 
     start, topics = options.parameters_from(args, Settings()), options.topics_from(args)
     with open_recording(
-        args.input, topics, print_notice, start.clock_offset, args.column
+        args.input,
+        topics,
+        print_notice,
+        start.clock_offset,
+        args.column,
+        heading_convention=start.heading_convention,
     ) as recording:
         check_apart([args.out], recording, args.config)
         readings = excerpt(recording, print_notice)

@@ -70,6 +70,7 @@ class _Replay:
                     settings.clock_offset,
                     job.columns,
                     settings.gps,
+                    settings.heading_convention,
                 )
             )
             if is_local := "gps" not in recording.sources:

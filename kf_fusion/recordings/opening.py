@@ -20,12 +20,14 @@ def open_recording(
     clock_offset_s: float = 0.0,
     columns: Sequence[str] = (),
     needs_gps: bool = True,
+    heading_convention: str = "auto",
 ) -> Recording:
     """Open a bag, a log, a table, or a folder or zip of them, for use in a `with` statement.
 
     `on_notice` is told what was picked, and of anything that could not be read. Files have no
     times of arrival, so `clock_offset_s` is needed to interleave them. Each of `columns` is
-    NAME=HEADING[:UNIT]. Without `needs_gps`, fixes are taken only if there are some.
+    [FILE:]NAME=HEADING[:UNIT]. Without `needs_gps`, fixes are taken only if there are some. A
+    log's heading is given as the engine's `heading_convention` expects it.
     """
     path, notices = Path(path), Notices(on_notice)
     if not path.exists():
@@ -47,7 +49,14 @@ def open_recording(
                 from kf_fusion.recordings.files.reader import FileRecording
 
                 recording = FileRecording(
-                    place, path, topics, columns, clock_offset_s, needs_gps, notices
+                    place,
+                    path,
+                    topics,
+                    columns,
+                    clock_offset_s,
+                    needs_gps,
+                    heading_convention,
+                    notices,
                 )
             recording.path = path
             recording.resources.enter_context(resources.pop_all())

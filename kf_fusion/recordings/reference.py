@@ -15,19 +15,20 @@ from kf_fusion.fusion.health import Notices
 from kf_fusion.models.rotations import Vector
 from kf_fusion.recordings.bags.bag import WHOLE, Bag
 from kf_fusion.recordings.bags.reader import BagRecording
-from kf_fusion.recordings.files.formats import offers_in, why_unusable
-from kf_fusion.recordings.files.plausibility import settle_angles
+from kf_fusion.recordings.bags.ublox import NAV_PVT
+from kf_fusion.recordings.files.formats import offers_in, readable, why_unusable
+from kf_fusion.recordings.files.plausibility import settle_place
 from kf_fusion.recordings.layouts.kinds import GPS, PLACE
 from kf_fusion.recordings.layouts.matching import Match, matches
 from kf_fusion.recordings.layouts.readings import NO_FIX, fixes
 from kf_fusion.recordings.recording import Recording, RecordingError
-from kf_fusion.recordings.tables.header import tum_sheet
+from kf_fusion.recordings.tables.headless import tum_sheet
 from kf_fusion.recordings.tables.loading import load, offers_of
 from kf_fusion.recordings.tables.sheet import File
 from kf_fusion.wire import messages
 from kf_fusion.wire.inputs import FIX, POINT
 
-_TYPES = (FIX, "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped", POINT)
+_TYPES = (FIX, *NAV_PVT, "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped", POINT)
 
 
 class Points(NamedTuple):
@@ -73,7 +74,9 @@ def load_reference(name: str, recording: Recording, notices: Notices) -> Referen
     """`name` is a file of positions, one in the recording's folder, or a topic of its bag."""
     path = next(filter(Path.is_file, (Path(name), recording.path / name)), None)
     if path:
-        found = _from_file(path, notices)
+        with ExitStack() as resources:
+            file = readable(File(path, path.name, str(path)), notices, resources)
+            found = _from_file(file, notices)
         own = recording.files[0]
         is_own_gps = "gps" in recording.sources and own.is_file() and path.samefile(own)
     elif isinstance(recording, BagRecording):
@@ -88,8 +91,7 @@ def load_reference(name: str, recording: Recording, notices: Notices) -> Referen
     return Reference(name, found, is_own_gps, path)
 
 
-def _from_file(path: Path, notices: Notices) -> Points:
-    file = File(path, path.name, str(path))
+def _from_file(file: File, notices: Notices) -> Points:
     if sheet := tum_sheet(file):
         offers = offers_of(sheet, matches(sheet.headings, "", {}))
     else:
@@ -103,7 +105,7 @@ def _from_file(path: Path, notices: Notices) -> Points:
             if offer.match.kind is PLACE:
                 return points(((row[0], (*row[1:], np.nan)[:3]) for row in series), False)
             if series.count:
-                settle_angles(table, notices)
+                settle_place(table, notices)
                 found = fixes(series.names, series)
                 return points(((fix[0], fix[1:4]) for fix in found if fix.status != NO_FIX), True)
     if any(offer.match.kind is GPS for offer in offers):
@@ -119,18 +121,20 @@ def _without_motion(match: Match) -> Match:
 
 def _from_bag(bag: Bag, name: str) -> Points:
     topic = bag.named(name, _TYPES)
+    if topic.type in (FIX, *NAV_PVT):
+        read = bag.read([("gps", topic)])
+        placed = ((fix.stamp_ns or ns, fix[1:4]) for ns, fix in read if fix.status != NO_FIX)
+        return points(placed, is_geodetic=True)
 
     def rows() -> Iterator[tuple[int, Vector]]:
         for arrival_ns, message in bag.read([(WHOLE, topic)]):
             stamp_ns = messages.stamp_ns(message) or arrival_ns
             if topic.type == POINT:
                 yield stamp_ns, messages.vector(message.point)
-            elif topic.type != FIX:
+            else:
                 yield (
                     stamp_ns,
                     messages.vector(getattr(message.pose, "pose", message.pose).position),
                 )
-            elif message.status.status != -1:
-                yield stamp_ns, (message.latitude, message.longitude, message.altitude)
 
-    return points(rows(), is_geodetic=topic.type == FIX)
+    return points(rows(), is_geodetic=False)

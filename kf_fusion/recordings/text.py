@@ -7,9 +7,11 @@ from typing import TextIO
 
 from kf_fusion.recordings.recording import RecordingError
 
-MAX_LINE_CHARACTERS = 1_000_000
+MAX_LINE_CHARACTERS = 4_000_000
+MAX_BLANK_LINES = 2_000_000  # a spreadsheet may write out all of its million rows
 
 _BLOCK_CHARACTERS = 65_536
+_BLANKS_A_LINE = 10  # that are allowed on top
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,7 +43,7 @@ def open_text(path: Path) -> TextIO:
 
 def lines_of(path: Path, source: str) -> Iterator[str]:
     """Without their ends. `source` is what to call the file."""
-    rest = ""
+    rest, blank, filled = "", 0, 0
     with open_text(path) as file:
         while block := file.read(_BLOCK_CHARACTERS):
             # A logger that loses power leaves zeros at the end, and DOS left a Ctrl-Z.
@@ -49,7 +51,13 @@ def lines_of(path: Path, source: str) -> Iterator[str]:
             if max(len(rest), len(lines[0]) if lines else 0) > MAX_LINE_CHARACTERS:
                 raise RecordingError(
                     f"{source} has a line of over {MAX_LINE_CHARACTERS} characters: "
-                    "give a file with one reading a line"
+                    "give a file with one reading a line, and fewer columns"
+                )
+            blank_here = lines.count("") if block.strip(" \t\n,;") else len(lines)
+            blank, filled = blank + blank_here, filled + len(lines) - blank_here
+            if blank > MAX_BLANK_LINES + _BLANKS_A_LINE * filled:
+                raise RecordingError(
+                    f"{source} has over {MAX_BLANK_LINES} blank lines: remove them"
                 )
             yield from lines
     if rest:

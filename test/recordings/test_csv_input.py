@@ -90,7 +90,7 @@ def test_another_spelling_gives_the_same_fixes(tmp_path, form):
 REFUSED = {
     "is empty": "",
     "has a header but no rows": "t,lat,lon\n",
-    "has no header": CLEAN.partition("\n")[2],
+    "has no header.* --column t=1 --column lat=2 --column lon=3": CLEAN.partition("\n")[2],
     "no column for lon": table("t,lat,place,alt"),
     "two columns called": table("t,lat,lon,lat"),
     "no column for vn": table("t,lat,lon,ve"),
@@ -101,7 +101,9 @@ REFUSED = {
     "decimals or thousands": "t;lat;lon\n1;47,123;8,456\n",
     "decimal commas are not quoted": CLEAN.replace(".", ","),
     "is a spreadsheet": b"PK\x03\x04" + bytes(100),
-    "line of over 1000000": "t,lat,lon\n" + "1," * 600_000,
+    "line of over 4000000": "t,lat,lon\n" + "1," * 2_100_000,
+    "over 2000000 blank lines": CLEAN + "\n" * 2_100_000,
+    "over 50000 columns": "t,lat,lon" + ",a" * 50_000 + "\n",
 }
 
 

@@ -1,5 +1,6 @@
 """Each program's tables give the readings of the drive, and the right tables are picked."""
 
+import gzip
 import math
 import shutil
 import tempfile
@@ -7,19 +8,23 @@ import zipfile
 
 import pytest
 from drive_files import (
+    BEARING,
     BOOT_MS,
     COURSE,
     FIX_AT,
     GPS,
     IMU,
+    NAV_PVT,
     SIGMA,
     SIGMA_UP,
     SPEED,
     START_MS,
+    YAW,
     G,
     assert_is_the_drive,
     date,
     frd,
+    nav_pvt,
     plain_gps,
     plain_imu,
     read,
@@ -28,9 +33,10 @@ from drive_files import (
     xyz,
 )
 
-from kf_fusion import Fix, Imu, Velocity, WheelSpeed
+from kf_fusion import Fix, Heading, Imu, Velocity, WheelSpeed
 from kf_fusion.recordings import RecordingError
 from kf_fusion.recordings.files import archive, listing
+from kf_fusion.recordings.layouts.headings import Scope
 
 SIGMAS = (SIGMA, SIGMA, SIGMA_UP)
 COVARIANCE = (SIGMA**2, 0, 0, 0, SIGMA**2, 0, 0, 0, SIGMA_UP**2)
@@ -239,6 +245,132 @@ def euroc(folder):
     plain_gps(folder / "mav0/gps0/data.csv")
 
 
+@layout
+def ulog2csv_with_the_ellipsoid_height_left_at_zero(folder):
+    expected = ulog2csv(folder)
+    path = folder / "log_7_vehicle_gps_position_0.csv"
+    path.write_text(path.read_text().replace("alt,alt_ellipsoid", "alt_ellipsoid,alt"))
+    return expected
+
+
+@layout
+def mavlogdump_with_two_of_each_sensor(folder):
+    def start(ms, instance):
+        return seconds(ms), (ms - BOOT_MS) * 1000, instance
+
+    rows = []
+    for ms, *row in IMU:
+        rows += [(*start(ms, 0), *frd(*row[3:]), *frd(*row[:3])), (*start(ms, 1), *[7] * 6)]
+    table(folder / "samples.csv", "timestamp,TimeUS,I," + xyz("Gyr#", "Acc#"), rows)
+    rows = []
+    for ms, *place in GPS:
+        rows += [(*start(ms, 0), 3, 9, 5, 6, 7, 0, 0), (*start(ms, 1), 3, 9, *place, BEARING, 1)]
+    table(folder / "GPS.csv", "timestamp,TimeUS,I,Status,NSats,Lat,Lng,Alt,Yaw,U", rows)
+    return {"zero_ms": BOOT_MS}
+
+
+def without_gravity(ms, x, y, z):
+    """On a vehicle that shakes."""
+    return x, y, z - G + 2 * (-1) ** (ms // 50)
+
+
+@layout
+def physics_toolbox(folder):
+    rows = []
+    for ms, *row in held():
+        place, force, rates = row[:3], row[3:6], row[6:]
+        both = (*(value / G for value in force), *without_gravity(ms, *force))
+        rows.append((seconds(ms - START_MS), *both, *rates, *place))
+    table(folder / "log.csv", f"time,{xyz('gF#', 'a#', 'w#')},Latitude,Longitude,Altitude", rows)
+    return {"zero_ms": START_MS}
+
+
+@layout
+def acceleration_without_gravity_under_the_likelier_name(folder):
+    plain_gps(folder / "gps.csv")
+    rows = [(seconds(ms), *without_gravity(ms, *row[:3]), *row) for ms, *row in IMU]
+    table(folder / "imu.csv", "t," + xyz("a#", "raw_accel_#", "g#"), rows)
+
+
+@layout
+def acceleration_and_gravity_in_one_file(folder):
+    plain_gps(folder / "gps.csv")
+    rows = [(seconds(ms), x, y, z - G, 0, 0, G, *rates) for ms, x, y, z, *rates in IMU]
+    table(folder / "imu.csv", "t," + xyz("acc_#", "gravity_#", "gyro_#"), rows)
+
+
+@layout
+def sensor_logger_combined(folder):
+    names = xyz("accelerometer_#", "totalAcceleration_#", "gyroscope_#")
+    names += ",location_latitude,location_longitude,location_altitude"
+    rows = [(ms * 10**6, 0, *without_gravity(ms, *r[3:6]), *r[3:], *r[:3]) for ms, *r in sparse()]
+    table(folder / "combined.csv", f"time,seconds_elapsed,{names}", rows)
+
+
+@layout
+def nav_pvt_by_bagpy_from_a_cold_start(folder):
+    cold = (0, 2015, 10, 18, 0, 0, 9, *[0] * 21)
+    rows = [(seconds(START_MS - 500), *cold)]
+    rows += [(seconds(ms + 80 + ms % 7), *fields) for ms, fields in nav_pvt()]
+    table(folder / "ublox-navpvt.csv", f"Time,{NAV_PVT}", rows)
+    plain_imu(folder / "imu-data.csv")
+    return {"sigmas": SIGMAS, "has_velocity": True}
+
+
+@layout
+def ublox_with_only_the_angles_converted(folder):
+    rows = [(seconds(t), a, o, round(h * 1e3), 500, 750, 4000, 3000, 100) for t, a, o, h in GPS]
+    table(folder / "a.csv", "t,lat,lon,height,hAcc,vAcc,velN,velE,sAcc", rows)
+    return {"has_imu": False, "sigmas": SIGMAS, "has_velocity": True}
+
+
+@layout
+def ublox_in_si_units(folder):
+    rows = [(seconds(ms), *place, SIGMA, SIGMA_UP, 4, 3, 0.1) for ms, *place in GPS]
+    table(folder / "a.csv", "t,lat,lon,height,hAcc,vAcc,velN,velE,sAcc", rows)
+    return {"has_imu": False, "sigmas": SIGMAS, "has_velocity": True}
+
+
+@layout
+def velocity_in_centimetres_that_the_fixes_settle(folder):
+    table(folder / "a.csv", "t,lat,lon,alt,vn,ve", [(seconds(t), *r, 400, 300) for t, *r in GPS])
+    return {"has_imu": False, "has_velocity": True}
+
+
+def echo(path, rows):
+    """As ros2 topic echo --csv, when it is started before the topic's publisher."""
+    rows = [(ms // 1000, ms % 1000 * 10**6, "base_link", *row) for ms, *row in rows]
+    return table(path, "WARNING: topic [/a] does not appear to be published yet", rows)
+
+
+def echo_imu(path):
+    nine = [0.0] * 9
+    rows = [(ms, 0, 0, 0, 1, -1, *nine[1:], *r[3:], *nine, *r[:3], *nine) for ms, *r in IMU]
+    return echo(path, rows)
+
+
+@layout
+def ros2_topic_echo(folder):
+    echo(folder / "a.csv", [(ms, 0, 1, *place, *COVARIANCE, 2) for ms, *place in GPS])
+    echo_imu(folder / "b.txt")
+    echo(folder / "fix_velocity.csv", [(ms, 3, 4, *[0] * 40) for ms, *_ in GPS])
+    return {"sigmas": SIGMAS, "has_velocity": True}
+
+
+@layout
+def ros2_topic_echo_of_nav_pvt(folder):
+    table(folder / "a.csv", "", [(*fields, *[0] * 9) for _, fields in nav_pvt()])
+    echo_imu(folder / "b.csv")
+    return {"sigmas": SIGMAS, "has_velocity": True}
+
+
+@layout
+def gzipped(folder):
+    for path in (plain_gps(folder / "gps.csv"), plain_imu(folder / "imu.csv")):
+        path.with_suffix(".csv.gz").write_bytes(gzip.compress(path.read_bytes()))
+        path.unlink()
+
+
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_each_layout_gives_the_drive(tmp_path, name):
     expected = LAYOUTS[name](tmp_path) or {}
@@ -254,6 +386,116 @@ def test_it_says_what_it_took_in_which_units_and_what_it_passed_over(tmp_path):
     assert "alt = alt_ellipsoid [mm]" in said
     assert "-gyro_rad[2] [rad/s]" in said
     assert "not log_7_vehicle_global_position_0.csv (PX4's own estimate); --gps" in said
+
+
+def test_px4s_height_above_sea_level_is_called_so(tmp_path):
+    ulog2csv_with_the_ellipsoid_height_left_at_zero(tmp_path)
+    said = read(tmp_path)[2]
+    assert "alt is above sea level" in said
+    assert "alt_ellipsoid [mm]" not in said
+
+
+def test_the_other_instances_are_named_and_can_be_picked(tmp_path):
+    mavlogdump_with_two_of_each_sensor(tmp_path)
+    found, _, said = read(tmp_path)
+    assert "not GPS.csv:0; --gps" in said
+    assert "not samples.csv:1; --imu" in said
+    assert [heading.yaw for heading in found[Heading]] == pytest.approx([YAW] * len(GPS))
+    found = read(tmp_path, gps="GPS.csv:0", imu="samples.csv:1")[0]
+    assert (found[Fix][0].latitude, found[Imu][0].acceleration[0]) == (5, 7)
+
+
+def test_instances_and_echoes_survive_a_spreadsheet(tmp_path):
+    expected = mavlogdump_with_two_of_each_sensor(tmp_path / "a")
+    with (tmp_path / "a/GPS.csv").open("a") as file:
+        file.write("Total,,17\n")
+    assert_is_the_drive(read(tmp_path / "a")[0], **expected)
+    path = echo(tmp_path / "b.csv", [(ms, 0, 1, *place, *COVARIANCE, 2, "") for ms, *place in GPS])
+    path.write_text(path.read_text().replace(",base_link", ".0,base_link"))
+    assert_is_the_drive(read(path)[0], has_imu=False, sigmas=SIGMAS)
+
+
+def test_a_column_that_counts_the_rows_is_no_instance(tmp_path):
+    rows = [(seconds(ms), at, *row) for at, (ms, *row) in enumerate(GPS)]
+    path = table(tmp_path / "a.csv", "t,instance,lat,lon,alt", rows)
+    assert_is_the_drive(read(path)[0], has_imu=False)
+
+
+def test_sensors_that_are_not_fused_are_named(tmp_path):
+    plain_gps(tmp_path / "gps.csv")
+    odometry = [(ms, "base_link", 1, 2, 3, 0, 0, 0, 1, *[0] * 36, 5, *[0] * 41) for ms, *_ in GPS]
+    echo(tmp_path / "base.csv", odometry)
+    echo(tmp_path / "twist.csv", [(ms, 3, 4, 0, 0, 0, 0) for ms, *_ in GPS])
+    table(tmp_path / "rtk_heading.csv", "t,yaw", [(1, 2)])
+    table(tmp_path / "rates.csv", "t,gx,gy,gz", [(1, 2, 3, 4)])
+    found, _, said = read(tmp_path)
+    assert found.keys() == {Fix}
+    assert "not base.csv (not known to come from wheels); --wheel" in said
+    assert "external odometry: none, not base.csv" in said
+    assert "not twist.csv (not known to be the receiver's, in ENU); --velocity" in said
+    assert "heading: none, not rtk_heading.csv; --heading" in said
+    assert "the gyro in rates.csv is not used" in said
+    found = read(tmp_path, wheel="base.csv", gps_velocity="twist.csv")[0]
+    assert (found[WheelSpeed][0].speed, found[Velocity][0].velocity) == (5, (3, 4, 0))
+
+
+def test_velocity_beside_whole_degrees_is_not_guessed_at_rest(tmp_path):
+    rows = [(seconds(ms), 475_000_000, 82_500_000, 12, -7) for ms, *_ in GPS]
+    found, (warning,), _ = read(table(tmp_path / "a.csv", "t,lat,lon,vn,ve", rows))
+    assert Velocity not in found
+    assert "ve=HEADING:mm/s" in warning
+
+
+def test_sensor_loggers_combined_file_from_an_unknown_phone_is_doubted(tmp_path):
+    names = "location_latitude,location_longitude,location_altitude,"
+    names += xyz("accelerometer_#", "gyroscope_#", "gravity_#")
+    rows = [(ms * 10**6, 0, *r[:5], r[5] - G, *r[6:], 0, 0, G) for ms, *r in sparse()]
+    found, (warning,), _ = read(table(tmp_path / "a.csv", f"time,seconds_elapsed,{names}", rows))
+    assert_is_the_drive(found)
+    assert "iPhone" in warning
+
+
+@pytest.mark.parametrize("title", ["", "Run 3, 8 July 2025", "when;1st;2nd;3rd"])
+def test_columns_may_be_given_by_position(tmp_path, title):
+    rows = [(date(ms), *(str(v).replace(".", ",") for v in (h, o, a))) for ms, a, o, h in GPS]
+    gps, imu = table(tmp_path / "a.txt", title, rows, ";"), plain_imu(tmp_path / "b.csv")
+    columns = ["t=1", "lat=4", "lon=3:deg", "alt=2"]
+    assert_is_the_drive(read(gps, columns, imu=str(imu))[0])
+    assert_is_the_drive(read(tmp_path, columns)[0])
+    with pytest.raises(RecordingError, match="given in --column hdop"):
+        read(gps, [*columns, "hdop=5"])
+
+
+def test_positions_in_several_files_need_the_files_names(tmp_path):
+    table(tmp_path / "a.csv", "", [(seconds(ms), *row) for ms, *row in GPS])
+    table(tmp_path / "b.csv", "", [(seconds(ms), *row) for ms, *row in IMU])
+    of_gps = ["lat=2", "lon=3", "alt=4"]
+    of_imu = [f"{name}={at}" for at, name in enumerate(xyz("a#", "g#").split(","), 2)]
+    with pytest.raises(RecordingError, match=r"could mean a.csv or b.csv.*--column a.csv:lat=2"):
+        read(tmp_path, ["t=1", *of_gps, *of_imu])
+    columns = ["t=1", *(f"a.csv:{c}" for c in of_gps), *(f"b.csv:{c}" for c in of_imu)]
+    assert_is_the_drive(read(tmp_path, columns)[0])
+
+
+def test_a_compressed_file_that_was_cut_off_gives_what_it_holds(tmp_path):
+    gzipped(tmp_path)
+    path = tmp_path / "imu.csv.gz"
+    path.write_bytes(path.read_bytes()[:-300])
+    found, warnings, _ = read(tmp_path / "gps.csv.gz")
+    assert len(IMU) / 2 < len(found[Imu]) < len(IMU)
+    assert "imu.csv.gz is cut off" in warnings[0]
+
+
+def test_of_thousands_of_topics_only_the_likely_are_searched(tmp_path, monkeypatch):
+    plotjuggler(tmp_path)
+    path = tmp_path / "export.csv"
+    header, *rows = path.read_text().splitlines()
+    others = "".join(f",/joint{at}/effort" for at in range(2000))
+    table(path, header + others, [(row + "," * 2000,) for row in rows])
+    searched, search = set(), Scope.columns
+    monkeypatch.setattr(Scope, "columns", lambda *given: searched.add(given[0]) or search(*given))
+    assert_is_the_drive(read(path)[0])
+    assert len(searched) < 20
 
 
 def test_the_autopilots_estimate_is_used_only_when_asked_for(tmp_path):
@@ -299,7 +541,8 @@ def test_beside_gps_and_imu_csv_only_wheel_csv_is_read(tmp_path):
     plain_imu(tmp_path / "imu.csv")
     table(tmp_path / "gps_vel.csv", xyz("twist.linear.#") + ",t", [(1, 1, 1, 1)])
     table(tmp_path / "wheel.csv", "t,speed,yaw_rate", [(seconds(START_MS), 2.5, 0.25)])
-    found, warnings, _ = read(tmp_path)
+    found, warnings, said = read(tmp_path)
+    assert "GPS velocity: none, not gps_vel.csv; --velocity" in said
     assert_is_the_drive(found)
     assert found[WheelSpeed] == [WheelSpeed(START_MS * 10**6, 2.5, yaw_rate=0.25)]
     assert not warnings
@@ -393,6 +636,19 @@ def test_a_zip_is_read_and_leaves_nothing_behind(tmp_path, monkeypatch):
     before = set(tmp_path.rglob("*"))
     assert_is_the_drive(read(path)[0], **expected)
     assert set(tmp_path.rglob("*")) == before
+
+
+@pytest.mark.parametrize("suffix", [".zip", ".gz"])
+def test_an_archive_of_padding_is_refused(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(archive, "MAX_BYTES_AT_ANY_RATIO", 10_000)
+    content, path = b"t,lat,lon\n1,47,8" + b"\n" * 1_000_000, tmp_path / f"gps.csv{suffix}"
+    if suffix == ".gz":
+        path.write_bytes(gzip.compress(content))
+    else:
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as packed:
+            packed.writestr("gps.csv", content)
+    with pytest.raises(RecordingError, match="over 200 times its size"):
+        read(path)
 
 
 def test_what_is_past_a_limit_is_refused(tmp_path, monkeypatch):

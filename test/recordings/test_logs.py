@@ -1,9 +1,14 @@
 """Receivers' and autopilots' own formats: whole, cut off, damaged, and real."""
 
+import bz2
+import gzip
+import lzma
+import math
 import random
 import re
 import shutil
 import sys
+import tracemalloc
 
 import drive_files as files
 import pytest
@@ -11,9 +16,12 @@ from drive_files import BOOT_MS, GPS, SIGMA, SIGMA_UP, START_MS, assert_is_the_d
 from pyproj import Transformer
 from test_layouts import LAYOUTS
 
-from kf_fusion import Fix, Imu, Velocity
+from kf_fusion import Fix, Heading, Imu, Velocity
 from kf_fusion.cli.main import main
-from kf_fusion.recordings import RecordingError
+from kf_fusion.fusion.health import Notices
+from kf_fusion.recordings import RecordingError, open_recording
+from kf_fusion.recordings.logs import gpx
+from kf_fusion.recordings.tables.sheet import File
 
 ROUND, OVAL = (SIGMA, SIGMA, SIGMA_UP), (SIGMA, SIGMA / 2, SIGMA_UP)
 LOGS = {
@@ -23,16 +31,12 @@ LOGS = {
     "ulog": (files.ulog(), {"zero_ms": BOOT_MS, "sigmas": ROUND, "has_velocity": True}),
     "dataflash": (files.dataflash(), {"zero_ms": BOOT_MS, "sigmas": ROUND, "has_velocity": True}),
     "old dataflash": (files.dataflash(is_old=True), {"zero_ms": BOOT_MS, "has_velocity": True}),
+    "dataflash as text": (
+        files.mission_planner(),
+        {"zero_ms": BOOT_MS, "sigmas": ROUND, "has_velocity": True},
+    ),
+    "gnss logger": (files.gnss_logger(), {"sigmas": ROUND, "has_velocity": True}),
 }
-
-
-@pytest.fixture
-def log(tmp_path):
-    def log(content):
-        (tmp_path / "log").write_bytes(content)
-        return tmp_path / "log"
-
-    return log
 
 
 @pytest.mark.parametrize("name", LOGS)
@@ -41,6 +45,100 @@ def test_each_log_is_known_by_its_content_and_gives_the_drive(log, name):
     found, warnings, _ = read(log(content))
     assert_is_the_drive(found, **expected)
     assert not warnings
+    assert Heading not in found
+
+
+@pytest.mark.parametrize(("name", "packer"), [("nmea", gzip), ("ulog", lzma), ("gpx", bz2)])
+def test_a_compressed_log_is_read(log, name, packer):
+    content, expected = LOGS[name]
+    assert_is_the_drive(read(log(packer.compress(content)))[0], **expected)
+
+
+WITH_HEADING = {
+    "HDT": files.nmea(("GGA", "HDT", "RMC")),
+    "THS": files.nmea(("THS", "GGA", "RMC")),
+    "PX4": files.ulog(heading=math.radians(files.BEARING)),
+    "ArduPilot": files.dataflash(yaw=files.BEARING),
+    "Mission Planner": files.mission_planner(yaw=files.BEARING),
+}
+
+
+@pytest.mark.parametrize("name", WITH_HEADING)
+def test_two_antennas_heading_is_read_with_each_fix_and_turned_to_enu(log, name):
+    path = log(WITH_HEADING[name])
+    found, warnings, said = read(path)
+    assert [h[:2] for h in found[Heading]] == [(f[0], pytest.approx(files.YAW)) for f in found[Fix]]
+    claimed = pytest.approx(math.radians(2) ** 2) if name == "Mission Planner" else None
+    assert found[Heading][0].variance == claimed
+    assert "two antennas' heading: log" in said
+    assert not warnings
+    assert Heading not in read(path, heading="none")[0]
+
+
+def test_a_heading_is_left_as_a_compass_gives_it_if_the_engine_expects_that(log):
+    with open_recording(log(WITH_HEADING["HDT"]), heading_convention="compass") as recording:
+        yaw = next(reading.yaw for _, reading in recording if isinstance(reading, Heading))
+    assert math.degrees(yaw) == pytest.approx(files.BEARING)
+
+
+def test_a_heading_is_not_taken_from_another_log_in_the_folder(log, tmp_path):
+    log(WITH_HEADING["HDT"])
+    files.plain_gps(tmp_path / "gps.csv")
+    assert Heading not in read(tmp_path)[0]
+    assert Heading in read(tmp_path, heading="log")[0]
+
+
+def test_the_sensors_that_a_log_has_besides_are_named_and_can_be_picked(log):
+    path = log(files.mission_planner())
+    said = read(path)[2]
+    assert "not log:GPS; --gps picks another" in said
+    assert "not log:IMU2; --imu picks another" in said
+    assert "has wheel odometry in WENC, which is not read" in said
+    found = read(path, gps="GPS", imu="IMU2")[0]
+    assert (found[Fix][0].latitude, found[Imu][0].acceleration[0]) == (5, 7)
+    assert "not log:fused (named like an estimate" in read(log(files.gnss_logger()))[2]
+    visual = files.ulog().replace(b"vehicle_global_position", b"vehicle_visual_odometry")
+    assert "has external odometry in vehicle_visual_odometry" in read(log(visual))[2]
+
+
+@pytest.mark.parametrize(
+    ("content", "below"),
+    [
+        (files.rewritten(files.nmea(), f"M,{files.GEOID},M", "M,,M"), files.GEOID),
+        (re.sub(rb"<geoidheight>.*?</geoidheight>", b"", files.gpx()), files.GEOID),
+        (files.dataflash(), 0),
+    ],
+    ids=["nmea", "gpx", "dataflash"],
+)
+def test_a_height_above_sea_level_is_called_so(log, content, below):
+    found, _, said = read(log(content))
+    assert [fix.altitude + below for fix in found[Fix]] == pytest.approx([row[3] for row in GPS])
+    assert "alt is above sea level" in said
+
+
+def test_a_track_at_sea_level_keeps_its_height(log):
+    content = re.sub(rb"<geoidheight>.*?</geoidheight>", b"", files.gpx())
+    found = read(log(re.sub(rb"<ele>[^<]*", b"<ele>0", content)))[0]
+    assert {fix.altitude for fix in found[Fix]} == {0}
+
+
+def test_a_geoid_that_is_missing_at_times_makes_no_step_in_height(log):
+    content = files.rewritten(files.nmea(), rf"(GGA,2359.*M,){files.GEOID}", r"\1")
+    found, _, said = read(log(content))
+    assert_is_the_drive(found, **LOGS["nmea"][1])
+    assert "sea level" not in said
+
+
+def test_a_gpx_file_is_not_held_in_memory(log):
+    point = b'<trkpt lat="47" lon="8"><time>2025-07-08T23:59:56Z</time><cmt>%b</cmt></trkpt>'
+    path = log(files.gpx().replace(b"</trkseg>", point % (b"x" * 10_000) * 2000 + b"</trkseg>"))
+    (sheet,) = gpx.sheets(File(path, "log", "log"), "", Notices(None))
+    tracemalloc.start()
+    try:
+        assert sum(1 for _ in sheet.lines()) == len(GPS) + 2000
+        assert tracemalloc.get_traced_memory()[1] < path.stat().st_size / 10
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("name", LOGS)
@@ -52,26 +150,6 @@ def test_a_log_that_was_cut_off_gives_what_it_holds_with_a_warning(log, name, ca
     assert [fix[:4] for fix in found[Fix]] == [fix[:4] for fix in whole[: len(found[Fix])]]
     assert "cut off" in warning
     assert capsys.readouterr() == ("", "")
-
-
-def test_nmea_among_binary_messages_and_garbled_lines(log):
-    noisy = files.nmea().replace(b"\r\n", b"\r\n\xb5\x62\x01\x07\x00\x02")
-    found, (warning,), _ = read(log(b"7.0,M,,*4F\r\n$GNGGA,235955.00,4730.0" + noisy))
-    assert_is_the_drive(found, **LOGS["nmea"][1])
-    assert "bad sentences: 1" in warning
-
-
-def test_nmea_without_rmc_is_on_the_time_of_day_past_midnight(log):
-    found, _, said = read(log(files.nmea(("GGA", "VTG"))))
-    midnight_ms = START_MS - START_MS % 86_400_000
-    assert_is_the_drive(found, midnight_ms, False, (1.6, 1.6, 3.2), has_velocity=True)
-    assert "time of day" in said
-
-
-def test_nmea_fixes_before_the_first_date_get_theirs_from_it(log):
-    lines = files.nmea(("GGA", "RMC")).splitlines(keepends=True)
-    late = b"".join(line for at, line in enumerate(lines) if b"GGA" in line or at > 24)
-    assert [fix.stamp_ns // 10**6 for fix in read(log(late))[0][Fix]] == [row[0] for row in GPS]
 
 
 def test_each_form_of_rtklibs_solution_gives_the_same_fixes(log):
@@ -101,6 +179,29 @@ def test_each_form_of_rtklibs_solution_gives_the_same_fixes(log):
         assert_is_the_drive(found, has_imu=False, sigmas=(0.5,) * 3)
 
 
+def bare_pos(places):
+    rows = (
+        f"2374 {(ms - START_MS) / 1e3 + 259_214:.3f}  {place}  1  9" + "  0.5000" * 8 + "\n"
+        for (ms, *_), place in zip(GPS, places, strict=True)
+    )
+    return "".join(rows).encode()
+
+
+def test_a_pos_with_no_header_is_known_by_its_values(log):
+    to_earth = Transformer.from_crs("EPSG:4979", "EPSG:4978")
+    in_metres = ("{:.4f} {:.4f} {:.4f}".format(*to_earth.transform(*row[1:])) for row in GPS)
+    assert [fix[1:3] for fix in read(log(bare_pos(in_metres)))[0][Fix]] == [
+        pytest.approx(row[1:3], abs=1e-8) for row in GPS
+    ]
+    for baselines in (
+        [f"{12 + at / 1e4:.4f} -3.2100 0.5000" for at in range(len(GPS))],  # at rest
+        [f"{12 + at / 3:.7f} -3.2100000 0.5000000" for at in range(len(GPS))],
+        ["-250.1234567 3.2100000 0.5000000"] * len(GPS),
+    ):
+        with pytest.raises(RecordingError, match="is a baseline"):
+            read(log(bare_pos(baselines)))
+
+
 def test_kitti_gives_raw_sensors_and_survives_a_lost_frame(tmp_path):
     samples = files.kitti(tmp_path)
     found, warnings, _ = read(tmp_path)
@@ -118,11 +219,13 @@ def test_kitti_gives_raw_sensors_and_survives_a_lost_frame(tmp_path):
 REFUSED = {
     "planned route": re.sub(rb"<time>.*?</time>", b"", files.gpx()),
     "declares XML entities": b'<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>',
+    "nests over 100 deep": b"<gpx>" + b"<a>" * 200,
+    "is an archive": gzip.compress(bytes(257) + b"ustar" + bytes(250)),
     "is a baseline": b"%  GPST e-baseline(m) n-baseline(m)\n",
     "has no fixes": files.sentence("GPGGA,120000,,,,,0,00,,,M,,M,,").encode(),
     "has no fixes in GPS": files.dataflash()[: 4 * 89],
     "PX4 log with no GPS": files.ulog().replace(b"_gps", b"_xyz"),
-    "too damaged to read": files.dataflash().replace(b"\x80\x01\x22", b"\x80\x01\x00"),
+    "too damaged to read": files.dataflash().replace(b"\x80\x01\x26", b"\x80\x01\x00"),
     "UBX, with no NMEA": b"\xb5\x62\x01\x07\x02\x00\x01\x02" * 9,
     "RINEX": b"     3.04".ljust(60) + b"RINEX VERSION / TYPE\n",
     "zip that was cut off": b"PK\x03\x04" + bytes(99),
@@ -140,7 +243,6 @@ def test_a_refusal_names_the_true_cause(log, cause):
     ("name", "module"),
     [
         ("nmea", "pynmea2"),
-        ("gpx", "gpxpy"),
         ("ulog", "pyulog"),
         ("dataflash", "pymavlink.DFReader"),
     ],

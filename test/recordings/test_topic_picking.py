@@ -21,6 +21,7 @@ SOURCES = {
     "other imu": lambda t, n: Imu(t, (0, n, 9.8), (0, 0, n)),
     "heading": lambda t, n: Imu(t, None, None, (0, 0, 0, 1)),
     "no gravity": lambda t, n: Imu(t, (n, 0, 0), (0, 0, n)),
+    "shaken": lambda t, n: Imu(t, (n, 0, 2 * (-1) ** round(n * 1000)), (0, 0, n)),
     "no gyro": lambda t, n: Imu(t, (n, n, 9.8)),
     "point": lambda t, n: Position(t, (n, 0, 0)),
     "twist": lambda t, n: Velocity(t, (n, 0, 0)),
@@ -71,6 +72,7 @@ CASES = {
         },
     ),
     "bno055": ({"/fix": "fix", "/bno055/imu_raw": "imu"}, {"/bno055/imu": "no gravity"}),
+    "bno055, vibrating": ({"/fix": "fix", "/imu_raw": "imu"}, {"/imu/data": "shaken"}),
     "xsens": ({"/gnss": "fix"}, {"/filter/twist": "twist", "/gnss/velocity_ned": "twist"}),
     "a camera's": ({"/fix": "fix", "/imu/data": "imu"}, {"/a/imu": "other imu", "/b": "no gyro"}),
     "already fused": (
@@ -140,10 +142,10 @@ def test_a_clicked_point_is_not_gps(pick):
 
 def test_gps_in_a_drivers_own_type_is_named(tmp_path):
     with open_bag_writer(tmp_path / "drive.db3") as bag:
-        bag.write("/ublox/navpvt", FIX, 1, cdr.encode_fix(Fix(1, 47, 8)))
+        bag.write("/novatel/bestpos", FIX, 1, cdr.encode_fix(Fix(1, 47, 8)))
     with closing(sqlite3.connect(tmp_path / "drive.db3")) as database, database:
-        database.execute("UPDATE topics SET type = 'ublox_msgs/msg/NavPVT'")
-    with pytest.raises(RecordingError, match=r"own type, on /ublox/navpvt \(ublox_msgs/msg/NavPVT"):
+        database.execute("UPDATE topics SET type = 'novatel_oem7_msgs/msg/BESTPOS'")
+    with pytest.raises(RecordingError, match=r"own type, on /novatel/bestpos \(novatel_oem7_msgs"):
         open_recording(tmp_path / "drive.db3")
 
 

@@ -1,5 +1,6 @@
 """A bag of any format, as topics and their decoded messages."""
 
+import struct
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kf_fusion.fusion.health import Notices
+from kf_fusion.recordings.bags import ublox
 from kf_fusion.recordings.bags.files import METADATA, open_storage, storage_files
 from kf_fusion.recordings.bags.storage import ZSTD_MAGIC, Storage, decompressed
 from kf_fusion.recordings.recording import RecordingError
@@ -87,8 +89,9 @@ class Bag:
                     if data[:4] == ZSTD_MAGIC:
                         data = decompressed(data, "zstd", storage.path) or data
                     for decode in decoders[channel]:
-                        yield arrival_ns, decode(data)
-                except (_Undecodable, TypeError):
+                        if (decoded := decode(data, arrival_ns)) is not None:
+                            yield arrival_ns, decoded
+                except (_Undecodable, TypeError, struct.error):
                     name = storage.channels[channel][0]
                     self._notices.warn(
                         f"undecodable_{name}",
@@ -123,10 +126,13 @@ def _identity(name: str, kind: str) -> tuple[str, str]:
     return "/" + name.strip("/"), TRANSFORMS if kind == "tf/msg/tfMessage" else kind
 
 
-def _decoder(use: str, kind: str, is_ros1: bool) -> Callable[[bytes], Any]:
+def _decoder(use: str, kind: str, is_ros1: bool) -> Callable[[bytes, int], Any]:
+    """It is given a message's bytes and its time of arrival."""
+    if kind in ublox.NAV_PVT:
+        return ublox.decoder(use, kind, is_ros1)
     converters: Any = {**messages.CONVERTERS, LINKS: {TRANSFORMS: messages.static_transforms}}
 
-    def general(data: bytes) -> Any:
+    def general(data: bytes, _: int) -> Any:
         store = typestore(is_ros1)
         try:
             message = (store.deserialize_ros1 if is_ros1 else store.deserialize_cdr)(data, kind)
@@ -138,11 +144,11 @@ def _decoder(use: str, kind: str, is_ros1: bool) -> Callable[[bytes], Any]:
         return general
     quick = _transforms if use == LINKS else cdr.decoder(use, kind)
 
-    def decode(data: bytes) -> Any:
+    def decode(data: bytes, arrival_ns: int) -> Any:
         try:
             return quick(data)
         except cdr.UnknownEncoding:
-            return general(data)
+            return general(data, arrival_ns)
 
     return decode
 

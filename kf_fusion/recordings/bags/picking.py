@@ -8,8 +8,12 @@ from functools import cache
 from itertools import islice, takewhile
 from typing import Any
 
+import numpy as np
+
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags.bag import Bag, Topic
+from kf_fusion.recordings.bags.ublox import NAV_PVT
+from kf_fusion.recordings.gravity import has_gravity
 from kf_fusion.recordings.names import (
     DERIVED,
     NOT_ENU_MEASURED,
@@ -30,6 +34,9 @@ _SAMPLES = 100
 _LIKE_AN_ESTIMATE = "named like an estimate or a reference"
 # Most topics of these inputs' types are something else, so only those named like them count.
 _NAMED_LIKE = {"gps": OF_GPS, "heading": OF_HEADING, "external": OF_MAPPING}
+# Besides the node's types, those of drivers that a bag may have instead.
+_TYPES = TYPES | {name: (*TYPES[name], *NAV_PVT) for name in ("gps", "gps_velocity")}
+_IN_DEGREES = (FIX, *NAV_PVT)
 
 
 def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> dict[str, Topic]:
@@ -39,13 +46,13 @@ def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> d
         choice = getattr(asked, name, None)
         if choice == "none":
             continue
-        candidates = [t for t in bag.topics if t.type in TYPES[name] and t.messages]
+        candidates = [t for t in bag.topics if t.type in _TYPES[name] and t.messages]
         if name in _NAMED_LIKE:
             candidates = [
-                t for t in candidates if t.type == FIX or _NAMED_LIKE[name].search(t.name)
+                t for t in candidates if t.type in _IN_DEGREES or _NAMED_LIKE[name].search(t.name)
             ]
         if choice:
-            best: Topic | None = bag.named(choice, TYPES[name])
+            best: Topic | None = bag.named(choice, _TYPES[name])
             candidates = []
         else:
             best = picker.best(name, candidates)
@@ -87,7 +94,8 @@ def _why_no_gps(bag: Bag) -> str:
     named = ", ".join(f"{topic.name} ({topic.type})" for topic in own[:3])
     return (
         f"{start}, and its GPS is in a driver's own type, on {named}: have the driver publish "
-        "NavSatFix too, or export that topic and the IMU's to CSV and replay their folder"
+        "NavSatFix too, or export that topic and the IMU's to CSV and replay their folder, with "
+        "--column NAME=HEADING:UNIT for what is not in degrees, metres or m/s"
     )
 
 
@@ -105,6 +113,7 @@ class _Picker:
                 bool(DERIVED.search(topic.name)),
                 self.doubt(name, topic, candidates) is not None,
                 topic.type == POINT,
+                topic.type in NAV_PVT,
                 -self._kinship(topic),
                 not topic.name.endswith(f"/{USUAL[name].topic}"),
                 -topic.messages,
@@ -121,16 +130,16 @@ class _Picker:
         if len(candidates) == 1:
             return None
         readings = [reading for _, reading in self._sample(name, topic)]
-        if topic.type == FIX and not any(r.status != -1 and r.latitude for r in readings):
+        if topic.type in _IN_DEGREES and not any(r.status != -1 and r.latitude for r in readings):
             # Every receiver may start without a fix; it matters only if another has one.
-            receivers = (t for t in candidates if t.type == FIX and not DERIVED.search(t.name))
+            receivers = (t for t in candidates if t.type != POINT and not DERIVED.search(t.name))
             others = (r for t in receivers for _, r in self._sample(name, t))
             if any(other.status != -1 for other in others):
                 return "without a fix at first"
         if name == "imu":
             if not any(reading.angular_rate for reading in readings):
                 return "without a gyro"
-            if statistics.median(_sizes(readings)) < 0.5:
+            if not has_gravity(np.array([r.acceleration for r in readings if r.acceleration])):
                 return "without gravity"
         for other in candidates:
             if other != topic and other.type == topic.type and self._is_copy(name, topic, other):
@@ -157,6 +166,8 @@ class _Picker:
         return None
 
     def _is_gps_velocity(self, topic: Topic) -> bool:
+        if topic.type in NAV_PVT:
+            return topic == self.gps
         if not self.gps or DERIVED.search(topic.name) or NOT_ENU_MEASURED.search(topic.name):
             return False
         beside_fix = self.gps.name.rpartition("/")[0] + "/vel"

@@ -1,18 +1,64 @@
-"""Telling the user which columns were taken for what, and in which units."""
+"""Telling the user which columns were taken for what, in which units, and what was left."""
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from kf_fusion.fusion.health import Notices
+from kf_fusion.recordings.files.picking import Picker
+from kf_fusion.recordings.files.survey import listed
 from kf_fusion.recordings.layouts.headings import Column
+from kf_fusion.recordings.layouts.kinds import FEEDS, GYRO, IMU, Feed
 from kf_fusion.recordings.layouts.spellings import USUAL, name_and_unit
-from kf_fusion.recordings.tables.loading import Table
+from kf_fusion.recordings.names import words
+from kf_fusion.recordings.tables.loading import Offer, Table
 
 _UNUSED_SHOWN = 12
+_OF_A_SENSOR = words("wheels?", "encoders?", "odom(etry)?", "heading")
 
 
-def described(table: Table) -> str:
+def tell(
+    picker: Picker, picked: Mapping[Feed, list[Table]], beside: Sequence[Offer], notices: Notices
+) -> None:
+    """`beside` is what the folder's other files hold."""
+    tables = [table for parts in picked.values() for table in parts]
+    for table in tables:
+        kind = table.offer.match.kind
+        texts = filter(None, (_described(table), picker.passed_over(kind, table, beside)))
+        notices.mention(f"{kind.label}_file", f"{kind.label}: {'; '.join(texts)}")
+        picker.warn_of_doubts(table)
+    taken = {feed.kind.input: parts[0].offer.name for feed, parts in picked.items()}
+    for kind in (feed.kind for feed in FEEDS):
+        if others := picker.passed_over(kind, None, beside):
+            source = taken.get(kind.input, "none")
+            notices.mention(f"{kind.label}_file", f"{kind.label}: {source}, {others}")
+    if IMU.input not in taken and IMU.input not in picker.asked:
+        _mention_lone_gyros(picker.survey.offers, notices)
+    _mention_unknown(picker.unknown_tables(), IMU.input in taken, notices)
+    _mention_unused(tables, notices)
+
+
+def _mention_lone_gyros(offers: Sequence[Offer], notices: Notices) -> None:
+    # A part of a log may be empty.
+    if gyros := [o.name for o in offers if o.match.kind is GYRO and not o.sheet.part]:
+        notices.mention(
+            "lone_gyro",
+            f"the gyro in {listed(gyros)} is not used, since no accelerometer was found: name its "
+            "columns with --column ax=HEADING and so on",
+        )
+
+
+def _mention_unknown(names: Sequence[str], has_imu: bool, notices: Notices) -> None:
+    if likely := [name for name in names if not has_imu or _OF_A_SENSOR.search(name)]:
+        sensor, column = ("the wheels'", "wheel_speed") if has_imu else ("the IMU's", "ax")
+        notices.mention(
+            "unknown_tables",
+            f"no sensor's columns are known in {listed(likely)}: if one is {sensor}, name them "
+            f"with --column {column}=HEADING and so on",
+        )
+
+
+def _described(table: Table) -> str:
     """As in: run.csv (PX4): t = timestamp [us]; lat, lon [deg]; alt = height [mm]."""
     sheet, program = table.offer.sheet, table.offer.match.layout.program
     if sheet.about:
@@ -26,12 +72,12 @@ def described(table: Table) -> str:
     return f"{table.offer.name}{program and f' ({program})'}: {'; '.join(parts)}"
 
 
-def mention_unused(tables: Sequence[Table], notices: Notices) -> None:
+def _mention_unused(tables: Sequence[Table], notices: Notices) -> None:
     for sheet in (table.offer.sheet for table in tables):
         used = {
             position
             for table in tables
-            if table.offer.sheet is sheet
+            if table.offer.sheet.name == sheet.name
             for position in (*table.clock.positions, *(c.position for c in table.columns.values()))
         }
         unused = [name for at, name in enumerate(sheet.headings) if at not in used and name.strip()]

@@ -6,13 +6,14 @@ from itertools import islice
 from pathlib import Path
 
 from kf_fusion.recordings.recording import RecordingError
-from kf_fusion.recordings.tables.sheet import File
+from kf_fusion.recordings.tables.sheet import File, uncompressed_name
 
 MAX_DEPTH = 6
 MAX_ENTRIES = 200_000
 MAX_FILES = 1000
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
+_MOST_BESIDE = 50
 _OTHER_SUFFIXES = (
     *(".png", ".jpg", ".jpeg", ".pgm", ".tif", ".tiff", ".svg", ".pcd", ".ply", ".npy"),
     *(".mp4", ".mov", ".avi", ".m4a", ".wav", ".caf", ".pdf", ".html", ".md", ".py", ".ipynb"),
@@ -22,8 +23,9 @@ _FRAME_TIMES = "timestamps.txt"
 
 
 def usual_file(folder: Path, stem: str) -> Path | None:
-    """gps.csv, say, in any letter case."""
-    files = {file.name.lower(): file for file in sorted(folder.iterdir())}
+    """gps.csv, say, in any letter case. Failing that, gps.csv.gz."""
+    paths = sorted(folder.iterdir(), key=lambda path: (-len(path.name), path))
+    files = {uncompressed_name(path.name.lower()): path for path in paths}
     return next(filter(None, (files.get(stem + suffix) for suffix in TABLE_SUFFIXES)), None)
 
 
@@ -31,7 +33,9 @@ def is_worth_a_look(parts: Sequence[str]) -> bool:
     """Going by the parts of a file's path within the recording."""
     is_hidden = any(part.startswith((".", "__MACOSX")) for part in parts)
     is_near = 0 < len(parts) <= MAX_DEPTH
-    return is_near and not is_hidden and not parts[-1].lower().endswith(_OTHER_SUFFIXES)
+    if not is_near or is_hidden:
+        return False
+    return not uncompressed_name(parts[-1].lower()).endswith(_OTHER_SUFFIXES)
 
 
 def files_of(place: Path, shown: Path, usual_stems: Sequence[str]) -> list[File]:
@@ -47,14 +51,24 @@ def files_of(place: Path, shown: Path, usual_stems: Sequence[str]) -> list[File]
     elif "gps" in usual and "imu" in usual:
         paths = list(usual.values())
     elif "gps" in usual:
-        beside = (p for p in sorted(folder.iterdir()) if p.is_file() and is_worth_a_look([p.name]))
-        paths = list(dict.fromkeys([*usual.values(), *islice(beside, MAX_FILES)]))
+        paths = list(dict.fromkeys([*usual.values(), *islice(_inside(folder), MAX_FILES)]))
     else:
         paths = list(islice(_walk(folder, shown), MAX_FILES + 1))
         if len(paths) > MAX_FILES:
             raise _too_many(shown)
     names = (path.relative_to(folder) for path in paths)
     return [File(folder / name, name.as_posix(), str(shown / name)) for name in names]
+
+
+def files_beside(place: Path, files: Sequence[File]) -> list[File]:
+    """The first of a folder's files that the usual names have kept out."""
+    taken = {file.path for file in files}
+    others = (path for path in _inside(place) if path not in taken) if place.is_dir() else ()
+    return [File(path, path.name, str(path)) for path in islice(others, _MOST_BESIDE)]
+
+
+def _inside(folder: Path) -> Iterator[Path]:
+    return (p for p in sorted(folder.iterdir()) if is_worth_a_look([p.name]) and p.is_file())
 
 
 def _walk(top: Path, shown: Path) -> Iterator[Path]:

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.health import Notices
-from kf_fusion.fusion.readings import SECOND
+from kf_fusion.fusion.readings import MAX_POSITION_M, SECOND
+from kf_fusion.recordings.layouts.spellings import USUAL
 from kf_fusion.recordings.layouts.units import ANGLE, SPEED, bare_unit
 from kf_fusion.recordings.tables.loading import Table
 
@@ -22,7 +24,9 @@ _LEAST_LEGS = 3
 _LEAST_MOTION = 0.7  # m/s
 _SPEED_TOLERANCE = 0.2
 _NEAR_ORIGIN = 0.05  # degrees: where simulators put their worlds
-_IN_METRES_OR_NOT = ("alt", "sigma_h", "sigma_v")
+_IN_METRES_OR_NOT = ("alt", "alt_msl", "sigma_h", "sigma_v")
+_VELOCITY = ("ve", "vn", "vu", "sigma_speed")
+_VELOCITY_UNITS = ("m/s", "cm/s", "mm/s")
 
 
 class _Motion(NamedTuple):
@@ -46,7 +50,55 @@ def is_in_radians(headings: Table, notices: Notices) -> bool:
     return False
 
 
-def settle_angles(table: Table, notices: Notices) -> None:
+def settle_place(table: Table, notices: Notices) -> None:
+    _settle_whole_numbers(table)
+    _settle_angles(table, notices)
+    if "alt" in table.columns and "alt_msl" in table.columns:
+        _settle_height(table, notices)
+
+
+def _settle_whole_numbers(table: Table) -> None:
+    rows = table.series.read(0, _MOST_ROWS)[1]
+    for units in table.offer.match.layout.whole_units:
+        names = [name for name in units if _is_unsaid(table, name)]
+        values = rows[:, [table.series.names.index(name) for name in names]]
+        if not (values[np.isfinite(values)] % 1).any():
+            for name in names:
+                factor = USUAL[name].units[bare_unit(units[name])]
+                _set_unit(table, (name,), units[name], _times(factor))
+
+
+def _settle_height(table: Table, notices: Notices) -> None:
+    """Where the height above the ellipsoid is empty or left at 0, that above sea level serves."""
+    series, columns = table.series, table.columns
+    ours, theirs = series.names.index("alt"), series.names.index("alt_msl")
+
+    def is_given(heights: Array) -> NDArray[np.bool_]:
+        return np.asarray((heights != 0) & (abs(heights) < MAX_POSITION_M))
+
+    geoids, has_sea_level = [], False
+    for _, rows in series.blocks():
+        has_sea_level |= bool(is_given(rows[:, theirs]).any())
+        both = rows[is_given(rows[:, ours]) & is_given(rows[:, theirs])]
+        geoids += [float(np.median(both[:, ours] - both[:, theirs]))] if len(both) else []
+    geoid = float(np.median(geoids or [0.0]))
+
+    def heights(rows: Array) -> Array:
+        stands_in = np.isnan(rows[:, ours]) | ((rows[:, ours] == 0) & is_given(rows[:, theirs]))
+        return np.where(stands_in, rows[:, theirs] + geoid, rows[:, ours])
+
+    series.derive("alt", heights)
+    if has_sea_level and (not geoids or columns["alt"].position == columns["alt_msl"].position):
+        columns["alt"] = columns["alt_msl"]
+        notices.mention(
+            f"sea_level_{table.offer.name}",
+            f"{table.offer.name} has no height above the ellipsoid, so alt is above sea level, "
+            "which differs by up to 100 m: give any datum's altitude above sea level too",
+        )
+    _leave_out(table, ["alt_msl"])
+
+
+def _settle_angles(table: Table, notices: Notices) -> None:
     """Latitude and longitude may be in radians, in NMEA's ddmm.mm, or in whole 1e-7 degrees."""
     series, name = table.series, table.offer.name
     places = series.read(0, _MOST_ROWS)[1][:, :2]
@@ -87,6 +139,8 @@ def settle_angles(table: Table, notices: Notices) -> None:
 def settle_speed(table: Table, notices: Notices) -> None:
     """Speed and course serve only as a pair, and only once their units are known."""
     columns = table.columns
+    if _is_unsaid(table, "ve"):
+        _settle_velocity(table, notices)
     pair = [name for name in ("speed", "course") if name in columns]
     is_needed = len(pair) == 2 and "ve" not in columns
     if is_needed and not columns["speed"].unit:
@@ -102,6 +156,20 @@ def settle_speed(table: Table, notices: Notices) -> None:
     if not is_needed:
         unused = [*pair, "sigma_course", *(() if "ve" in columns else ("sigma_speed",))]
         _leave_out(table, [name for name in unused if name in columns])
+
+
+def _settle_velocity(table: Table, notices: Notices) -> None:
+    """Those who write degrees as whole numbers mostly write mm/s or cm/s beside them."""
+    unit = _speed_unit(table, 1.0)
+    if unit and unit != "m/s":
+        _set_unit(table, _VELOCITY, unit, _times(SPEED[bare_unit(unit)]))
+    elif not unit and bare_unit(table.columns["lat"].unit).startswith("1e"):
+        _leave_out(table, [name for name in _VELOCITY if name in table.columns])
+        notices.warn(
+            "integer_velocity",
+            f"{table.offer.name} has degrees as whole numbers, so its velocity may be in mm/s and "
+            "is not used: give --column ve=HEADING:mm/s, or :m/s, and the same for vn",
+        )
 
 
 def doubt_time(table: Table, notices: Notices) -> None:
@@ -126,7 +194,8 @@ def _could_be_radians(places: Array) -> bool:
 def _speed_unit(table: Table, degrees_a_unit: float) -> str:
     """The unit in which the speed column matches the movement of the fixes, if there is one."""
     if "ve" in table.columns:
-        motion, known = _motion(table, degrees_a_unit), _SPEED_UNITS[:1]
+        motion = _motion(table, degrees_a_unit)
+        known = _SPEED_UNITS[:1] if table.columns["ve"].unit else _VELOCITY_UNITS
         speeds = np.hypot(*(motion.rows[:, table.series.names.index(n)] for n in ("ve", "vn")))
     elif "speed" in table.columns:
         motion = _motion(table, degrees_a_unit)

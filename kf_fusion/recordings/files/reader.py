@@ -1,24 +1,28 @@
 """Tables and logs as one stream of readings."""
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 
 from kf_fusion.fusion.health import Notices
-from kf_fusion.fusion.readings import SECOND, Reading
-from kf_fusion.recordings.files.account import described, mention_unused
+from kf_fusion.fusion.readings import SECOND, Heading, Reading
+from kf_fusion.recordings.files.account import tell
+from kf_fusion.recordings.files.choices import Choices
 from kf_fusion.recordings.files.clocks import align, overlap
 from kf_fusion.recordings.files.joining import joined
-from kf_fusion.recordings.files.listing import files_of
+from kf_fusion.recordings.files.listing import files_beside, files_of
 from kf_fusion.recordings.files.picking import Picker, is_whole
 from kf_fusion.recordings.files.plausibility import (
     doubt_time,
     is_in_radians,
-    settle_angles,
+    settle_place,
     settle_speed,
 )
+from kf_fusion.recordings.files.survey import Survey, offers_beside
 from kf_fusion.recordings.layouts.kinds import (
+    ANTENNAS,
     FEEDS,
     GPS,
     GRAVITY,
@@ -29,9 +33,7 @@ from kf_fusion.recordings.layouts.kinds import (
     VELOCITY,
     Feed,
 )
-from kf_fusion.recordings.layouts.matching import LEFT_OUT, Chosen
-from kf_fusion.recordings.layouts.spellings import bare_name, chosen_column, name_and_unit
-from kf_fusion.recordings.recording import Recording, RecordingError, Topics, without_motion
+from kf_fusion.recordings.recording import Recording, Topics, without_motion
 from kf_fusion.recordings.tables.loading import Table
 from kf_fusion.recordings.tables.series import Series
 
@@ -50,21 +52,24 @@ class FileRecording(Recording):
         columns: Sequence[str],
         clock_offset_s: float,
         needs_gps: bool,
+        heading_convention: str,
         notices: Notices,
     ) -> None:
         super().__init__(path)
         self._offset_ns = round(clock_offset_s * SECOND)
         self._series: dict[Feed, Series] = {}
-        chosen = dict(map(chosen_column, columns))
+        self._counts_from_north = heading_convention == "compass"
+        choices = Choices(columns)
         files = files_of(place, path, [feed.usual_name for feed in FEEDS if feed.usual_name])
         with self.resources as resources:
-            picker = Picker(path, files, topics, needs_gps, chosen, notices, resources)
+            survey = Survey(path, files, choices, notices, resources)
+            picker = Picker(survey, topics, needs_gps, notices, resources)
             picked = _pick(picker, topics, notices)
             if not {feed.kind.input for feed in picked} - {"gps_velocity", "heading"}:
                 raise without_motion(path)
             tables = [table for parts in picked.values() for table in parts]
-            _check_chosen(chosen, tables, path)
-            _tell(picker, picked, notices)
+            choices.check([table.offer.sheet for table in tables], str(path))
+            tell(picker, picked, offers_beside(files_beside(place, files)), notices)
             of_gps = [t for feed, parts in picked.items() if feed.is_on_gps_clock for t in parts]
             others = [
                 t for feed, parts in picked.items() if not feed.is_on_gps_clock for t in parts
@@ -77,7 +82,7 @@ class FileRecording(Recording):
                     dict.fromkeys(t.offer.name for t in parts)
                 )
             self.resources = resources.pop_all()
-        self.files = list(dict.fromkeys(table.offer.sheet.file.path for table in tables))
+        self.files = list(dict.fromkeys(table.offer.sheet.file.original for table in tables))
         self.sources = {name: self.sources[name] for name in topics._fields if name in self.sources}
         self.count = sum(series.count for series in self._series.values())
         if FEEDS[0] in self._series:
@@ -88,10 +93,10 @@ class FileRecording(Recording):
 
     def _stream(self, feed: Feed) -> Iterator[tuple[int, Reading]]:
         series, offset_ns = self._series[feed], self._offset_ns * feed.is_on_gps_clock
-        return (
-            (reading.stamp_ns + offset_ns, reading)
-            for reading in feed.readings(series.names, series)
-        )
+        readings = feed.readings(series.names, series)
+        if feed.kind is ANTENNAS and self._counts_from_north:
+            readings = map(_from_north, readings)
+        return ((reading.stamp_ns + offset_ns, reading) for reading in readings)
 
     def _check_overlap(self, notices: Notices) -> None:
         gps, offset_ns = self._series[FEEDS[0]], self._offset_ns
@@ -109,10 +114,12 @@ def _pick(picker: Picker, topics: Topics, notices: Notices) -> dict[Feed, list[T
     """The table of each input that has one. An IMU may be in several."""
     if gps := picker.gps():
         doubt_time(gps, notices)
-        settle_angles(gps, notices)
+        settle_place(gps, notices)
         settle_speed(gps, notices)
-    picked = {}
+    picked: dict[Feed, list[Table]] = {}
     for feed in FEEDS:
+        if any(other.kind.input == feed.kind.input for other in picked):
+            continue
         is_with_fixes = feed.kind is VELOCITY and not topics.gps_velocity
         if feed.kind is GPS or (is_with_fixes and gps and gps.columns.keys() & {"ve", "speed"}):
             parts = [gps] if gps else []
@@ -130,38 +137,13 @@ def _pick(picker: Picker, topics: Topics, notices: Notices) -> dict[Feed, list[T
 def _imu_parts(picker: Picker, gps: Table | None) -> list[Table]:
     imu = picker.best(IMU, gps)
     parts = [imu] if imu else []
-    if not (imu and is_whole(imu)) and (linear := picker.best(LINEAR, gps)):
-        parts = list(filter(None, [linear, picker.best(GRAVITY, linear)]))
+    if not (imu and is_whole(imu)) and (linear := picker.best(LINEAR, gps) or imu):
+        gravity = picker.best(GRAVITY, linear) if linear.series.count else None
+        parts = list(filter(None, [linear, gravity]))
     if parts and parts[0].series.count and "gx" not in parts[0].columns:
         parts += filter(None, [picker.best(GYRO, parts[0])])
     return parts
 
 
-def _check_chosen(chosen: Chosen, tables: Sequence[Table], path: Path) -> None:
-    for name, spelling in chosen.items():
-        headings = (name_and_unit(h)[0] for t in tables for h in t.offer.sheet.headings)
-        if spelling.name != LEFT_OUT and not any(spelling.name in bare_name(h) for h in headings):
-            raise RecordingError(
-                f"no table that is used from {path} has the heading given in --column {name}: "
-                "check its spelling, and name all of a sensor's columns"
-            )
-
-
-def _tell(picker: Picker, picked: dict[Feed, list[Table]], notices: Notices) -> None:
-    tables = [table for parts in picked.values() for table in parts]
-    for table in tables:
-        kind = table.offer.match.kind
-        texts = filter(None, (described(table), picker.passed_over(kind, table)))
-        notices.mention(f"{kind.label}_file", f"{kind.label}: {'; '.join(texts)}")
-        picker.warn_of_doubts(table)
-    for feed in FEEDS:
-        if feed not in picked and (others := picker.passed_over(feed.kind, None)):
-            notices.mention(f"{feed.kind.label}_file", f"{feed.kind.label}: none, {others}")
-    has_imu = any(feed.kind is IMU for feed in picked)
-    if not has_imu and (unknown := picker.unknown_tables()):
-        notices.mention(
-            "unknown_tables",
-            f"no sensor's columns are known in {unknown}: if one is the IMU's, name them with "
-            "--column ax=HEADING and so on",
-        )
-    mention_unused(tables, notices)
+def _from_north(heading: Heading) -> Heading:
+    return heading._replace(yaw=math.pi / 2 - heading.yaw)

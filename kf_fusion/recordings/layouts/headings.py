@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from kf_fusion.recordings.layouts import units
@@ -32,8 +33,8 @@ class _Entry(NamedTuple):
 class Scope:
     """The headings under one prefix, such as a topic."""
 
-    def __init__(self, headings: Sequence[str]) -> None:
-        self._headings = headings
+    def __init__(self, headings: Sequence[str], is_whole: bool = False) -> None:
+        self._headings, self._is_whole = headings, is_whole
         self._entries: dict[str, list[_Entry]] = defaultdict(list)
 
     def add(self, position: int, name: str, unit: str) -> None:
@@ -49,14 +50,23 @@ class Scope:
             for entry in self._entries.get(bare_name(name), ())
         )
 
+    def may_have(self, keys: frozenset[str]) -> bool:
+        """A quick test, for tables with thousands of prefixes. `keys` come from `keys_of`."""
+        return self._is_whole or not keys.isdisjoint(self._entries)
+
     def columns(self, column: str, spellings: Iterable[Spelling]) -> Iterator[Column]:
         """Each heading that could be `column`, the best first."""
         known = USUAL[column].units
         for start in ("", _AFTER_DEVICE):
             for spelling in spellings:
-                entries = self._entries.get(start + spelling.name, ())
+                entries = self._entries.get(start + spelling.name) or self._at(spelling, start)
                 if entries := [e for e in entries if not e.is_cut or e.unit in known]:
                     yield self._column(column, spelling, entries)
+
+    def _at(self, spelling: Spelling, start: str) -> list[_Entry]:
+        is_meant = self._is_whole and spelling.is_position and not start
+        is_there = is_meant and 0 < int(spelling.name) <= len(self._headings)
+        return [_Entry(int(spelling.name) - 1, "", False)] if is_there else []
 
     def _column(self, column: str, spelling: Spelling, entries: list[_Entry]) -> Column:
         known, entry = USUAL[column].units, entries[0]
@@ -75,10 +85,15 @@ class Scope:
         return Column(entry.position, factor, unit, spelling.element, fault)
 
 
-def scopes(headings: Sequence[str]) -> dict[str, Scope]:
+def keys_of(spellings: Iterable[Spelling]) -> frozenset[str]:
+    return frozenset(start + s.name for s in spellings for start in ("", _AFTER_DEVICE))
+
+
+@lru_cache(maxsize=1)  # a header is matched once to find it, and once more to use it
+def scopes(headings: tuple[str, ...]) -> dict[str, Scope]:
     """By prefix, the shortest first. The prefix "" has every heading whole."""
     found: dict[str, Scope] = defaultdict(lambda: Scope(headings))
-    found[""] = Scope(headings)
+    found[""] = Scope(headings, is_whole=True)
     for position, heading in enumerate(headings):
         path, unit = name_and_unit(heading)
         cuts = [mark.start() for mark in re.finditer(r"(?<=.)[/.]", path)][-_DEEPEST_NAME:]

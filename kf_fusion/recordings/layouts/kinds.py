@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from kf_fusion.recordings.layouts import readings
+from kf_fusion.recordings.names import OF_HEADING
 
 
 class Kind(NamedTuple):
@@ -14,6 +15,8 @@ class Kind(NamedTuple):
     extras: tuple[str, ...] = ()  # used where they make sense, and never a fault
     longest_step_s: float = 60.0  # a longer usual step means that the time is in another unit
     is_by_name: bool = False  # many tables have its columns, so it is never taken for them alone
+    named_like: str = ""  # a pattern: tables named otherwise are not worth a word if passed over
+    is_occasional: bool = False  # a receiver's log has its columns whether or not it measures it
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -22,7 +25,7 @@ class Kind(NamedTuple):
 
 ACCELERATION, RATE = ("ax", "ay", "az"), ("gx", "gy", "gz")
 _ACCURACIES = "cov_ee cov_en cov_nn cov_uu cov_type sigma_h sigma_v hdop vdop"
-_STATUSES = "status fix_type quality has_fix north_south east_west"
+_STATUSES = "status fix_type quality has_fix fix_flags time_flags in_use north_south east_west"
 _MOTION = "speed course sigma_speed sigma_course has_velocity"
 
 GPS = Kind(
@@ -30,7 +33,7 @@ GPS = Kind(
     "gps",
     ("lat", "lon"),
     (("alt",), ("sigma_e", "sigma_n"), ("sigma_u",), ("ve", "vn"), ("vu",)),
-    tuple(f"{_ACCURACIES} {_STATUSES} {_MOTION}".split()),
+    tuple(f"alt_msl {_ACCURACIES} {_STATUSES} {_MOTION}".split()),
 )
 VELOCITY = Kind("GPS velocity", "gps_velocity", ("ve", "vn"), (("vu",),))
 IMU = Kind("IMU", "imu", ACCELERATION, (RATE, ("qx", "qy", "qz", "qw")), ("q_variance",), 0.9)
@@ -41,7 +44,21 @@ WHEEL = Kind(
     "wheel speed", "wheel", ("wheel_speed",), extras=("wheel_variance", "sideways", "yaw_rate")
 )
 PLACE = Kind("position in metres", "reference", ("x", "y"), (("z",),), is_by_name=True)
-HEADING = Kind("heading", "heading", ("yaw",), extras=("yaw_variance",), is_by_name=True)
+HEADING = Kind(
+    "heading",
+    "heading",
+    ("yaw",),
+    extras=("yaw_variance",),
+    is_by_name=True,
+    named_like=OF_HEADING.pattern,
+)
+ANTENNAS = Kind(
+    "two antennas' heading",
+    "heading",
+    ("antenna_heading",),
+    extras=("sigma_heading",),
+    is_occasional=True,
+)
 EXTERNAL = Kind(
     "external odometry", "external", ("x", "y", "z", "qx", "qy", "qz", "qw"), is_by_name=True
 )
@@ -56,12 +73,13 @@ class Feed(NamedTuple):
     is_on_gps_clock: bool = False
 
 
-# Readings with the same stamp are fed in this order.
+# Readings with the same stamp are fed in this order. An input takes the first feed that it has.
 FEEDS = (
     Feed(GPS, readings.fixes, "gps", is_on_gps_clock=True),
     Feed(VELOCITY, readings.velocities, is_on_gps_clock=True),
     Feed(WHEEL, readings.wheel_speeds, "wheel"),
     Feed(HEADING, readings.headings, "heading", is_on_gps_clock=True),
+    Feed(ANTENNAS, readings.antenna_headings, is_on_gps_clock=True),
     Feed(EXTERNAL, readings.external_poses, "external"),
     Feed(IMU, readings.imu_samples, "imu"),
 )

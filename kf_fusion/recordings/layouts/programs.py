@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from kf_fusion.recordings.layouts.kinds import (
+    ANTENNAS,
     EXTERNAL,
     GPS,
     GRAVITY,
@@ -32,6 +33,9 @@ class Layout(NamedTuple):
     named: str = ""  # a pattern that is in the name of the file or topic
     caution: str = ""  # a warning for whoever uses it
     is_estimate: bool = False
+    doubt: str = ""  # why it is taken only when it is asked for
+    # Groups of columns, with the units that they are in if they hold only whole numbers.
+    whole_units: tuple[Mapping[str, str], ...] = ()
 
 
 def _frd(column: str, x: str, y: str, z: str, unit: str) -> dict[str, str]:
@@ -54,10 +58,12 @@ def _sensor_logger(
     spelling: str = "#:m/s^2",
     marks: str = "",
     caution: str = "",
-) -> Layout:
+) -> tuple[Layout, Layout]:
+    """As a file of its own, and as columns of the combined file."""
     named = rf"^(?!.*(watch|headphone|uncalibrated)).*{file}"
     columns = axes(column, spelling)
-    return Layout("Sensor Logger", kind, columns, f"seconds_elapsed {marks}", named, caution)
+    apart = Layout("Sensor Logger", kind, columns, f"seconds_elapsed {marks}", named, caution)
+    return apart, apart._replace(columns=axes(column, spelling.replace("#", f"{file}_#")), named="")
 
 
 _PX4_TIME = {"t": "timestamp:us time:s"}
@@ -68,16 +74,40 @@ _PX4_GPS = {
     "lat": "latitude_deg:deg lat:1e-7deg",
     "lon": "longitude_deg:deg lon:1e-7deg",
     "alt": "altitude_ellipsoid_m:m alt_ellipsoid:mm altitude_msl_m:m alt:mm",
+    "alt_msl": "altitude_msl_m:m alt:mm",
     "vu": "-vel_d_m_s:m/s",
     "sigma_speed": "s_variance_m_s:m/s",  # a sigma, despite its name
 }
+_PX4_ANTENNAS = {"antenna_heading": "heading:rad", "sigma_heading": "heading_accuracy:rad"}
+_PX4_RECEIVERS = "vehicle_gps_position|sensor_gps"
 _ARDUPILOT_TIME = {"t": "TimeUS:us T:ms TimeMS:ms"}
-_ARDUPILOT_GPS = {"fix_type": "Status", "status": "", "speed": "Spd:m/s", "course": "GCrs:deg"}
+_ARDUPILOT_GPS = {
+    "alt_msl": "Alt",
+    "fix_type": "Status",
+    "status": "",
+    "in_use": "U",
+    "speed": "Spd:m/s",
+    "course": "GCrs:deg",
+}
+_ARDUPILOT_ANTENNAS = {"antenna_heading": "Yaw:deg", "sigma_heading": "YAcc:deg"}
 _ARDUPILOT_IMU = {
     "t": "TimeUS:us TimeMS:ms",  # T is the temperature here
     **_frd("a", "AccX", "AccY", "AccZ", "m/s^2"),
     **_frd("g", "GyrX", "GyrY", "GyrZ", "rad/s"),
 }
+_NAV_PVT = {
+    "nanosecond": "nano",
+    "time_flags": "valid",
+    "has_fix": "gnssFixOk",
+    "fix_flags": "flags",
+    "vu": "-velD",
+}
+# As the receiver sends them. Some programs convert the angles alone, and some everything.
+_UBLOX_UNITS = (
+    dict.fromkeys(("lat", "lon"), "1e-7 deg"),
+    dict.fromkeys(("alt", "alt_msl", "sigma_h", "sigma_v"), "mm")
+    | dict.fromkeys(("ve", "vn", "vu", "sigma_speed"), "mm/s"),
+)
 _SENSORLOG_GPS = {"stamp": "locationTimestamp_since1970:s", "speed": "locationSpeed:m/s"}
 _SENSORLOG_ACCELERATION = {
     "stamp": "accelerometerTimestamp_sinceReboot:s",
@@ -99,6 +129,7 @@ _ROS_VELOCITY = {
 _OF_WHEELS = rf"^(?!.*{OF_GPS.pattern})(.*{OF_WHEELS.pattern}|(_slash_|/)?odom$)"
 _OF_RECEIVER = rf"^(?!.*{NOT_ENU_MEASURED.pattern})(.*{OF_GPS.pattern}|/?vel$)"
 _NO_APP = "-seconds_elapsed"
+_NO_POSE = "-child_frame_id -pose.pose.position.x"
 
 LAYOUTS = (
     Layout("kf_fusion", GPS, marks="sigma_yaw", is_estimate=True),
@@ -109,23 +140,31 @@ LAYOUTS = (
         "ArduPilot", GPS, _ARDUPILOT_TIME, "TimeUS Lng -NSats", "(pos|ahr2|orgn)$", is_estimate=True
     ),
     Layout("PX4", GPS, _PX4_TIME | _PX4_GPS, "fix_type time_utc_usec"),
-    Layout("PX4", GPS, _PX4_TIME | _PX4_GPS, "eph", "vehicle_gps_position|sensor_gps"),
+    Layout("PX4", GPS, _PX4_TIME | _PX4_GPS, "eph", _PX4_RECEIVERS),
+    Layout("PX4", ANTENNAS, _PX4_TIME | _PX4_ANTENNAS, "fix_type time_utc_usec"),
+    Layout("PX4", ANTENNAS, _PX4_TIME | _PX4_ANTENNAS, "eph", _PX4_RECEIVERS),
     Layout(
         "PX4",
         IMU,
         _PX4_TIME | _px4("a", "accelerometer_m_s2", "m/s^2") | _px4("g", "gyro_rad", "rad/s"),
     ),
     Layout("ArduPilot", GPS, _ARDUPILOT_TIME | _ARDUPILOT_GPS, "GCrs NSats"),
+    Layout("ArduPilot", GPS, _ARDUPILOT_TIME | _ARDUPILOT_GPS, "TimeUS NSats Status"),
+    Layout("ArduPilot", ANTENNAS, _ARDUPILOT_TIME | _ARDUPILOT_ANTENNAS, "TimeUS NSats Status"),
+    Layout("ArduPilot", IMU, _ARDUPILOT_IMU, "TimeUS GyrX I"),
     Layout("ArduPilot", IMU, _ARDUPILOT_IMU, "TimeUS GyrX", r"imu\d?$"),
     Layout("ArduPilot", IMU, _ARDUPILOT_IMU, "TimeMS GyrX", r"imu\d?$"),
+    Layout("u-blox", GPS, _NAV_PVT, "hAcc velN nano", whole_units=_UBLOX_UNITS),
+    Layout("u-blox", GPS, marks="hAcc sAcc velN", whole_units=_UBLOX_UNITS),
+    Layout("u-blox", GPS, marks="hAcc iTOW", whole_units=_UBLOX_UNITS),
     Layout("Sensor Logger", GPS, {"speed": "speed:m/s"}, "seconds_elapsed"),
-    _sensor_logger(IMU, "totalacceleration", "a#"),
-    _sensor_logger(GYRO, "gyroscope", "g#", spelling="#:rad/s"),
-    _sensor_logger(LINEAR, "accelerometer", "a#", **_AS_ON_IOS),
-    _sensor_logger(LINEAR, "accelerometer", "a#", **_UNSURE_OF_PLATFORM),
-    _sensor_logger(LINEAR, "accelerometer", "a#"),
-    _sensor_logger(GRAVITY, "gravity", "gravity_#", **_AS_ON_IOS),
-    _sensor_logger(GRAVITY, "gravity", "gravity_#"),
+    *_sensor_logger(IMU, "totalacceleration", "a#"),
+    *_sensor_logger(GYRO, "gyroscope", "g#", spelling="#:rad/s"),
+    *_sensor_logger(LINEAR, "accelerometer", "a#", **_AS_ON_IOS),
+    *_sensor_logger(LINEAR, "accelerometer", "a#", **_UNSURE_OF_PLATFORM),
+    *_sensor_logger(LINEAR, "accelerometer", "a#"),
+    *_sensor_logger(GRAVITY, "gravity", "gravity_#", **_AS_ON_IOS),
+    *_sensor_logger(GRAVITY, "gravity", "gravity_#"),
     Layout("SensorLog", GPS, _SENSORLOG_GPS, "locationLatitude loggingTime"),
     Layout("SensorLog", IMU, _SENSORLOG_ACCELERATION),
     Layout(
@@ -141,7 +180,24 @@ LAYOUTS = (
     # A file for each sensor, as phyphox writes: the name or the unit tells what x, y and z are.
     Layout("", GRAVITY, axes("gravity_#", "gravity_# acceleration_# #"), _NO_APP, "^gravity"),
     Layout("", LINEAR, axes("a#", "linear_acceleration_# #"), _NO_APP, "linear.?acc"),
-    Layout("ROS", VELOCITY, _ROS_VELOCITY, "-child_frame_id -pose.pose.position.x", _OF_RECEIVER),
+    Layout(
+        "",
+        WHEEL,
+        {"wheel_speed": f"{USUAL['wheel_speed'].spellings} speed twist.twist.linear.x"},
+        "-lat -latitude",
+        _OF_WHEELS,
+    ),
+    Layout(
+        "ROS",
+        WHEEL,
+        {"wheel_speed": "twist.twist.linear.x"},
+        "pose.pose.position.x",
+        doubt="not known to come from wheels",
+    ),
+    Layout("ROS", VELOCITY, _ROS_VELOCITY, _NO_POSE, _OF_RECEIVER),
+    Layout(
+        "ROS", VELOCITY, _ROS_VELOCITY, _NO_POSE, doubt="not known to be the receiver's, in ENU"
+    ),
     Layout("", GPS),
     Layout(
         "",
@@ -154,19 +210,14 @@ LAYOUTS = (
     ),
     Layout("", IMU),
     Layout("", GYRO),
+    Layout("", GRAVITY),
     Layout("", GYRO, axes("g#", "#"), "x:rad/s"),
     Layout("", GYRO, axes("g#", "#"), _NO_APP, "gyr"),
     Layout("", IMU, axes("a#", "#"), "x:m/s^2"),
     Layout("", IMU, axes("a#", "#"), _NO_APP, "accel|(?<![a-z])acc(?![a-z])"),
-    Layout(
-        "",
-        WHEEL,
-        {"wheel_speed": f"{USUAL['wheel_speed'].spellings} speed twist.twist.linear.x"},
-        "-lat -latitude",
-        _OF_WHEELS,
-    ),
     # Among other sensors' columns, a yaw rate is more likely the gyro's.
     Layout("", WHEEL, {"yaw_rate": ""}),
+    Layout("", ANTENNAS),
     Layout("", PLACE),
     Layout("", HEADING),
     Layout("", EXTERNAL),

@@ -86,6 +86,14 @@ def headings(names: Sequence[str], rows: Rows) -> Iterator[Heading]:
         yield Heading(stamp_ns, row["yaw"], None if math.isnan(variance) else variance)
 
 
+def antenna_headings(names: Sequence[str], rows: Rows) -> Iterator[Heading]:
+    """From degrees clockwise from north, to ENU."""
+    for stamp_ns, row in _named(names, rows):
+        sigma = math.radians(_size(row, "sigma_heading"))
+        yaw = math.radians((270 - row["antenna_heading"]) % 360 - 180)
+        yield Heading(stamp_ns, yaw, sigma * sigma or None)
+
+
 def external_poses(names: Sequence[str], rows: Rows) -> Iterator[ExternalPose]:
     """A table has no transforms, so the poses are the base's."""
     return (ExternalPose(row[0], row[1:4], row[4:8]) for row in rows)
@@ -106,6 +114,7 @@ def _has_fix(row: _Row) -> bool:
         or row.get("fix_type") in (0, 1)
         or row.get("quality") in _NOT_MEASURED_QUALITIES
         or row.get("has_fix") == 0
+        or row.get("fix_flags", 1) % 2 == 0
         or row.get("sigma_h", 0.0) < 0
     )
 

@@ -20,6 +20,10 @@ class Spelling(NamedTuple):
     sign: float = 1.0
     element: int | None = None
 
+    @property
+    def is_position(self) -> bool:
+        return self.name.isdecimal() and len(self.name) < 10
+
 
 class Usual(NamedTuple):
     units: Units
@@ -43,6 +47,7 @@ def _covariance(index: int) -> str:
 
 # The parts of a date that has a column for each.
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+FRACTIONS = {"millisecond": 1_000_000, "nanosecond": 1}  # of its second, in nanoseconds
 
 USUAL = {
     **_like(
@@ -67,6 +72,7 @@ USUAL = {
         minute="minute minutes min",
         second="second seconds sec",
         millisecond="millisecond milliseconds ms",
+        nanosecond="",
         cov_ee=_covariance(0),
         cov_en=_covariance(1),
         cov_nn=_covariance(4),
@@ -80,6 +86,9 @@ USUAL = {
         fix_type="fix_type",  # MAVLink's: 2 and 3 are 2D and 3D, 6 is RTK
         quality="fix_quality quality gps_qual",  # NMEA's: 1 is a plain fix, 4 is RTK
         has_fix="fix has_fix valid fix_valid",
+        fix_flags="",  # u-blox's: the lowest bit says that the fix is sound
+        time_flags="",  # and the two lowest, that the date and the time are
+        in_use="",  # 0 while the autopilot goes by another receiver
         has_velocity="vel_ned_valid",
         qw="qw quat_w quaternion_w orientation_w",
         **axes("q#", "q# quat_# quaternion_# orientation_#"),
@@ -95,12 +104,15 @@ USUAL = {
         lon="lon longitude long lng",
         course="course cog bearing course_over_ground ground_course direction track",
         sigma_course="bearing_accuracy course_accuracy",
+        antenna_heading="antenna_heading",  # clockwise from north
+        sigma_heading="sigma_heading",
     ),
     **_like(
         units.LENGTH,
         "m",
         alt="altitude_wgs84 alt_ellipsoid ellipsoidal_altitude alt altitude height elevation ele "
         "alt_msl altitude_msl h_msl",
+        alt_msl="alt_msl altitude_msl h_msl",
         x="x pos_x position_x east",
         y="y pos_y position_y north",
         z="z pos_z position_z up",
@@ -126,6 +138,7 @@ USUAL = {
         "m/s^2",
         **axes(
             "a#",
+            "total_acceleration_# acceleration_including_gravity_# gF#:g "
             "a# acc_# accel_# acceleration_# accelerometer_# linear_acceleration_# #_acc #_accel "
             "lin_acc_# linear_accel_# a_RS_S_#",
         ),

@@ -1,24 +1,25 @@
-"""The track points of a GPX file."""
+"""The track points of a GPX file, as it streams by."""
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from xml.parsers import expat
 
 from kf_fusion.fusion.health import Notices
-from kf_fusion.recordings.logs.damage import library_at_work, warn_of_damage
+from kf_fusion.recordings.logs.damage import warn_of_damage
 from kf_fusion.recordings.recording import RecordingError
-from kf_fusion.recordings.tables.sheet import File, Sheet, line_of
+from kf_fusion.recordings.tables.sheet import File, Sheet
 from kf_fusion.recordings.tables.stamps import from_date
 from kf_fusion.recordings.text import open_text
 
-MAX_BYTES = 200_000_000
+MAX_DEPTH = 100
 
-_HEADINGS = (
-    *("t_ns", "lat (deg)", "lon (deg)", "alt", "hdop", "vdop", "fix_type"),
-    *("speed (m/s)", "course (deg)"),
-)
-_FIX_TYPES = {"none": 0, "2d": 2, "3d": 3, "dgps": 4}
-_POINT_END = "</trkpt>"
+_HEADINGS = ("t_ns", "lat (deg)", "lon (deg)", "alt", "alt_msl", "fix_type")
+_PLAIN = {"hdop": "hdop", "vdop": "vdop", "speed": "speed (m/s)", "course": "course (deg)"}
+_NUMBERS = {"lat", "lon", "ele", "geoidheight", *_PLAIN}
+_FIX_TYPES = {"none": "0", "2d": "2", "3d": "3", "dgps": "4"}
+_BLOCK_CHARACTERS = 65_536
+
+_Point = dict[str, str]  # its attributes, and the text of each element in it
 
 
 def is_one(_: File, __: bytes, text: str) -> bool:
@@ -26,49 +27,108 @@ def is_one(_: File, __: bytes, text: str) -> bool:
 
 
 def sheets(file: File, start: str, notices: Notices) -> list[Sheet]:
-    import gpxpy
-
     def lines() -> Iterator[str]:
-        with library_at_work(file):
-            tracks = gpxpy.parse(_whole_text(file, notices)).tracks
-        points = [point for track in tracks for part in track.segments for point in part.points]
-        timed = [point for point in points if point.time]
+        timed = spoilt = 0
+        for point in _points(file, notices):
+            try:
+                yield _row(point)
+                timed += 1
+            except (KeyError, ValueError):
+                spoilt += 1
         if not timed:
             raise RecordingError(
                 f"{file.source} has no track points with times, as when it is a planned route: "
                 "give a recorded track"
             )
-        if len(timed) < len(points):
-            warn_of_damage(file, notices, f"points with no time: {len(points) - len(timed)}")
-        return map(_row, timed)
+        if spoilt:
+            warn_of_damage(file, notices, f"points with no time or place: {spoilt}")
 
     notes = frozenset(f"creator={name}" for name in re.findall(r'creator="(\w+)"', start))
-    return [Sheet(file, _HEADINGS, lines, about="GPX track points", notes=notes)]
+    headings = (*_HEADINGS, *_PLAIN.values())
+    return [Sheet(file, headings, lines, about="GPX track points", notes=notes)]
 
 
-def _whole_text(file: File, notices: Notices) -> str:
-    """Closed after its last whole point, if it was cut off."""
-    if file.path.stat().st_size > MAX_BYTES:
-        raise RecordingError(f"{file.source} is over {MAX_BYTES // 10**6} MB: split it")
-    with open_text(file.path) as opened:
-        text = opened.read().strip("\0\x1a \t\r\n")
-    if "<!ENTITY" in text:
-        raise RecordingError(f"{file.source} declares XML entities, as GPX never does: remove them")
-    if "</gpx" not in text and _POINT_END in text:
-        warn_of_damage(file, notices)
-        text = f"{text.rpartition(_POINT_END)[0]}{_POINT_END}</trkseg></trk></gpx>"
-    # It is decoded already, so an encoding that it declares no longer holds.
-    return re.sub(r"^<\?xml[^>]*>", "", text)
+class _Parser:
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._whole: list[_Point] = []
+        self._point: _Point = {}
+        self._text: list[str] = []
+        self._depth, self._point_depth = 0, -1
+        self._expat = expat.ParserCreate()
+        self._expat.buffer_text = True
+        self._expat.StartElementHandler, self._expat.EndElementHandler = self._start, self._end
+        self._expat.CharacterDataHandler = self._text.append
+        self._expat.EntityDeclHandler = self._refuse_entity
 
+    def feed(self, text: str) -> None:
+        """No text means the end."""
+        self._expat.Parse(text, not text)
+        del self._text[:-2]  # no value is longer than two blocks
+        if self._depth > MAX_DEPTH:
+            raise RecordingError(f"{self._source} nests over {MAX_DEPTH} deep: give a plain GPX")
 
-def _row(point: Any) -> str:
-    height = None if point.elevation is None else point.elevation + (point.geoid_height or 0.0)
-    return line_of(
-        (
-            from_date(point.time.isoformat()),
-            *(point.latitude, point.longitude, height),
-            *(point.horizontal_dilution, point.vertical_dilution),
-            _FIX_TYPES.get(point.type_of_gpx_fix),
-            *(point.speed, point.course),
+    def taken(self) -> list[_Point]:
+        whole, self._whole = self._whole, []
+        return whole
+
+    def _start(self, name: str, attributes: _Point) -> None:
+        self._depth += 1
+        self._text.clear()
+        if name == "trkpt":
+            self._point, self._point_depth = attributes, self._depth
+
+    def _end(self, name: str) -> None:
+        self._depth -= 1
+        if self._depth == self._point_depth:
+            self._point[name] = "".join(self._text)
+        elif name == "trkpt":
+            self._whole.append(self._point)
+            self._point_depth = -1
+
+    def _refuse_entity(self, *_: object) -> None:
+        raise RecordingError(
+            f"{self._source} declares XML entities, as GPX never does: remove them"
         )
+
+
+def _points(file: File, notices: Notices) -> Iterator[_Point]:
+    parser, has_points = _Parser(file.source), False
+    with open_text(file.path) as opened:
+        # It is decoded already, so an encoding that it declares no longer holds.
+        text = re.sub(r"^\s*<\?xml[^>]*>", " ", opened.read(_BLOCK_CHARACTERS))
+        try:
+            while text:
+                parser.feed(text.replace("\0", " ").replace("\x1a", " "))
+                has_points |= bool(points := parser.taken())
+                yield from points
+                text = opened.read(_BLOCK_CHARACTERS)
+            parser.feed("")
+        except expat.ExpatError as error:
+            points = parser.taken()
+            if not has_points and not points:
+                raise RecordingError(
+                    f"{file.source} is too damaged to read ({error}): copy it from the device again"
+                ) from None
+            warn_of_damage(file, notices, str(error))
+            yield from points
+
+
+def _row(point: _Point) -> str:
+    """Numbers stay as they are spelt, which is quicker than to write them again."""
+    cells = {name: _number(point[name]) for name in point.keys() & _NUMBERS}
+    above_sea = cells.get("ele", "nan")
+    height = (
+        str(float(above_sea) + float(cells["geoidheight"])) if "geoidheight" in cells else "nan"
     )
+    fix_type = _FIX_TYPES.get(point.get("fix", "").strip(), "nan")
+    start = str(from_date(point["time"].strip())), cells["lat"], cells["lon"], height, above_sea
+    return ",".join([*start, fix_type, *[cells.get(name, "nan") for name in _PLAIN]])
+
+
+def _number(text: str) -> str:
+    try:
+        float(text)
+    except ValueError:
+        return "nan"
+    return text.strip()

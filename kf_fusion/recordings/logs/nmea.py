@@ -1,26 +1,37 @@
-"""NMEA 0183 from any talker, with whatever else a serial port put between the sentences."""
+"""NMEA 0183 from any talker: the sentences of each time, as one fix and one heading."""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
-from itertools import dropwhile
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, partial
+from itertools import chain, islice
+from typing import NamedTuple
 
 from kf_fusion.fusion.health import Notices
-from kf_fusion.recordings.logs.damage import warn_of_damage
+from kf_fusion.recordings.logs.nmea_order import Flanked, comes_first
+from kf_fusion.recordings.logs.nmea_sentences import Values, sentences
+from kf_fusion.recordings.logs.spool import Spool
+from kf_fusion.recordings.logs.unread import mention_unread
 from kf_fusion.recordings.tables.sheet import File, Sheet, line_of
-from kf_fusion.recordings.tables.stamps import DAY_NS, from_date
-from kf_fusion.recordings.text import lines_of
+from kf_fusion.recordings.tables.stamps import DAY_NS
 
-_ANY_SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GLL|GSV|GSA|VTG),")
-_SENTENCE = re.compile(r"\$[A-Z]{2}(GGA|RMC|GLL|GST|VTG|ZDA),[^$*]{0,200}(\*[0-9A-Fa-f]{2})?")
-_HEADINGS = (
-    *("t_ns", "lat (deg)", "lon (deg)", "alt", "quality", "has_fix", "hdop"),
+_ANY_SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|GNS|RMC|GLL|GSV|GSA|VTG),")
+_MAKERS_HEADING = re.compile(r"\$(PASHR(?=,\d)|PSAT,HPR|PTNL,AVR|G[NP]HPR)|#((?:UNI)?HEADING2?A)")
+_OF_FIX = (
+    *("t_ns", "lat (deg)", "lon (deg)", "alt", "alt_msl", "quality", "has_fix", "hdop"),
     *("sigma_e", "sigma_n", "sigma_u", "speed (knots)", "course (deg)"),
 )
-_NOT_MEASURED_MODES = ("N", "E", "M")  # none, dead reckoning, typed in
+_OF_HEADING = ("t_ns", "antenna_heading (deg)")
+_HELD = ("quality", "hdop", "sigma_e", "sigma_n", "sigma_u")
+_SAME_PLACE = 5e-5  # degrees: RMC may have fewer digits than GGA
+_MOST_BEFORE_A_HEIGHT = 25  # fixes
 
-_Epoch = dict[str, Any]
+
+class _Epoch(NamedTuple):
+    """The sentences of one time, and of those with none that follow, the first and the last."""
+
+    values: Values
+    first: Values
+    last: Values
 
 
 def is_one(_: File, __: bytes, text: str) -> bool:
@@ -28,119 +39,99 @@ def is_one(_: File, __: bytes, text: str) -> bool:
 
 
 def sheets(file: File, start: str, notices: Notices) -> list[Sheet]:
-    import pynmea2
+    import pynmea2  # noqa: F401 - so that its lack is known before anything is read
 
-    # Where sentences have checksums, one without was cut short.
-    first = _SENTENCE.findall(start)
-    is_checked = sum(bool(checksum) for _, checksum in first) * 2 >= len(first)
-    has_gga = any(kind == "GGA" for kind, _ in first)
+    epochs = Spool(lambda: _epochs(sentences(file, start, notices)))
 
-    def sentences() -> Iterator[_Epoch]:
-        spoilt = 0
-        for line in lines_of(file.path, file.source):
-            for match in _SENTENCE.finditer(line):
-                try:
-                    yield _READERS[match[1]](pynmea2.parse(match[0], check=is_checked))
-                except (ValueError, IndexError, OverflowError):
-                    spoilt += 1
-        if spoilt:
-            warn_of_damage(file, notices, f"bad sentences: {spoilt}")
-
-    def lines() -> Iterator[str]:
+    def read() -> Iterator[Flanked]:
         # The first fixes may come before the first date.
-        dated = next((epoch for epoch in sentences() if "day_ns" in epoch), None)
+        dated = next((values for values in _values(epochs) if "day_ns" in values), None)
         if not dated:
             notices.mention("nmea_date", f"{file.name} has no date (RMC), so t is the time of day")
-        # A log may start between the sentences of a fix, and so without its height.
-        epochs = dropwhile(lambda epoch: has_gga and "quality" not in epoch, _epochs(sentences()))
-        return _rows(epochs, dated["day_ns"] + dated["time_ns"] if dated else None)
+        if (own := _MAKERS_HEADING.search(start)) and not re.search("(HDT|THS),", start):
+            mention_unread(file, own[1] or own[2], "heading", notices)
+        near_ns = dated["day_ns"] + dated["time_ns"] if dated else None
+        return _from_first_height(_flanked(_stamped(epochs, near_ns)))
 
-    about = "NMEA: fixes from GGA or RMC, sigmas from GST or HDOP, speed and course from RMC or VTG"
-    return [Sheet(file, _HEADINGS, lines, about=about)]
+    fixes = Spool(read)
+
+    @cache
+    def is_first(direction: str) -> bool:
+        return comes_first(fixes, direction)
+
+    def lines(headings: Sequence[str], direction: str) -> Iterator[str]:
+        names = [heading.split()[0] for heading in headings]
+        for before, fix, after in fixes:
+            values = (before if is_first(direction) else after) | fix if before or after else fix
+            if names[1] in values:
+                yield line_of(map(values.get, names))
+
+    about = "NMEA: fixes from GGA, GNS or RMC, sigmas from GST or HDOP, velocity from RMC or VTG"
+    headings = partial(lines, _OF_HEADING, "antenna_heading")
+    return [
+        Sheet(file, _OF_FIX, partial(lines, _OF_FIX, "course"), about=about),
+        Sheet(file, _OF_HEADING, headings, about="NMEA: HDT or THS"),
+    ]
 
 
-def _epochs(sentences: Iterator[_Epoch]) -> Iterator[_Epoch]:
-    """Sentences of one time, merged. The first to give a value wins."""
-    epoch: _Epoch = {}
-    for sentence in sentences:
-        if sentence.get("time_ns", epoch.get("time_ns")) != epoch.get("time_ns"):
-            yield epoch
-            epoch = {}
-        epoch = {name: value for name, value in sentence.items() if value is not None} | epoch
-    yield epoch
-
-
-def _rows(epochs: Iterator[_Epoch], near_ns: int | None) -> Iterator[str]:
-    accuracy: _Epoch = {}
-    for epoch in epochs:
-        if "time_ns" not in epoch:
-            continue
-        if "day_ns" in epoch or near_ns is None:
-            near_ns = epoch.get("day_ns", 0) + epoch["time_ns"]
+def _epochs(found: Iterable[Values]) -> Iterator[_Epoch]:
+    """Among sentences of one time, the first to give a value wins."""
+    epoch = _Epoch({}, {}, {})
+    for sentence in found:
+        values, first, last = epoch
+        if "time_ns" not in sentence:
+            epoch = _Epoch(values, sentence | first, last | sentence)
+        elif sentence["time_ns"] == values.get("time_ns"):
+            epoch = _Epoch(first | sentence | values, {}, {})
         else:
-            near_ns += (epoch["time_ns"] - near_ns + DAY_NS // 2) % DAY_NS - DAY_NS // 2
+            yield epoch._replace(values=_checked(values))
+            epoch = _Epoch(sentence, {}, {})
+    yield epoch._replace(values=_checked(epoch.values))
+
+
+def _checked(values: Values) -> Values:
+    """With those of a sentence whose checksum is always wrong, if the others bear it out."""
+    unchecked = values.get("unchecked")
+    if unchecked and "lat" in values:
+        apart = max(abs(unchecked[name] - values[name]) for name in ("lat", "lon"))
+        return unchecked | values if apart < _SAME_PLACE else values
+    return values
+
+
+def _values(epochs: Iterable[_Epoch]) -> Iterator[Values]:
+    return (epoch.values for epoch in epochs)
+
+
+def _stamped(epochs: Iterable[_Epoch], near_ns: int | None) -> Iterator[_Epoch]:
+    accuracy: Values = {}
+    for values, first, last in epochs:
+        if "day_ns" in values or (near_ns is None and "time_ns" in values):
+            near_ns = values.get("day_ns", 0) + values["time_ns"]
+        elif near_ns is not None and "time_ns" in values:
+            near_ns += (values["time_ns"] - near_ns + DAY_NS // 2) % DAY_NS - DAY_NS // 2
         # GST often comes less often than fixes do. It holds until their quality changes.
-        is_same = epoch.get("quality", accuracy.get("quality")) == accuracy.get("quality")
-        epoch = (accuracy if is_same else {}) | epoch
-        kept = ("quality", "hdop", "sigma_e", "sigma_n", "sigma_u")
-        accuracy = {name: epoch[name] for name in kept if name in epoch}
-        if "lat" in epoch:
-            yield line_of((near_ns, *(epoch.get(name.split()[0]) for name in _HEADINGS[1:])))
+        is_same = values.get("quality", accuracy.get("quality")) == accuracy.get("quality")
+        values = (accuracy if is_same else {}) | values | {"t_ns": near_ns}
+        accuracy = {name: values[name] for name in _HELD if name in values}
+        yield _Epoch(values, first, last)
 
 
-def _number(sentence: Any, index: int) -> float | None:
-    text = "".join(sentence.data[index : index + 1])
-    return float(text) if text else None
+def _flanked(epochs: Iterable[_Epoch]) -> Iterator[Flanked]:
+    """Those epochs that have a place."""
+    held = Flanked({}, {}, {})
+    latest: Values = {}
+    for values, first, last in epochs:
+        if "lat" in values:
+            if held.fix:
+                yield held
+            held, latest = Flanked(latest, values, {}), {}
+        held, latest = held._replace(after=first | held.after), latest | last
+    if held.fix:
+        yield held
 
 
-def _time(text: str) -> _Epoch:
-    return {"time_ns": from_date(f"1970-01-01 {text}")} if text else {}
-
-
-def _place(sentence: Any) -> _Epoch:
-    if not sentence.lat:
-        return {}
-    if sentence.lat_dir not in ("N", "S") or sentence.lon_dir not in ("E", "W") or not sentence.lon:
-        raise ValueError(sentence)
-    return {"lat": sentence.latitude, "lon": sentence.longitude}
-
-
-def _gga(sentence: Any) -> _Epoch:
-    above_sea, geoid = _number(sentence, 8), _number(sentence, 10)
-    height = None if above_sea is None else above_sea + (geoid or 0.0)
-    found = {"quality": _number(sentence, 5), "hdop": _number(sentence, 7), "alt": height}
-    return _time(sentence.data[0]) | _place(sentence) | found
-
-
-def _rmc(sentence: Any) -> _Epoch:
-    time, status, date = (sentence.data[index] for index in (0, 1, 8))
-    has_fix = status == "A" and "".join(sentence.data[11:12]) not in _NOT_MEASURED_MODES
-    found = {"has_fix": int(has_fix), "speed": _number(sentence, 6), "course": _number(sentence, 7)}
-    # Until its first fix, a receiver's date is a guess.
-    with suppress(ValueError):
-        if has_fix and time:
-            year = int(date[4:]) + (1900 if date[4:] >= "80" else 2000)
-            found["day_ns"] = from_date(f"{year}-{date[2:4]}-{date[:2]} 00:00:00")
-    return _time(time) | _place(sentence) | found
-
-
-def _gll(sentence: Any) -> _Epoch:
-    return _time(sentence.data[4]) | _place(sentence) | {"has_fix": int(sentence.data[5] == "A")}
-
-
-def _gst(sentence: Any) -> _Epoch:
-    sigmas = {f"sigma_{way}": _number(sentence, at) or None for at, way in enumerate("neu", 5)}
-    return _time(sentence.data[0]) | sigmas
-
-
-def _vtg(sentence: Any) -> _Epoch:
-    return {"course": _number(sentence, 0), "speed": _number(sentence, 4)}
-
-
-def _zda(sentence: Any) -> _Epoch:
-    time, day, month, year = sentence.data[:4]
-    is_known = time and year.isdecimal() and 1980 < int(year) < 2200
-    return _time(time) | {"day_ns": from_date(f"{year}-{month}-{day} 00:00:00")} if is_known else {}
-
-
-_READERS = {"GGA": _gga, "RMC": _rmc, "GLL": _gll, "GST": _gst, "VTG": _vtg, "ZDA": _zda}
+def _from_first_height(fixes: Iterator[Flanked]) -> Iterator[Flanked]:
+    """A log may start between the sentences of a fix, or have GGA less often than RMC."""
+    start = list(islice(fixes, _MOST_BEFORE_A_HEIGHT))
+    first = next((at for at, flanked in enumerate(start) if "quality" in flanked.fix), 0)
+    return chain(start[first:], fixes)

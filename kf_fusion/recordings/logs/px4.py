@@ -7,6 +7,7 @@ from typing import Any
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.logs.damage import library_at_work, warn_of_damage
+from kf_fusion.recordings.logs.unread import mention_unread
 from kf_fusion.recordings.tables.series import BLOCK_ROWS
 from kf_fusion.recordings.tables.sheet import File, Sheet, line_of
 
@@ -14,6 +15,13 @@ _MAGIC = b"ULog\x01\x12\x35"
 _HEADER_BYTES = 16
 # The receiver that the autopilot selected, which is logged at full rate; then each receiver.
 _TOPICS = ("vehicle_gps_position", "sensor_gps", "sensor_combined")
+_MOST_RECEIVERS = 2
+_NOT_READ = {
+    "wheel_encoders": "wheel",
+    "vehicle_visual_odometry": "external",
+    "vehicle_mocap_odometry": "external",
+    "sensor_gnss_relative": "heading",
+}
 _LONGEST_ARRAY = 3
 
 
@@ -27,27 +35,34 @@ def sheets(file: File, _: str, notices: Notices) -> list[Sheet]:
     @cache
     def topics() -> list[Any]:
         with library_at_work(file), file.path.open("rb") as opened:
-            log = ULog(opened, list(_TOPICS))
+            log = ULog(opened, [*_TOPICS, *_NOT_READ])
         if log.file_corruption or not _is_whole(file):
             warn_of_damage(file, notices)
+        for topic in log.data_list:
+            if topic.name in _NOT_READ:
+                mention_unread(file, topic.name, _NOT_READ[topic.name], notices)
         return list(log.data_list)
 
-    def sheet(name: str, headings: list[str]) -> Sheet:
+    def sheet(name: str, instance: int, headings: list[str]) -> Sheet:
         def lines() -> Iterator[str]:
-            data: dict[str, Any] = next(
-                (topic.data for topic in topics() if topic.name == name), {}
-            )
+            found = (t.data for t in topics() if (t.name, t.multi_id) == (name, instance))
+            data: dict[str, Any] = next(found, {})
             if not data.keys() >= set(headings):
                 return
             for start in range(0, len(data[headings[0]]), BLOCK_ROWS):
                 columns = (data[field][start : start + BLOCK_ROWS].tolist() for field in headings)
                 yield from map(line_of, zip(*columns, strict=True))
 
-        return Sheet(file, headings, lines, name)
+        return Sheet(file, headings, lines, f"{name}_{instance}" if instance else name)
 
     with library_at_work(file), file.path.open("rb") as opened:
         formats = ULog(opened, parse_header_only=True).message_formats
-    return [sheet(name, _headings(formats[name], formats)) for name in _TOPICS if name in formats]
+    return [
+        sheet(name, instance, _headings(formats[name], formats))
+        for name in _TOPICS
+        if name in formats
+        for instance in range(_MOST_RECEIVERS if name == "sensor_gps" else 1)
+    ]
 
 
 def _headings(message: Any, formats: dict[str, Any]) -> list[str]:

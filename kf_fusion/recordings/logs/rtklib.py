@@ -20,9 +20,12 @@ from kf_fusion.recordings.text import lines_of
 _HEADER = re.compile(
     r"^%[ \t]*(GPST|UTC|JST)[\s,;]+(latitude\(deg|latitude\(d'|x-ecef|e-baseline)(.*)", re.MULTILINE
 )
-# Receivers that run RTKLIB write the usual rows with no header.
+# The header can be turned off, and receivers that run RTKLIB write none.
 _BARE_ROW = re.compile(
-    r"\s*\d{4}/\d\d/\d\d \d\d:\d\d:[\d.]+( +-?\d+\.\d+){3} +[0-7] +\d+( +-?\d+\.\d+){8}"
+    r"^ *(\d{4}/\d\d/\d\d|\d{4}) +((\d\d:\d\d:)?[\d.]+)[ ,;\t]+"
+    r"(?P<place>((-?\d+ +\d\d? +)?-?\d+\.\d+[ ,;\t]+){3})"
+    r"[0-7][ ,;\t]+\d+([ ,;\t]+-?\d+\.\d+){8}",
+    re.MULTILINE,
 )
 _HEADINGS = (
     *("t_ns", "lat (deg)", "lon (deg)", "alt", "has_fix", "sigma_n", "sigma_e", "sigma_u"),
@@ -30,20 +33,23 @@ _HEADINGS = (
 )
 _MEASURED = range(1, 7)  # of Q: 0 is no solution, and 7 is dead reckoning
 _JST_NS = 9 * 3600 * SECOND
+_EARTH_RADIUS_M = 6.37e6
+_LONGEST_STEP_DEGREES = 0.02  # 2 km, from one row to the next
 _USUAL_FIELDS = 13  # after the time, up to the ratio; velocity may follow
 
 
 def is_one(_: File, __: bytes, text: str) -> bool:
-    return bool(_HEADER.search(text) or _BARE_ROW.match(text))
+    rows = (line for line in text.splitlines() if line.strip() and not line.startswith("%"))
+    return bool(_HEADER.search(text) or _BARE_ROW.match(next(rows, "")))
 
 
 def sheets(file: File, start: str, notices: Notices) -> list[Sheet]:
     header = _HEADER.search(start)
-    clock, form, rest = header.groups() if header else ("GPST", "latitude(deg", "")
+    clock, form, rest = header.groups() if header else ("GPST", _bare_form(start), "")
     if form == "e-baseline":
         raise RecordingError(
-            f"{file.source} is a baseline from the base station: "
-            "have RTKLIB write latitude, longitude and height"
+            f"{file.source} is a baseline, in metres from the base station: have RTKLIB write "
+            "latitude, longitude and height, with out-solformat = llh"
         )
     headings = _HEADINGS if "vn(" in rest else _HEADINGS[:-4]
 
@@ -62,6 +68,22 @@ def sheets(file: File, start: str, notices: Notices) -> list[Sheet]:
 
     about = f"RTKLIB: fixes, Q, sigmas{', velocity' * ('vn' in headings)}; {clock} as UTC"
     return [Sheet(file, headings, lines, about=about)]
+
+
+def _bare_form(start: str) -> str:
+    """Going by the first rows. RTKLIB writes degrees with nine decimals, and metres with four."""
+    rows = list(_BARE_ROW.finditer(start))
+    cells = [re.findall(r"[-\d.]+", row["place"]) for row in rows]
+    if any(len(place) > 3 for place in cells):
+        return "latitude(d'"
+    places = np.array(cells, float).reshape(-1, 3)
+    if abs(np.median(np.linalg.norm(places, axis=1)) - _EARTH_RADIUS_M) < 1e5:
+        return "x-ecef"
+    is_coarse = all(len(cell.partition(".")[2]) <= 4 for place in cells for cell in place[:2])
+    is_off_earth = (np.median(abs(places[:, :2]), axis=0) > (90, 360)).any()
+    steps = np.linalg.norm(np.diff(places[:, :2], axis=0), axis=1)
+    is_too_fast = len(steps) and np.median(steps) > _LONGEST_STEP_DEGREES
+    return "e-baseline" if is_coarse or is_off_earth or is_too_fast else "latitude(deg"
 
 
 def _stamp_ns(clock: str, day: str, time: str) -> int:

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.recordings.layouts.matching import Timing
-from kf_fusion.recordings.layouts.spellings import CALENDAR
+from kf_fusion.recordings.layouts.spellings import CALENDAR, FRACTIONS
 from kf_fusion.recordings.tables import numbers, stamps
 
 Row = list[str]
@@ -64,14 +64,15 @@ class Clock:
         if "year" not in self._timing:
             return None
         *whole, second = (self._timing[part].position for part in CALENDAR)
-        fraction = [column.position for n, column in self._timing.items() if n == "millisecond"]
-        self.positions, self.unit = [*whole, second, *fraction], "date"
+        parts = {second: SECOND}
+        parts |= {self._timing[n].position: ns for n, ns in FRACTIONS.items() if n in self._timing}
+        self.positions, self.unit = [*whole, *parts], "date"
 
         def read(row: Row) -> int:
-            year, month, day, hour, minute = (int(numbers.tidied(row[at])) for at in whole)
+            year, month, day, hour, minute = (self._number(row[at], 1) for at in whole)
             start = f"{year + 2000 * (year < 100)}-{month}-{day} {hour}:{minute:02}:00"
-            parts = zip((second, *fraction), _UNITS, strict=False)
-            return stamps.from_date(start) + sum(self._number(row[at], ns) for at, ns in parts)
+            rest_ns = sum(self._number(row[at], ns) for at, ns in parts.items())
+            return stamps.from_date(start) + rest_ns
 
         return read
 

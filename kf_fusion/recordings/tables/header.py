@@ -13,14 +13,14 @@ from kf_fusion.recordings.layouts.spellings import bare_name
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.recordings.tables.numbers import tidied
 from kf_fusion.recordings.tables.sheet import File, Sheet, split
-from kf_fusion.recordings.text import lines_of, open_text
+from kf_fusion.recordings.text import lines_of
 
 MAX_LINES_BEFORE_HEADER = 100
+MAX_COLUMNS = 50_000
+SEPARATORS = ",;\t| "
 
-_SEPARATORS = ",;\t| "
 _WORD = re.compile(r"[^\W\d_eE]")
 _SEARCHED_CHARACTERS = 100_000
-_TUM_HEADINGS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _METADATA = "metadata.csv"
 
 
@@ -37,19 +37,15 @@ def find_sheet(file: File, chosen: Chosen) -> Sheet | None:
 
 
 def sheet_of(file: File, headings: Sequence[str], separator: str, header_lines: int = 0) -> Sheet:
+    if len(headings) > MAX_COLUMNS:
+        raise RecordingError(
+            f"{file.source} has over {MAX_COLUMNS} columns: export only the sensors' topics"
+        )
+
     def lines() -> Iterator[str]:
         return islice(lines_of(file.path, file.source), header_lines, None)
 
     return Sheet(file, headings, lines, separator=separator, header_lines=header_lines)
-
-
-def tum_sheet(file: File) -> Sheet | None:
-    """If it starts as a TUM trajectory does: comments, then eight numbers."""
-    with open_text(file.path) as opened:
-        lines = [line for line in opened.read(10_000).splitlines() if line.strip()]
-    first = next((line for line in lines if not line.startswith("#")), "")
-    is_tum = re.fullmatch(r"([-+.\deE]+\s+){8}", first.strip() + " ")
-    return sheet_of(file, _TUM_HEADINGS, " ") if is_tum else None
 
 
 def why_not(file: File, kinds: Sequence[Kind], chosen: Chosen) -> RecordingError:
@@ -70,9 +66,11 @@ def why_not(file: File, kinds: Sequence[Kind], chosen: Chosen) -> RecordingError
         )
     if not any(map(str.strip, islice(lines_of(file.path, file.source), MAX_LINES_BEFORE_HEADER))):
         return RecordingError(f"{file.source} is empty: it needs the header {header}, and rows")
+    names = ("t", *kinds[0].required)
+    by_position = " ".join(f"--column {name}={at}" for at, name in enumerate(names, start=1))
     return RecordingError(
         f"{file.source} has no header that is known: start it with a line such as {header}, "
-        "or name its columns with --column"
+        f"or give each column's heading or position, as in {by_position}"
     )
 
 
@@ -80,7 +78,7 @@ def _possible_sheets(file: File) -> Iterator[Sheet]:
     searched = 0
     start = islice(lines_of(file.path, file.source), MAX_LINES_BEFORE_HEADER)
     for number, line in enumerate(start, start=1):
-        for separator in _SEPARATORS if _WORD.search(line) else "":
+        for separator in SEPARATORS if _WORD.search(line) else "":
             with suppress(csv.Error):
                 if separator in line:
                     headings = next(split([line.lstrip("\ufeff#% ")], separator), [])
@@ -93,9 +91,11 @@ def _notes(file: File) -> frozenset[str]:
     """Sensor Logger says in a file of its own which phone it ran on, and how it was set."""
     for name in (_METADATA.capitalize(), _METADATA):
         with suppress(RecordingError, csv.Error, ValueError):
-            lines = list(islice(lines_of(file.path.with_name(name), name), MAX_LINES_BEFORE_HEADER))
+            lines = list(
+                islice(lines_of(file.original.with_name(name), name), MAX_LINES_BEFORE_HEADER)
+            )
             header = "".join([line for line in lines if "platform" in _word(line)][:1])
-            rows = split(lines[lines.index(header) :], max(_SEPARATORS[:4], key=header.count))
+            rows = split(lines[lines.index(header) :], max(SEPARATORS[:4], key=header.count))
             keys = list(map(_word, next(rows)))
             pairs = (pair for row in rows for pair in zip(keys, map(_word, row), strict=False))
             return frozenset(f"{key}={value}" for key, value in pairs)

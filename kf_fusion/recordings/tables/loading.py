@@ -3,22 +3,25 @@
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from itertools import chain, groupby, islice
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.layouts.headings import Column
-from kf_fusion.recordings.layouts.kinds import GPS, GYRO, IMU, RATE
+from kf_fusion.recordings.layouts.kinds import GPS, GRAVITY, GYRO, IMU, LINEAR, RATE
 from kf_fusion.recordings.layouts.matching import Match, Timing
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.recordings.tables import numbers
 from kf_fusion.recordings.tables.cells import Cells
 from kf_fusion.recordings.tables.clock import Clock, Row
 from kf_fusion.recordings.tables.repeats import Repeats
+from kf_fusion.recordings.tables.selection import rows_where
 from kf_fusion.recordings.tables.series import BLOCK_ROWS, Series
 from kf_fusion.recordings.tables.sheet import Sheet, split
 
 _SAMPLE_ROWS = 100
+_BLOCK_CHARACTERS = 4_000_000
+_DATE_AND_TIME_VALID = 0b11  # of u-blox's flags
 _FEW_BAD_ROWS, _BAD_SHARE = 5, 0.05
 
 
@@ -44,7 +47,11 @@ class Table(NamedTuple):
 
 
 def offers_of(sheet: Sheet, found: Sequence[Match]) -> list[Offer]:
-    inputs = frozenset(match.kind.input for match in found if not match.kind.is_by_name)
+    inputs = frozenset(
+        match.kind.input
+        for match in found
+        if not (match.kind.is_by_name or match.kind.is_occasional or match.layout.doubt)
+    )
     return [Offer(sheet, match, inputs) for match in found]
 
 
@@ -65,13 +72,15 @@ class _Loader:
         self._columns = dict(offer.match.columns)
         self._first = self._columns[self._kind.required[0]].position
         # Where sensors share a table, a row that one of them leaves empty is no fault.
-        self._is_sparse = len(offer.inputs) > 1 or bool(offer.match.prefix) or self._kind is GYRO
+        self._is_sparse = len(offer.inputs) > 1 or bool(offer.match.prefix)
+        self._is_sparse |= self._kind in (GYRO, LINEAR, GRAVITY) or self._kind.is_occasional
+        if flags := self._columns.get("time_flags"):
+            self._sheet = rows_where(self._sheet, flags.position, _has_valid_time)
         self._bad_rows, self._first_bad = 0, ""
 
     def load(self, resources: ExitStack) -> Table:
         self._check_columns()
-        lines = self._sheet.lines()
-        start = list(islice(lines, _SAMPLE_ROWS))
+        start = list(islice(filter(None, self._sheet.lines()), _SAMPLE_ROWS))
         width = len(self._sheet.headings)
         head = [row for row in split(start, self._sheet.separator) if not any(row[width:])]
         self._part_from_gyro(head)
@@ -84,12 +93,14 @@ class _Loader:
         is_held = self._kind is GPS and IMU.input in self._offer.inputs
         repeats = Repeats(series.names, by_stamp=is_own, by_place=is_held and not is_own)
 
-        lines, number = chain(start, lines), self._sheet.header_lines + 1
-        while text := list(islice(lines, BLOCK_ROWS)):
-            block = cells.at_once(text, self._is_sparse)
-            block = block or cells.block(list(self._one_by_one(text, number, cells)))
-            is_dense = len(block[0]) * 2 > len(text)
-            series.append(*(repeats.removed(*block, is_dense) if self._is_sparse else block))
+        lines, number = self._sheet.lines(), self._sheet.header_lines + 1
+        block_rows = min(BLOCK_ROWS, 1 + _BLOCK_CHARACTERS // max(map(len, start), default=1))
+        while text := list(islice(lines, block_rows)):
+            if filled := list(filter(None, text)):
+                block = cells.at_once(filled, self._is_sparse)
+                block = block or cells.block(list(self._one_by_one(text, number, cells)))
+                is_dense = len(block[0]) * 2 > len(filled)
+                series.append(*(repeats.removed(*block, is_dense) if self._is_sparse else block))
             number += len(text)
         self._judge_bad_rows(max(series.count, repeats.rows_seen))
         if not series.is_sorted:
@@ -211,6 +222,11 @@ class _Loader:
 
 def _is_filled(row: Row, position: int) -> bool:
     return position < len(row) and not numbers.is_missing(row[position])
+
+
+def _has_valid_time(flags: int) -> bool:
+    """Until a receiver knows the time it has no fix, and its date is a guess."""
+    return flags & _DATE_AND_TIME_VALID == _DATE_AND_TIME_VALID
 
 
 def _day_first(timing: Timing) -> Timing:

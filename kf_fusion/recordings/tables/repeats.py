@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from kf_fusion.filters.kalman import Array
 from kf_fusion.recordings.tables.series import Block
 
+_NEVER_ZERO = ("lat", "lon", "antenna_heading")
+
 
 class Repeats:
     """A reading is new if its stamp is, or where it has no stamp of its own, if its place is."""
@@ -15,7 +17,8 @@ class Repeats:
     def __init__(self, names: Sequence[str], by_stamp: bool, by_place: bool) -> None:
         self.rows_seen = 0
         self._by_stamp, self._by_place = by_stamp, by_place
-        self._has_place = "lat" in names
+        # A logger writes zeros until its first fix, and an autopilot while it has no heading.
+        self._never_zero = [at for at, name in enumerate(names) if name in _NEVER_ZERO]
         self._last: Block | None = None
 
     def removed(self, stamps: NDArray[np.int64], values: Array, is_dense: bool) -> Block:
@@ -23,8 +26,8 @@ class Repeats:
         self.rows_seen += len(stamps)
         is_given = ~np.isnan(values[:, 0])
         is_dense &= is_given.mean() > 0.5 if len(stamps) else False
-        if self._has_place:  # a logger writes zeros until its first fix
-            is_given &= values[:, :2].any(axis=1)
+        if self._never_zero:
+            is_given &= values[:, self._never_zero].any(axis=1)
         stamps, values = stamps[is_given], values[is_given]
         if not len(stamps):
             return stamps, values

@@ -63,11 +63,15 @@ class Series:
     def change(self, name: str, convert: Callable[[Array], Array | float]) -> None:
         """For a unit that shows only once the rows have been seen."""
         column = self.names.index(name)
+        self.derive(name, lambda rows: convert(rows[:, column]))
+
+    def derive(self, name: str, from_rows: Callable[[Array], Array | float]) -> None:
+        column = self.names.index(name)
         for start in range(0, self.count, BLOCK_ROWS):
             stamps, values = self.read(start, start + BLOCK_ROWS)
             values = values.copy()
             with np.errstate(all="ignore"):
-                values[:, column] = convert(values[:, column])
+                values[:, column] = from_rows(values)
             self._spool.seek(start * self._row.size)
             self._spool.write(_packed(stamps - self.shift_ns, values))
 

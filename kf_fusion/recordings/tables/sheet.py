@@ -5,11 +5,22 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
+
 
 class File(NamedTuple):
-    path: Path
+    path: Path  # of its content
     name: str  # within the recording
     source: str  # for messages: the whole path, as the user knows it
+    compressed: Path | None = None  # the file itself, if `path` is an unpacked copy
+
+    @property
+    def original(self) -> Path:
+        return self.compressed or self.path
+
+    @property
+    def plain_name(self) -> str:
+        return uncompressed_name(self.name)
 
 
 class Sheet(NamedTuple):
@@ -21,16 +32,21 @@ class Sheet(NamedTuple):
     notes: frozenset[str] = frozenset()
     separator: str = ","
     header_lines: int = 0
+    instance: str = ""  # which of several sensors of one kind, if the table has their rows in turn
 
     @property
     def name(self) -> str:
-        return self.file.name + (self.part and f":{self.part}")
+        return ":".join(filter(None, (self.file.name, self.part, self.instance)))
 
     @property
     def title(self) -> str:
         """The piece of its name that says what it holds."""
-        path = PurePosixPath(self.file.name)
+        path = PurePosixPath(self.file.plain_name)
         return self.part or (path.parent.name if path.stem == "data" else path.stem)
+
+
+def uncompressed_name(name: str) -> str:
+    return name.rpartition(".")[0] if name.lower().endswith(COMPRESSED_SUFFIXES) else name
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
+from functools import lru_cache
 
 from kf_fusion.fusion.readings import SECOND
 
@@ -68,12 +69,17 @@ def from_date(text: str) -> int:
     match = _DATE.fullmatch(text)
     if not match:
         raise ValueError(text)
-    year, month, day, hour, minute, second = map(int, match.groups()[:6])
-    when = datetime(year, month, day, hour, minute, tzinfo=timezone.utc)
-    seconds = (when - _EPOCH) // timedelta(seconds=1) + second
+    seconds = _start_of_minute(*match.group(1, 2, 3, 4, 5)) + int(match[6])
     if match[9]:
         seconds -= int(match[9] + "1") * (int(match[10]) * 3600 + int(match[11] or 0) * 60)
     return seconds * SECOND + int((match[7] or "").ljust(9, "0")[:9])
+
+
+@lru_cache(maxsize=4)  # rows come in order, so mostly share it
+def _start_of_minute(*parts: str) -> int:
+    year, month, day, hour, minute = map(int, parts)
+    when = datetime(year, month, day, hour, minute, tzinfo=timezone.utc)
+    return (when - _EPOCH) // timedelta(seconds=1)
 
 
 def from_seconds(text: str) -> int:
