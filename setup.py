@@ -3,7 +3,7 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 SHARE = "share/kf_fusion"
-LOGS = ["gpxpy>=1.6", "pymavlink>=2.4.50", "pynmea2>=1.19", "pyulog>=1.2"]
+LOGS = ["pymavlink>=2.4.50", "pynmea2>=1.19", "pyulog>=1.2"]
 
 
 def files(folder: str, pattern: str) -> list[str]:
@@ -68,6 +68,7 @@ setup(
             *LOGS,
             "evo",
             "filterpy",
+            "gpxpy",
             "hypothesis",
             "mcap",
             "mypy~=2.4.1",
