@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from kf_fusion.cli.console import printable
+from kf_fusion.offline.migration.account import Entry, Translation
 from kf_fusion.offline.migration.nodes import read_nodes
-from kf_fusion.offline.migration.translation import Translation, translate
+from kf_fusion.offline.migration.translation import translate
 from kf_fusion.offline.parameter_file import parameter_file
 from kf_fusion.recordings import RecordingError
 from kf_fusion.recordings.atomic import atomically
@@ -21,8 +22,8 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "migrate",
         help="convert robot_localization's parameters",
-        description="Turn robot_localization's parameters into ours, with the launch line and "
-        "the reason for each setting that is dropped.",
+        description="Turn robot_localization's parameters into ours, with the launch line, "
+        "what became of each setting, and what had to be guessed.",
     )
     parser.add_argument(
         "inputs", nargs="+", type=Path, metavar="FILE", help="of the filters and navsat_transform"
@@ -53,9 +54,16 @@ def _account(result: Translation, file: Path) -> Iterator[str]:
     launch = ["ros2", "launch", "kf_fusion", "fusion.launch.py", f"params_file:={file}"]
     yield from ("Launch with:", f"  {shlex.join([*launch, *arguments])}", "")
     yield from (f"- {line}" for line in result.advice)
-    by_node: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for node, name, reason in result.dropped:
-        by_node[node][reason].append(name)
-    for node, reasons in by_node.items():
-        yield from ("", f"Dropped from {node.strip('/')}:")
-        yield from (f"  {', '.join(names)}: {reason}" for reason, names in reasons.items())
+    yield from ("", "Check what the files do not settle:")
+    yield from (f"  GUESS: {line}" for line in dict.fromkeys(result.guesses))
+    yield from _listing("Converted", " becomes", result.converted)
+    yield from _listing("Dropped", ":", result.dropped)
+
+
+def _listing(title: str, mark: str, entries: list[Entry]) -> Iterator[str]:
+    by_owner: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for owner, key, text in entries:
+        by_owner[owner][text].append(key)
+    for owner, texts in by_owner.items():
+        yield from ("", f"{title} from {owner}:")
+        yield from (f"  {', '.join(keys)}{mark} {text}" for text, keys in texts.items())

@@ -75,9 +75,14 @@ def sections_in(path: Path) -> list[_Section]:
     return (list(_sections(root, "")) or list(_ros1_sections(_value(root), ""))) if root else []
 
 
-def is_true(value: object) -> bool:
-    text = str(value).lower()
-    return _ROS_BOOLEANS.get(text, text == "true")
+def unread_keys(path: Path) -> list[tuple[str, str]]:
+    """The keys that ROS would give to no node, each with the reason."""
+    root = _compose(read_parameter_file(path), str(path))
+    return list(_unread_keys(root, is_read=not any(_sections(root, "")))) if root else []
+
+
+def as_boolean(value: object) -> bool | None:
+    return (_ROS_BOOLEANS | {"true": True, "false": False}).get(str(value).lower())
 
 
 def read_parameter_file(path: Path) -> str:
@@ -230,6 +235,19 @@ def _sections(node: Any, name: str) -> Iterator[_Section]:
             yield name or "/**", values
         else:
             yield from _sections(child, f"{name}/{str(key.value).strip('/')}")
+
+
+def _unread_keys(node: Any, is_read: bool) -> Iterator[tuple[str, str]]:
+    seen = set()
+    for key, child in node.value if node.id == "mapping" else ():
+        name = str(key.value)
+        if child.id == "mapping":
+            yield from _unread_keys(child, is_read or name == "ros__parameters")
+        elif not is_read:
+            yield name, "it is not under ros__parameters: check its indentation"
+        elif name in seen:
+            yield name, "it is given twice, and the last value counts"
+        seen.add(name)
 
 
 def _value(node: Any) -> Any:

@@ -1,6 +1,7 @@
 """kf_fusion migrate, on set-ups in the shapes that robot_localization and Nav2 teach."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 from types import SimpleNamespace
@@ -90,13 +91,111 @@ def test_nav2s_shape_is_planar_and_keeps_no_datum_that_was_not_in_use(migrate):
     assert "left as they are: /amcl" in result.said
 
 
-def test_every_setting_is_carried_over_or_listed_with_a_reason(migrate):
+def test_every_setting_is_converted_or_listed_with_a_reason(migrate):
     said = migrate(write("ekf.yaml", DUAL)).said
-    carried = {"frequency", "world_frame", "odom0", "imu0", "datum"}
     for node, values in DUAL.items():
-        listing = said.split(f"Dropped from {node}:")[1].split("\n\n")[0]
-        assert all(name in listing for name in values.keys() - carried)
+        listing = "".join(part for part in said.split("\n\n") if f" from {node}:" in part)
+        assert all(re.search(rf"\b{name}\b", listing) for name in values)
     assert "not known" not in said
+
+
+def links_of(result):
+    """What the node will put on /tf, as docs/robot.md has it."""
+    ours = result.settings
+    to_odom, to_base = f"{ours.map_frame} {ours.odom_frame}", f"{ours.odom_frame} {ours.base_frame}"
+    links = {
+        "none": set(),
+        "map_to_odom": {to_odom},
+        "map_to_base": {f"{ours.map_frame} {ours.base_frame}"},
+        "both": {to_odom, to_base} if ours.gps else {to_base},
+    }
+    return links[ours.tf_mode]
+
+
+LOCAL, GLOBAL = ekf("odom", **WHEELS, **IMU), ekf("map", **WHEELS, **FIXES, **IMU)
+# The nodes, the links that ours must publish, and the node that must stay for the rest.
+TREES = {
+    "odometry alone": ({"a": LOCAL}, {"odom base_link"}, ""),
+    "GPS in odom": ({"a": LOCAL | FIXES, "navsat": NAVSAT}, {"odom base_link"}, ""),
+    "GPS in odom, silent": ({"a": LOCAL | FIXES | {"publish_tf": False}}, set(), ""),
+    "GPS that is not fused": ({"a": LOCAL, "navsat": NAVSAT}, set(), "a"),
+    "a silent map filter": ({"a": LOCAL, "b": GLOBAL | {"publish_tf": False}}, set(), "a"),
+    "a silent odom filter": ({"a": LOCAL | {"publish_tf": False}, "b": GLOBAL}, {"map odom"}, ""),
+    "the map is called world": (
+        {"a": GLOBAL | {"map_frame": "/world", "world_frame": "world"}},
+        {"world odom"},
+        "",
+    ),
+    "the map is called odom": (
+        {"a": GLOBAL | {"map_frame": "odom", "odom_frame": "wheels", "world_frame": "odom"}},
+        {"odom wheels"},
+        "",
+    ),
+    "frames that are shared": (
+        {"/**": {"two_d_mode": True, "odom_frame": "o"}, "b": GLOBAL, "navsat": NAVSAT},
+        {"map o"},
+        "",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", TREES)
+def test_no_link_is_added_to_tf_and_none_is_lost(migrate, name):
+    nodes, links, kept = TREES[name]
+    result = migrate(write("ekf.yaml", nodes))
+    assert links_of(result) == links
+    assert "".join(re.findall(r"Keep launching (\w+)", result.said)) == kept
+    assert not kept or not re.search(rf"Stop launching.*\b{kept}\b", result.said)
+
+
+@pytest.mark.parametrize(("more", "frame"), [(FIXES, "map_frame"), ({}, "odom_frame")])
+def test_a_world_frame_of_its_own_stays_the_frame_of_the_pose(migrate, more, frame):
+    values = LOCAL | more | {"map_frame": "map", "odom_frame": "odom", "world_frame": "world"}
+    result = migrate(write("ekf.yaml", {"ekf": values}))
+    assert (getattr(result.settings, frame), result.settings.tf_mode) == ("world", "none")
+    assert f"GUESS: {frame}: world" in result.said
+
+
+@pytest.mark.parametrize(
+    ("world", "topic", "fused", "more", "argument"),
+    [
+        ("odom", "odom_enu", "x y z vx vy", {}, None),
+        ("map", "vectornav/odom", "x y z vx vy", {}, None),
+        ("odom", "vectornav/odom", "x y z vx vy", {}, "external_topic"),
+        ("map", "odom_enu", "x y", {"odom0_differential": True}, "external_topic"),
+        ("map", "odom", "x y vx", {}, "wheel_topic"),
+        ("odom", "base/odom", "vx vyaw", {}, "wheel_topic"),
+    ],
+)
+def test_an_absolute_pose_is_not_taken_for_wheels(migrate, world, topic, fused, more, argument):
+    result = migrate(write("ekf.yaml", {"ekf": ekf(world, **sensor("odom0", topic, fused) | more)}))
+    assert next((name for name, value in result.launch.items() if value == topic), None) == argument
+    assert f"GUESS: {topic} is taken for" in result.said
+
+
+def test_two_filters_of_one_name_in_two_files_stay_two(migrate):
+    files = {"a.yaml": LOCAL, "b.yaml": GLOBAL, "c.yaml": NAVSAT}
+    result = migrate(*(write(name, {"/**": values}) for name, values in files.items()))
+    assert result.settings == Settings(output_rate=25, tf_mode="both")
+    assert "GUESS: ** in b.yaml is taken for a node of its own" in result.said
+
+
+def test_values_that_are_replaced_misplaced_or_not_yet_filled_in_are_named(migrate):
+    text = Path(write("a.yaml", {"ekf": LOCAL | {"publish_tf": "$(var tf)"}})).read_text()
+    Path("a.yaml").write_text(text + "    debug: true\n  two_d_mode: true\n")
+    unused = sensor("odom3", "zed/odom", "vx") | sensor("pose0", "slam", "")
+    said = migrate("a.yaml", write("b.yaml", {"ekf": {"frequency": 40} | unused})).said
+    assert "GUESS: publish_tf of ekf is taken at its default" in said
+    assert "two_d_mode: it is not under ros__parameters" in said
+    assert "debug: it is given twice" in said
+    assert "frequency: its first value is replaced in b.yaml" in said
+    assert "never reads it without odom1" in said
+    assert "pose0 (slam): its config fuses nothing" in said
+
+
+def test_a_receivers_own_imu_is_an_imu_whatever_was_fused_of_it(migrate):
+    values = ekf("odom", **sensor("imu0", "gnss/imu/data", "roll pitch yaw"))
+    assert migrate(write("ekf.yaml", {"ekf": values})).launch["imu_topic"] == "gnss/imu/data"
 
 
 def test_one_filter_in_a_namespace_with_navsat_in_another_file(migrate):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from kf_fusion.fusion.settings import Settings
+from kf_fusion.offline.migration import frames
 from kf_fusion.offline.migration.nodes import Node
-from kf_fusion.recordings.parameters import is_true
 
 
 class Dropped(Exception):
@@ -19,7 +19,7 @@ class Rule(NamedTuple):
 
 
 def _frame(value: Any, _: Node) -> str:
-    if not isinstance(value, str) or not re.fullmatch(r"[\w./-]+", value):
+    if not isinstance(value, str) or not frames.PLAIN_FRAME.fullmatch(value):
         raise Dropped("it is not a plain name of a frame, so set ours yourself")
     return value.lstrip("/")
 
@@ -44,10 +44,8 @@ def _datum(value: Any, node: Node) -> Any:
 
 OF_FILTERS = {
     "frequency": Rule("output_rate"),
-    "two_d_mode": Rule("planar", lambda value, _: is_true(value)),
-    "map_frame": Rule("map_frame", _frame),
-    "odom_frame": Rule("odom_frame", _frame),
-    "base_link_frame": Rule("base_frame", _frame),
+    "two_d_mode": Rule("planar", lambda _, node: node.is_on("two_d_mode")),
+    **{theirs: Rule(ours, _frame) for theirs, ours in frames.OURS.items()},
     "transform_time_offset": Rule("transform_tolerance", _dated_ahead),
     "history_length": Rule("max_delay", _history),
 }
@@ -81,6 +79,8 @@ _REASONS = {
     "zero_altitude": "planar publishes a height of zero",
     "publish_acceleration": "accel/filtered is not published",
     "base_link_frame_output": "the pose is published for base_frame",
+    "tf_prefix": "put it into the names of the frames",
+    r"world_frame|publish_tf|(map|odom|base_link)_frame|two_d_mode": "only a filter reads it",
     "disabled_at_startup": "there is no enable service",
     "debug|debug_out_file": "record a bag, and run kf_fusion check on it",
 }

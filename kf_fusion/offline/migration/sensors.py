@@ -1,21 +1,30 @@
 """Which of our inputs each of a filter's sensors is, going by its type, topic and what it fused."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from kf_fusion.offline.migration.nodes import Node
+from kf_fusion.offline.migration.account import Entry, Translation
+from kf_fusion.offline.migration.nodes import SENSOR_KEY, Node
 from kf_fusion.recordings.names import OF_GPS, OF_HEADING, OF_MAPPING, OF_WHEELS, words
-from kf_fusion.recordings.parameters import is_true
+from kf_fusion.recordings.parameters import as_boolean
+from kf_fusion.wire.inputs import USUAL, launch_argument
+
+ROS_NAME = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 _STATES = tuple("x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az".split())  # noqa: SIM905
-_OF_LOCALISER = words("amcl", "uwb", "beacons?", "markers?", r"\w*tags?")
+_OF_IMU = words("imu")
+_OF_A_MAP = words(
+    "amcl", "uwb", "beacons?", "markers?", r"\w*tags?", "mocap", "vicon", "optitrack", "ndt",
+    "enu", "ned", "utm", "ecef", "ins", "global", "world", "map",
+)  # fmt: skip
 
 
 class Sensor(NamedTuple):
+    node: Node
     key: str  # such as odom0
     topic: str
-    fused: frozenset[str]
+    fused: tuple[str, ...]
 
     @property
     def type(self) -> str:
@@ -26,59 +35,154 @@ class Sensor(NamedTuple):
         return bool(OF_GPS.search(self.topic))
 
     @property
-    def is_of_mapping(self) -> bool:
-        return bool(OF_MAPPING.search(self.topic))
+    def gives_fixes(self) -> bool:
+        return self.type in ("odom", "pose") and self.is_of_gps
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether its position was fused as it came, and not as a change."""
+        is_change = any(
+            self.node.is_on(f"{self.key}_{how}") for how in ("differential", "relative")
+        )
+        return self.type in ("odom", "pose") and self._has("x", "y") and not is_change
+
+    @property
+    def gives_a_place(self) -> bool:
+        """In the odom frame, an absolute pose is most often only odometry."""
+        is_odometry = self.is_of_wheels or OF_MAPPING.search(self.topic)
+        is_in_a_map = _OF_A_MAP.search(self.topic) or not (self.node.is_in_odom or is_odometry)
+        return self.is_absolute and bool(is_in_a_map)
+
+    @property
+    def is_of_wheels(self) -> bool:
+        if self.type != "odom" or OF_MAPPING.search(self.topic) or _OF_A_MAP.search(self.topic):
+            return False
+        if OF_WHEELS.search(self.topic) or self.topic.strip("/") == "odom":
+            return True
+        return not self.is_absolute and (self._has("vx", "vyaw") or self.topic.endswith("/odom"))
 
     @property
     def is_of_two_antennas(self) -> bool:
         """A compass gives only yaw as well, but from magnetic north."""
-        is_named = self.is_of_gps or OF_HEADING.search(self.topic)
-        has_only_angles = "yaw" in self.fused and self.fused <= {"roll", "pitch", "yaw"}
+        is_named = OF_HEADING.search(self.topic) or (
+            self.is_of_gps and not _OF_IMU.search(self.topic)
+        )
+        has_only_angles = self._has("yaw") and {*self.fused} <= {"roll", "pitch", "yaw"}
         return bool(is_named) and has_only_angles and self.type in ("imu", "pose")
+
+    def _has(self, *states: str) -> bool:
+        return any(state in self.fused for state in states)
 
 
 class Role(NamedTuple):
     fits: Callable[[Sensor], object]
-    source: str = ""  # our input, which takes one topic
-    reason: str = ""  # why there is none
+    source: str  # our input, which takes one topic; "" if there is none
+    text: str  # what is fused of it, or why nothing is
+    guess: str = ""  # what it is taken for, if its type does not say, and what to do otherwise
 
 
 # The first that fits a sensor is its role.
 ROLES = (
-    Role(lambda s: s.is_of_two_antennas, "heading"),
-    Role(lambda s: s.type == "imu", "imu"),
+    Role(lambda s: not s.fused, "", "its config fuses nothing"),
     Role(
-        lambda s: s.type in ("odom", "pose") and s.is_of_gps,
-        reason="fixes go straight into the filter, from fix_topic",
+        lambda s: s.is_of_two_antennas,
+        "heading",
+        "its yaw",
+        "two antennas' heading. If it is a compass, leave heading_topic out",
     ),
-    Role(lambda s: s.type == "twist" and s.is_of_gps, "gps_velocity"),
-    Role(lambda s: s.type == "odom" and not s.is_of_mapping and _moves(s), "wheel"),
-    Role(lambda s: s.type == "twist", reason="wheel speed must come as nav_msgs/Odometry"),
+    Role(lambda s: s.type == "imu", "imu", "its rates and acceleration"),
     Role(
-        lambda s: _OF_LOCALISER.search(s.topic),
-        reason="only the motion of another source's poses is fused, not its place in a map",
+        lambda s: s.gives_fixes,
+        "",
+        "fixes go straight into the filter, from fix_topic",
+        "the receiver's fixes, which fix_topic brings instead",
     ),
-    Role(lambda _: True, "external"),
+    Role(
+        lambda s: s.type == "twist" and s.is_of_gps,
+        "gps_velocity",
+        "its velocity, as east, north and up",
+        "the receiver's velocity in ENU. If it is in the body's axes, leave velocity_topic out",
+    ),
+    Role(
+        lambda s: s.type == "twist",
+        "",
+        "wheel speed must come as nav_msgs/Odometry",
+        "the body's velocity, so is left out. If it is a receiver's, in ENU, give it as "
+        "velocity_topic",
+    ),
+    Role(
+        lambda s: s.gives_a_place,
+        "",
+        "only the motion of another source's poses is fused, not its place in a map",
+        "a place in a map, so is left out. If it comes from GPS, set fix_topic to the receiver's "
+        "NavSatFix. To fuse its motion alone, give it as external_topic",
+    ),
+    Role(
+        lambda s: s.is_of_wheels,
+        "wheel",
+        "its twist, and never its pose",
+        "wheel odometry. If it comes from SLAM, a camera or an INS, give it as external_topic",
+    ),
+    Role(
+        lambda _: True,
+        "external",
+        "the motion between its poses",
+        "external odometry. If it comes from the wheels, give it as wheel_topic",
+    ),
 )
 
 
 def sensors_of(node: Node) -> Iterator[Sensor]:
     for key, topic in node.values.items():
-        if re.fullmatch(r"(imu|odom|pose|twist)\d+", key):
+        if SENSOR_KEY.fullmatch(key):
             flags = node.values.get(f"{key}_config")
             pairs = zip(_STATES, flags if isinstance(flags, list) else (), strict=False)
-            yield Sensor(key, str(topic), frozenset(s for s, flag in pairs if is_true(flag)))
+            yield Sensor(node, key, str(topic), tuple(s for s, flag in pairs if as_boolean(flag)))
 
 
-def role_of(sensor: Sensor) -> Role:
-    return next(role for role in ROLES if role.fits(sensor))
+def take_topics(sensors: Sequence[Sensor], result: Translation) -> None:
+    guessed = set()
+    for sensor in sorted(sensors, key=_merit, reverse=True):
+        role, topic = next(role for role in ROLES if role.fits(sensor)), sensor.topic[:80]
+        entry = Entry(sensor.node.label, f"{sensor.key} ({topic})", role.text)
+        if not role.source:
+            result.dropped.append(entry)
+        elif obstacle := _obstacle(sensor, role.source, result):
+            result.dropped.append(entry._replace(text=obstacle))
+            continue
+        else:
+            argument = launch_argument(role.source)
+            result.arguments[argument] = sensor.topic
+            text = f"{argument}, for {role.text}. The filter fused {' '.join(sensor.fused)}"
+            result.converted.append(entry._replace(text=text))
+        if role.guess and (topic, role) not in guessed:
+            guessed.add((topic, role))
+            result.guesses.append(f"{topic} is taken for {role.guess}.")
+        if gap := _gap_before(sensor):
+            result.guesses.append(
+                f"{sensor.key} of {sensor.node.label} is taken to be in use, though "
+                f"robot_localization never reads it without {gap}."
+            )
 
 
-def merit(sensor: Sensor) -> tuple[bool, int]:
+def _obstacle(sensor: Sensor, source: str, result: Translation) -> str:
+    argument, label = launch_argument(source), USUAL[source].label
+    if not ROS_NAME.fullmatch(sensor.topic):
+        return f"it is not a topic's name, so give {argument} yourself"
+    taken = result.arguments.get(argument, sensor.topic)
+    if taken != sensor.topic:
+        result.guesses.append(f"{taken} is taken to be a better {label} than {sensor.topic}.")
+        return f"there is one {label} input, and it reads {taken}"
+    others = (name for name, topic in result.arguments.items() if topic == sensor.topic)
+    return next((f"it is fused once, as {name}" for name in others if name != argument), "")
+
+
+def _gap_before(sensor: Sensor) -> str:
+    """A filter reads its sensors of each type in order of number, up to the first gap."""
+    earlier = (f"{sensor.type}{number}" for number in range(int(sensor.key[len(sensor.type) :])))
+    return next((key for key in earlier if key not in sensor.node.values), "")
+
+
+def _merit(sensor: Sensor) -> tuple[bool, int]:
     """Of several for one input, the highest is taken. A compass may come as an IMU, too."""
-    return bool(OF_WHEELS.search(sensor.topic)), len(sensor.fused & {"vx", "vyaw", "ax"})
-
-
-def _moves(sensor: Sensor) -> bool:
-    is_named = OF_WHEELS.search(sensor.topic) or sensor.topic.rpartition("/")[2] == "odom"
-    return bool(is_named or sensor.fused & {"vx", "vyaw"})
+    return bool(OF_WHEELS.search(sensor.topic)), len({*sensor.fused} & {"vx", "vyaw", "ax"})

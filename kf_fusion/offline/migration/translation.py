@@ -2,100 +2,129 @@
 
 import re
 import reprlib
-from dataclasses import dataclass, field
-from typing import Any
 
 from kf_fusion.fusion.settings import SettingError, Settings
-from kf_fusion.offline.migration import rules
+from kf_fusion.offline.migration import frames, rules
+from kf_fusion.offline.migration.account import Entry, Translation
 from kf_fusion.offline.migration.nodes import Node, Nodes
-from kf_fusion.offline.migration.sensors import Sensor, merit, role_of, sensors_of
+from kf_fusion.offline.migration.sensors import ROS_NAME, Sensor, sensors_of, take_topics
+from kf_fusion.offline.parameter_file import as_yaml
+from kf_fusion.recordings.parameters import as_boolean
 from kf_fusion.wire.inputs import USUAL, launch_argument
 
-_ROS_NAME = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_TF_SETTINGS = ("world_frame", "publish_tf")
-
-
-@dataclass
-class Translation:
-    settings: dict[str, Any] = field(default_factory=dict)
-    arguments: dict[str, str] = field(default_factory=dict)  # of fusion.launch.py
-    dropped: list[tuple[str, str, str]] = field(default_factory=list)  # node, setting and reason
-    advice: list[str] = field(default_factory=list)
+# The booleans that the result depends on.
+_SWITCH = re.compile(
+    r"publish_tf|two_d_mode|use_sim_time|wait_for_datum|smooth_lagged_data"
+    r"|(odom|pose)\d+_(differential|relative)"
+)
 
 
 def translate(nodes: Nodes) -> Translation:
-    result = Translation()
-    sensors = [(node, sensor) for node in nodes.filters for sensor in sensors_of(node)]
-    _take_topics(sensors, result)
-    for node in {node.name: node for node in (*nodes.filters, *nodes.navsats)}.values():
-        known = rules.OF_FILTERS if node in nodes.filters else {}
-        known = known | (rules.OF_NAVSAT if node in nodes.navsats else {})
-        taken = {*_TF_SETTINGS, *(sensor.key for sensor in sensors_of(node))}
-        for name in node.values:
-            if name not in taken:
-                _take_setting(node, name, known.get(name), result)
-    result.settings["tf_mode"] = _tf_mode(nodes.filters)
-    if not nodes.navsats and not any(sensor.is_of_gps for _, sensor in sensors):
-        result.settings["gps"] = False
-    namespace = [*nodes.filters, *nodes.navsats][0].name.rpartition("/")[0]
-    if _ROS_NAME.fullmatch(namespace):
-        result.arguments["namespace"] = namespace
-    result.advice = _advice(nodes, [sensor for _, sensor in sensors], result)
+    result = Translation(dropped=list(nodes.unread))
+    sensors = [sensor for node in nodes.filters for sensor in sensors_of(node)]
+    has_gps = bool(nodes.navsats) or any(sensor.is_of_gps for sensor in sensors)
+    _take_gps(has_gps, result)
+    take_topics(sensors, result)
+    on_gps = [
+        s.node for s in sensors if s.fused and (s.gives_fixes or (has_gps and s.gives_a_place))
+    ]
+    kept = frames.take_frames(nodes.filters, on_gps, has_gps, result)
+    for node in nodes.replaceable:
+        _take_settings(node, nodes, result)
+    _take_namespace(nodes, result)
+    result.guesses += (
+        f"{node.label} is taken for a node of its own, not for changes to the other of that name."
+        for node in nodes.replaceable
+        if node.file
+    )
+    result.advice = _advice(nodes, kept, sensors, result)
     return result
 
 
-def _take_topics(sensors: list[tuple[Node, Sensor]], result: Translation) -> None:
-    result.arguments[launch_argument("gps")] = USUAL["gps"].topic
-    for node, sensor in sorted(sensors, key=lambda pair: merit(pair[1]), reverse=True):
-        _, source, reason = role_of(sensor)
-        if source and not _ROS_NAME.fullmatch(sensor.topic):
-            reason = f"it is not a topic's name, so give {launch_argument(source)} yourself"
-        elif source:
-            taken = result.arguments.setdefault(launch_argument(source), sensor.topic)
-            if taken != sensor.topic:
-                reason = f"there is one {USUAL[source].label} input, and it reads {taken}"
-        if reason:
-            result.dropped.append((node.name, f"{sensor.key} ({sensor.topic[:80]})", reason))
+def _take_gps(has_gps: bool, result: Translation) -> None:
+    topic = result.arguments[launch_argument("gps")] = USUAL["gps"].topic
+    if has_gps:
+        result.guesses.append(
+            f"fix_topic:={topic}. Set it to the receiver's NavSatFix, which your launch file "
+            "remaps navsat_transform's gps/fix to."
+        )
+    else:
+        result.settings["gps"] = False
+        result.guesses.append(
+            "gps: false. No GPS is set up here: if there is one, give navsat_transform's file too."
+        )
 
 
-def _take_setting(node: Node, name: str, rule: rules.Rule | None, result: Translation) -> None:
-    value = node.values[name]
-    try:
-        if name == "use_sim_time":
-            result.settings.setdefault(name, node.is_on(name))
-        elif not rule:
-            raise rules.Dropped(rules.reason_to_drop(name))
-        else:
-            ours = Settings.specs()[rule.ours].check(rule.convert(value, node))
-            if result.settings.get(rule.ours, ours) != ours:
-                raise rules.Dropped(f"{rule.ours} is already {result.settings[rule.ours]}")
-            known = {n: v for n, v in result.settings.items() if n in Settings.specs()}
-            Settings().changed(known | {rule.ours: ours})
-            result.settings[rule.ours] = ours
-    except (rules.Dropped, SettingError) as reason:
-        result.dropped.append((node.name, name, str(reason)))
-    except (TypeError, ValueError):
-        result.dropped.append((node.name, name, f"{reprlib.repr(value)} is not a number"))
+def _take_settings(node: Node, nodes: Nodes, result: Translation) -> None:
+    known: dict[str, rules.Rule] = {}
+    taken: set[str] = set()
+    if node in nodes.filters:
+        known, taken = rules.OF_FILTERS, {*frames.KEYS, *(s.key for s in sensors_of(node))}
+    if node in nodes.navsats:
+        known = known | rules.OF_NAVSAT
+    for name, value in node.values.items():
+        if _SWITCH.fullmatch(name) and as_boolean(value) is None:
+            result.guesses.append(
+                f"{name} of {node.label} is taken at its default, since {reprlib.repr(value)} is "
+                "neither true nor false."
+            )
+        if name in taken:
+            continue
+        try:
+            ours = _take_setting(node, name, known.get(name), result)
+            text = f"{ours}: {as_yaml(result.settings[ours])}"
+            result.converted.append(Entry(node.label, name, text))
+        except (rules.Dropped, SettingError) as reason:
+            result.dropped.append(Entry(node.label, name, str(reason)))
+        except (TypeError, ValueError):
+            result.dropped.append(Entry(node.label, name, f"{reprlib.repr(value)} is not a number"))
 
 
-def _tf_mode(filters: list[Node]) -> str:
-    """We publish each link that one of the filters did."""
-    links = {node.is_in_map for node in filters if node.is_on("publish_tf", default=True)}
-    if not links:
-        return "none" if filters else "auto"
-    return "both" if False in links else "map_to_odom"
+def _take_setting(node: Node, name: str, rule: rules.Rule | None, result: Translation) -> str:
+    """Gives our name for it."""
+    if name == "use_sim_time":
+        ours, value = name, node.is_on(name)
+    elif rule:
+        ours = rule.ours
+        value = Settings.specs()[ours].check(rule.convert(node.values[name], node))
+    else:
+        raise rules.Dropped(rules.reason_to_drop(name))
+    if result.settings.get(ours, value) != value:
+        raise rules.Dropped(f"{ours} is already {as_yaml(result.settings[ours])}")
+    together = result.settings | {ours: value}
+    Settings().changed({n: v for n, v in together.items() if n in Settings.specs()})
+    result.settings[ours] = value
+    return ours
 
 
-def _advice(nodes: Nodes, sensors: list[Sensor], result: Translation) -> list[str]:
-    replaced = dict.fromkeys(node.name.strip("/") for node in (*nodes.filters, *nodes.navsats))
+def _take_namespace(nodes: Nodes, result: Translation) -> None:
+    namespace, *others = dict.fromkeys(node.namespace for node in nodes.replaceable)
+    if ROS_NAME.fullmatch(namespace):
+        result.arguments["namespace"] = namespace
+    if others := [other for other in others if ROS_NAME.fullmatch(other)]:
+        result.guesses.append(
+            f"The nodes in {', '.join(others)} are taken to be of the same robot as those in "
+            f"{namespace or '/'}. If they are not, convert each robot's by themselves."
+        )
+
+
+def _advice(
+    nodes: Nodes, kept: list[Node], sensors: list[Sensor], result: Translation
+) -> list[str]:
+    replaced = ", ".join(node.label for node in nodes.replaceable if node not in kept)
     has_gps = result.settings.get("gps", True)
+    is_both = result.settings["tf_mode"] == "both"
     headings = [node.values["datum"][2:3] for node in nodes.navsats if "datum" in node.values]
     has_heading = launch_argument("heading") in result.arguments
+    is_placed = any(n.is_in_map for n in nodes.filters) or any(s.gives_a_place for s in sensors)
     lines = {
-        f"Stop launching {', '.join(replaced)}: this one node replaces them.": True,
-        "Set fix_topic to what your launch file remaps navsat_transform's gps/fix to.": has_gps,
-        "No GPS is set up here, so gps is false. If there is one, remove that and set "
-        "fix_topic.": not has_gps,
+        f"Stop launching {replaced}: this one node replaces them.": replaced,
+        f"Keep launching {', '.join(node.label for node in kept)} for its link on /tf, and remap "
+        "its odometry/filtered. tf_mode: both would replace it, and add map -> odom.": kept,
+        "Nothing that is converted gives a place in the map, so odometry/filtered and map -> odom "
+        "wait for set_pose, and then drift. If you need them, keep robot_localization.": (
+            is_placed and not has_gps
+        ),
         "No IMU is set up here: set imu_topic if there is one.": (
             launch_argument("imu") not in result.arguments
         ),
@@ -103,11 +132,13 @@ def _advice(nodes: Nodes, sensors: list[Sensor], result: Translation) -> list[st
         "The map's x is always east: convert stored poses if that heading was not 0.": (
             "datum" in result.settings and any(headings)
         ),
-        "tf_mode: both publishes odom -> base as well, and what your odom filter published is "
-        "now odometry/local. To keep that filter, set tf_mode: map_to_odom.": result.settings[
-            "tf_mode"
-        ]
-        == "both",
+        "The map's origin is the first fix and its x is east, whatever the robot's first pose: "
+        "set datum to keep one origin.": has_gps and "datum" not in result.settings,
+        "What your odom filter published is now odometry/local.": is_both,
+        "tf_mode: both publishes only odom -> base, unless a fix or a set_pose arrives.": (
+            is_both and not has_gps
+        ),
+        "To keep your odom filter, set tf_mode: map_to_odom.": is_both and has_gps,
         "Add vehicle: wheeled unless the robot can move sideways.": (
             launch_argument("wheel") in result.arguments
         ),
@@ -117,7 +148,7 @@ def _advice(nodes: Nodes, sensors: list[Sensor], result: Translation) -> list[st
         )
         and not has_heading,
         "Set heading_offset unless the antennas' baseline points forward.": has_heading,
-        "Of external_topic only the motion is fused. Publish its child_frame_id on /tf_static.": (
+        "Publish the child_frame_id of external_topic on /tf_static.": (
             launch_argument("external") in result.arguments
         ),
         f"Other nodes are left as they are: {', '.join(nodes.others)}.": nodes.others,
