@@ -9,18 +9,24 @@ if TYPE_CHECKING:
     from kf_fusion.fusion.frames import Datum
     from kf_fusion.fusion.health import Health, InputHealth, Level, Notice
     from kf_fusion.fusion.readings import (
+        BodyVelocity,
         ExternalPose,
         Fix,
         Heading,
         Imu,
+        MagneticField,
+        MapPose,
         Position,
+        Pressure,
         StaticTransform,
         Velocity,
         WheelSpeed,
     )
+    from kf_fusion.fusion.saving import StateError
     from kf_fusion.fusion.settings import SettingError, Settings
 
 __all__ = [
+    "BodyVelocity",
     "Datum",
     "Engine",
     "Estimate",
@@ -32,16 +38,20 @@ __all__ = [
     "Imu",
     "InputHealth",
     "Level",
+    "MagneticField",
+    "MapPose",
     "Notice",
     "Position",
+    "Pressure",
     "SettingError",
     "Settings",
+    "StateError",
     "StaticTransform",
     "Velocity",
     "WheelSpeed",
 ]
 
-_HOMES = ("readings", "health", "settings", "frames", "estimate", "engine")
+_HOMES = ("readings", "health", "settings", "frames", "estimate", "saving", "engine")
 
 
 def __getattr__(name: str) -> object:

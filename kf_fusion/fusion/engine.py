@@ -2,38 +2,41 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kf_fusion.fusion import diagnosis
+from kf_fusion.fusion import overnight, saving
+from kf_fusion.fusion.diagnosis import Diagnosis
 from kf_fusion.fusion.estimate import Estimate, FixOutcome
-from kf_fusion.fusion.frames import Datum, Frames
+from kf_fusion.fusion.frames import Datum, Frames, MapFrame
 from kf_fusion.fusion.frames.given_pose import as_fixes
 from kf_fusion.fusion.health import Health, Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.local import LocalOdometry
 from kf_fusion.fusion.navigation.known import Known
 from kf_fusion.fusion.navigation.modes import Cause
-from kf_fusion.fusion.navigation.navigator import Navigator
 from kf_fusion.fusion.planar import levelled
-from kf_fusion.fusion.readings import SECOND, Reading, StaticTransform
+from kf_fusion.fusion.readings import SECOND, Imu, Reading, StaticTransform
+from kf_fusion.fusion.saving import Memory
 from kf_fusion.fusion.settings import SettingError, Settings
-from kf_fusion.fusion.sources import SOURCES
-from kf_fusion.fusion.sources.gps_position import GpsPosition, fix_outcome
-from kf_fusion.fusion.sources.source import Outcome, PositionMeasurement, Source
-from kf_fusion.fusion.timing.clock import Clock, Refusal
+from kf_fusion.fusion.sources import INPUT_OF
+from kf_fusion.fusion.sources.checks.gyro_sign import MIRRORED, GyroSign
+from kf_fusion.fusion.sources.odometry import Odometry
+from kf_fusion.fusion.sources.positions import PositionSource
+from kf_fusion.fusion.sources.source import Source
+from kf_fusion.fusion.sources.wheels import Wheels
+from kf_fusion.fusion.timing.clock import Clock, Refusal, Timing
 from kf_fusion.fusion.timing.holding import Held, Holding
 from kf_fusion.fusion.timing.schedule import OutputSchedule
 from kf_fusion.fusion.timing.stand_in import ImuSilence
+from kf_fusion.fusion.track import Lasting, Track
 from kf_fusion.fusion.tracking.observer import Observer
-from kf_fusion.fusion.tracking.readout import Readout
-from kf_fusion.fusion.tracking.tracker import Tracker
-from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector
+from kf_fusion.models.rotations import Quaternion, Vector
 
-_FIXES_TO_AWAIT_TF = 15
+_TF_MAY_TAKE_S = 5.0  # after the first reading
 _LONGEST_PAUSE_NS = 2 * SECOND  # of the output, so that its stamps go on rising
 _SMALL_STEP_NS = 10 * SECOND  # of the clock: in less, no vehicle is switched off and moved
 
@@ -54,14 +57,18 @@ class Engine:
     ) -> None:
         self._settings = settings = settings or Settings()
         self._notices, self._observer = Notices(on_notice), observer or Observer()
-        self._fix_listeners = [f for f in (on_fix, observer.on_fix if observer else None) if f]
         self._records: dict[str, Record] = defaultdict(Record)
         self._frames = Frames(settings, self._notices)
-        self._datum_is_chosen = bool(settings.datum)
+        listeners = [f for f in (on_fix, observer.on_fix if observer else None) if f]
+        self._lasting = Lasting(
+            self._frames, self._records, self._notices, self._observer, listeners, self._count_reset
+        )
         self._holding, self._imu_silence, self._local = Holding(), ImuSilence(), LocalOdometry()
         self._resets = self._gps_offset_ns = 0
         self._step_ns = 0  # by which the clock has been set. Inside, time runs on without it
-        self._start_track(Datum(*settings.datum) if settings.datum else None)
+        self._restored: Memory | None = None
+        datum = Datum(*settings.datum) if settings.datum else None
+        self._start_track(MapFrame(datum, is_chosen=datum is not None))
         self._start_time()
 
     @property
@@ -71,18 +78,21 @@ class Engine:
     @property
     def datum(self) -> Datum | None:
         """The origin of the map frame, once there is one."""
-        return self._gps.datum
+        return self._track.map.datum
 
-    def feed(self, reading: Reading, arrival_ns: int | None = None) -> Estimate | None:
+    def feed(
+        self, reading: Reading, arrival_ns: int | None = None, input_name: str | None = None
+    ) -> Estimate | None:
         """Take one reading, and give the estimate that is due, if one is.
 
         The time of arrival is optional. It stands in for a zero stamp, and measures latency.
+        `input_name` is one of the setting `inputs`; without it, the reading is the standard one.
         """
         if isinstance(reading, StaticTransform):
             self._frames.add(reading)
             self._remount()
             return None
-        source = self._source_of[type(reading)]
+        source = self._named(input_name, reading) if input_name else self._source_of[type(reading)]
         if not (stamp_ns := reading.stamp_ns) and arrival_ns is not None:
             reading, stamp_ns = self._restamped(source, reading, arrival_ns), arrival_ns
         if self._step_ns:
@@ -94,7 +104,7 @@ class Engine:
             if isinstance(checked, str):
                 source.record.dropped[checked] += 1
                 return None
-            stood_in_ns = self._stand_in(source, checked) if source.needs_no_map else None
+            stood_in_ns = self._stand_in(source, checked) if isinstance(source, Wheels) else None
             now_ns = self._fuse(source, checked, arrival_ns)
             if now_ns is None and (now_ns := stood_in_ns) is None:
                 return None
@@ -103,9 +113,7 @@ class Engine:
             if now_ns >= self._schedule.due_ns:
                 return self._estimate(now_ns)
         except (ArithmeticError, np.linalg.LinAlgError):
-            self._reset(
-                "the readings drove the filter out of numerical range", Level.WARN, self.datum
-            )
+            self._reset("the readings drove the filter out of numerical range", Level.WARN)
         return None
 
     def local(self) -> Estimate | None:
@@ -119,31 +127,47 @@ class Engine:
 
     def health(self, now_ns: int | None = None) -> Health:
         """How things stand. Given the time on the clock of arrivals, it notices silence too."""
-        parts = self._sources, self._navigator, self._clock, self._notices
         now_ns = None if now_ns is None else now_ns - self._step_ns
-        return diagnosis.health(*parts, self._resets, now_ns)
+        diagnosis = Diagnosis(self._track.sources, self._navigator, self._clock, now_ns)
+        return diagnosis.health(self._notices, self._resets)
+
+    def save(self) -> dict[str, Any]:
+        """What is known, in plain values that JSON can hold. `restore` takes it on another day."""
+        return saving.saved(self._memory())
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Start from what `save` gave. Call it before the first reading.
+
+        Raises StateError, having changed nothing, if the state is damaged, foreign or too new.
+        """
+        if any(record.received for record in self._records.values()):
+            raise saving.StateError("readings have been fed already: restore before the first one")
+        self._restored = overnight.switched_on(saving.restored(saved), self._settings)
+        datum = self._restored.datum
+        self._start_track(MapFrame(datum, bool(self._settings.datum)), self._restored)
 
     def finish(self) -> None:
         """The recording has ended: account for the readings that were still waiting."""
         self._holding.drop()
-        self._flush()
-        self._navigator.stop_awaiting_imu()
+        self._track.flush()
+        self._navigator.choice.do_without_imu()
         self._frames.state_assumptions()
 
     def reset(self) -> None:
         """Forget the track and all that was learnt. The datum stays."""
-        self._reset("asked for", Level.OK, self.datum)
+        self._restored = None
+        self._reset("asked for", Level.OK)
 
     def set_datum(self, datum: Datum) -> None:
-        """Move the map frame. The track starts again in it."""
+        """Move the map frame. The track starts again in it, with what has been learnt."""
         self.settings.changed({"datum": (datum.latitude, datum.longitude, datum.altitude)})
-        self._datum_is_chosen = True
-        self._reset("a new datum", Level.OK, datum)
+        memory, self._restored = overnight.in_map_of(datum, self._memory()), None
+        self._reset("a new datum", Level.OK, MapFrame(datum, is_chosen=True), memory)
 
     def set_pose(self, position: Vector, orientation: Quaternion, covariance: ArrayLike) -> None:
         """Put the base at a pose in the map frame, with the 6×6 covariance of ROS poses."""
         fixes = as_fixes(
-            position, orientation, covariance, self._navigator.mounting.antenna_position
+            position, orientation, covariance, self._navigator.choice.mounting.antenna_position
         )
         if fixes is None or self._clock.now_ns is None:
             self._notices.announce(
@@ -158,28 +182,36 @@ class Engine:
 
     def update_settings(self, settings: Settings) -> None:
         """Change noise settings or the output rate, keeping the state."""
-        for name, spec in settings.specs().items():
-            if not spec.live and getattr(settings, name) != getattr(self.settings, name):
+        was, now = saving.flattened(self._settings), saving.flattened(settings)
+        for name, spec in (settings.specs() | settings.input_specs()).items():
+            if not spec.live and now[name] != was.get(name):
                 raise SettingError(f"{name} cannot change while running: set it and restart")
         self._settings = settings
-        for source in self._sources.values():
-            source.settings = settings
         self._schedule.hurry()
-        self._navigator.retune(settings)
+        self._track.retune(settings)
 
     def count_dropped(self, input_name: str, reason: str, count: int = 1) -> None:
         """Account for readings that a front end could not pass on."""
-        self._sources[input_name].record.dropped[reason] += count
+        self._track.sources[input_name].record.dropped[reason] += count
+
+    def _named(self, name: str, reading: Reading) -> Source:
+        source = self._track.sources.get(name)
+        if source is None or not source.readings:
+            raise ValueError(f"there is no input {name!r}: list it in the setting inputs")
+        if not isinstance(reading, source.readings):
+            kind = INPUT_OF.get(type(reading), type(reading).__name__)
+            raise ValueError(f"{name} is of the kind {source.kind}, and this reading is of {kind}")
+        return source
 
     def _fuse(self, source: Source, reading: Any, arrival_ns: int | None) -> int | None:
         """Place a sound reading in time, measure, apply and account. The new time, if any."""
-        clock, navigator = self._clock, self._navigator
-        if source is self._imu and navigator.is_on_wheels and self._imu_silence.outlasts(reading):
-            source.record.dropped["too far apart"] += 1
+        clock, navigator, track = self._clock, self._navigator, self._track
+        if source is self._imu and (why := self._why_not(reading)):
+            source.record.dropped[why] += 1
             return None
         stamp_ns = clock.place(source.name, reading.stamp_ns, arrival_ns)
         if isinstance(stamp_ns, Refusal):
-            self._holding.add(Held(reading, arrival_ns, stamp_ns, source.record))
+            self._holding.add(Held(reading, arrival_ns, stamp_ns, source.name, source.record))
             if stamp_ns is Refusal.CLOCK_SET:
                 return self._follow_clock()
             return self._start_next_loop() if stamp_ns is Refusal.TIME_RESTARTED else None
@@ -191,13 +223,15 @@ class Engine:
         if source is self._imu:
             source.record.used += 1
             self._imu_silence.end(reading)
-            outcomes = navigator.predict(reading, source.record.received)
+            if outcomes := navigator.predict(reading, source.record.received):
+                track.account(outcomes)
         else:
-            outcomes = self._measure_and_apply(source, reading, stamp_ns)
-        if outcomes:
-            self._account(outcomes)
+            if clock.gps_offset_ns != self._gps_offset_ns:
+                self._gps_offset_ns = clock.gps_offset_ns
+                navigator.supervisor.change(Cause.GPS_CLOCK_MOVED)
+            track.measure(source, reading, stamp_ns)
 
-        if source is not (self._imu if clock.imu_leads else self._gps):
+        if source.name != clock.leader:
             return None
         if self._holding.held:
             self._holding.drop()
@@ -206,88 +240,51 @@ class Engine:
         is_early = self._schedule.awaits_imu(stamp_ns, arrival_ns)
         return None if is_early else stamp_ns + navigator.clock_offset_ns
 
-    def _measure_and_apply(self, source: Source, reading: Any, stamp_ns: int) -> list[Outcome]:
-        navigator = self._navigator
-        if self._clock.gps_offset_ns != self._gps_offset_ns:
-            self._gps_offset_ns = self._clock.gps_offset_ns
-            navigator.supervisor.change(Cause.GPS_CLOCK_MOVED)
-        measurement = source.measure(reading, stamp_ns, navigator.view())
-        if isinstance(measurement, str):
-            source.record.dropped[measurement] += 1
-        elif measurement:
-            if isinstance(measurement, PositionMeasurement) and measurement.is_relocation:
-                self._count_reset("the fixes have moved kilometres away, and stayed there")
-            return navigator.apply(source, measurement)
-        return []
+    def _why_not(self, sample: Imu) -> str | None:
+        """Why a sample that is sound in itself is dropped, if it is."""
+        sign = self._gyro_sign
+        if not sign.due_ns - SECOND < sample.stamp_ns < sign.due_ns and sign.has_changed(sample):
+            self._track.account(self._navigator.change(Cause.MISLED))
+        if sign.is_mirrored:
+            return MIRRORED
+        is_slow = self._navigator.is_on_wheels and self._imu_silence.outlasts(sample)
+        return "too far apart" if is_slow else None
 
-    def _account(self, outcomes: Iterable[Outcome]) -> None:
-        for outcome in outcomes:
-            outcome.source.account(outcome)
-            if outcome.source.has_misled:
-                self._start_without(outcome.source)
-            if outcome.source is not self._gps:
-                continue
-            if moved := outcome.judgement and outcome.judgement.moved:
-                self._count_reset(
-                    f"the fixes stayed {moved:.1f} m away, so the estimate has moved to them"
-                )
-            self._show_fix(outcome)
-            if self._fix_listeners and (fix := fix_outcome(outcome, self._step_ns)):
-                for listener in self._fix_listeners:
-                    listener(fix)
-            if self._gps.record.used == _FIXES_TO_AWAIT_TF:
-                self._frames.state_assumptions()
-
-    def _show_fix(self, outcome: Outcome) -> None:
-        _, position, judgement, alone, _ = outcome
-        assert isinstance(position, PositionMeasurement) and judgement and alone
-        for source in self._sources.values():
-            source.see_fix(position.stamp_ns, position.fix, judgement.used)
-            if source.has_misled:
-                self._start_without(source)
-
-    def _start_without(self, source: Source) -> None:
-        """Keep nothing of what a source has told the filters."""
-        source.has_misled = False
-        self._account(self._navigator.change(Cause.MISLED))
-
-    def _stand_in(self, source: Source, reading: Any) -> int | None:
+    def _stand_in(self, wheels: Wheels, reading: Any) -> int | None:
         """Drive the filter by odometry, if the IMU has been silent through its last readings."""
-        made_up = source.stand_in(reading)
-        if made_up is None or not self._navigator.takes_stand_in:
+        if not wheels.gives_turn(reading) or not self._navigator.choice.takes_stand_in:
             return None
-        sample, scale_sigma = made_up
-        if not self._imu_silence.has_lasted(sample.stamp_ns):
+        if not self._imu_silence.has_lasted(wheels.name, reading.stamp_ns):
             return None
-        stamp_ns = self._clock.lead(source.name, sample.stamp_ns)
+        stamp_ns = self._clock.lead(wheels.name, reading.stamp_ns)
         if stamp_ns is Refusal.TIME_RESTARTED:
             self._start_over()
         elif stamp_ns is Refusal.CLOCK_SET:
             self._follow_clock()
         if isinstance(stamp_ns, Refusal):
             return None
-        sample = sample._replace(stamp_ns=stamp_ns)
         self._navigator.supervisor.lead(True)
-        self._account(self._navigator.predict_on_wheels(sample, scale_sigma))
+        self._track.account(self._navigator.predict_on_wheels(*wheels.as_imu(reading, stamp_ns)))
         return stamp_ns
 
     def _follow_locally(self, now_ns: int) -> None:
-        local, imu, sample = self._local, self._navigator.imu, self._imu_silence.sample
-        has_followed = local.follow(now_ns, imu, self._sources.values(), sample)
-        if not has_followed and (found := self._readout(now_ns)):
-            tracker, readout = found
-            local.follow_estimate(readout.estimate(tracker.locate(readout.filter_stamp_ns)))
-
-    def _readout(self, stamp_ns: int) -> tuple[Tracker, Readout] | None:
-        return self._navigator.readout(stamp_ns, self._gps.datum, self._gps.height)
+        sample = None if self._gyro_sign.is_mirrored else self._imu_silence.sample
+        has_followed = self._local.follow(now_ns, self._navigator.imu, self._odometry, sample)
+        if not has_followed and (estimate := self._navigator.locate(now_ns)):
+            self._local.follow_estimate(estimate)
 
     def _remount(self) -> None:
-        for name, source in self._sources.items():
-            source.mounting = self._frames.in_base(name) or (ZERO, IDENTITY)
-        self._navigator.remount(self._frames.mounting())
+        # A transform that merely comes late has not changed since the state was saved.
+        if self._track.remount() and self._restored and self._clock.age_s < _TF_MAY_TAKE_S:
+            self._navigator.supervisor.recall(self._restored.known)
+
+    def _memory(self) -> Memory:
+        beliefs = {name: source.beliefs for name, source in self._track.sources.items()}
+        known = self._navigator.supervisor.known()
+        return Memory(self.datum, known, beliefs, saving.flattened(self._settings))
 
     def _estimate(self, stamp_ns: int) -> Estimate | None:
-        found = self._readout(stamp_ns)
+        found = self._navigator.readout(stamp_ns)
         if found is None:
             return None
         tracker, readout = found
@@ -304,7 +301,7 @@ class Engine:
     def _follow_clock(self) -> int | None:
         """Carry on from the readings that were held, as if the clock had not been set."""
         step_ns, now_ns = self._clock.step_ns, None
-        self._step_ns += step_ns
+        self._track.clock_step_ns = self._step_ns = self._step_ns + step_ns
         said = f"the clock was set {abs(step_ns) / SECOND:.1f} s {'on' if step_ns > 0 else 'back'}"
         if step_ns < -_LONGEST_PAUSE_NS:
             self._count_reset(f"{said}, so the stamps of the output go back too", Level.OK)
@@ -312,28 +309,29 @@ class Engine:
             self._notices.announce("clock_set", said)
             self._schedule.postpone(max(-step_ns, 0))
         if abs(step_ns) > _SMALL_STEP_NS:
-            self._account(self._navigator.change(Cause.CLOCK_SET))
+            self._track.account(self._navigator.change(Cause.CLOCK_SET))
         for held in self._holding.release():
             reading, arrival_ns = _moved(held.reading, held.arrival_ns, -step_ns)
             held.record.last_heard_ns = reading.stamp_ns if arrival_ns is None else arrival_ns
-            now_ns = self._fuse(self._source_of[type(reading)], reading, arrival_ns) or now_ns
+            now_ns = self._fuse(self._track.sources[held.name], reading, arrival_ns) or now_ns
         return now_ns
 
     def _start_next_loop(self) -> int | None:
         """Start over from the readings that were held."""
         held, now_ns = self._holding.release(), None
         self._start_over()
-        for reading, arrival_ns, *_ in held:
+        for reading, arrival_ns, _, name, _ in held:
             # It is too late to publish these, but the second pass keeps the first one's beat.
             is_tracking = self._navigator.gps.tracker is not None
             if is_tracking and now_ns is not None and now_ns >= self._schedule.due_ns:
                 self._schedule.published(now_ns, self._settings.output_rate)
-            now_ns = self._fuse(self._source_of[type(reading)], reading, arrival_ns)
+            now_ns = self._fuse(self._track.sources[name], reading, arrival_ns)
         return now_ns
 
     def _start_over(self) -> None:
         has_published = self._schedule.published_ns is not None
-        self._reset("time went back, as when a bag loops" * has_published, Level.WARN, self.datum)
+        why = "time went back, as when a bag loops" * has_published
+        self._reset(why, Level.WARN, memory=self._restored)
         self._start_time()
 
     def _restamped(self, source: Source, reading: Any, arrival_ns: int) -> Any:
@@ -346,39 +344,39 @@ class Engine:
             )
         return reading._replace(stamp_ns=arrival_ns)
 
-    def _flush(self) -> None:
-        for source in self._sources.values():
-            if measurement := source.flush():
-                self._account(self._navigator.apply(source, measurement))
-        self._account(self._navigator.abandon_pending())
-
     def _count_reset(self, why: str, level: Level = Level.WARN) -> None:
         self._resets += 1
         self._notices.announce("reset", f"reset {self._resets}: {why}", level)
 
-    def _reset(self, why: str, level: Level, datum: Datum | None) -> None:
+    def _reset(
+        self,
+        why: str,
+        level: Level,
+        map_frame: MapFrame | None = None,
+        memory: Memory | None = None,
+    ) -> None:
         """Start a new track. With no reason, there was none to speak of."""
         if why:
             self._count_reset(why, level)
-        self._flush()
+        self._track.flush()
         self._navigator.close()
-        self._start_track(datum)
+        self._start_track(map_frame or MapFrame(self.datum, self._track.map.is_chosen), memory)
 
-    def _start_track(self, datum: Datum | None) -> None:
-        settings, notices = self._settings, self._notices
-        sources = [kind(settings, notices, self._records[kind.name]) for kind in SOURCES]
-        self._sources = {source.name: source for source in sources}
-        self._source_of = {kind: source for source in sources for kind in source.readings}
-        self._imu, gps = self._sources["imu"], self._sources["gps"]
-        assert isinstance(gps, GpsPosition)
-        self._gps, gps.datum, gps.datum_is_chosen = gps, datum, self._datum_is_chosen
-        mounting = self._frames.mounting()
-        self._navigator = Navigator(settings, mounting, sources, Known(), notices, self._observer)
-        self._remount()
+    def _start_track(self, map_frame: MapFrame, memory: Memory | None = None) -> None:
+        known = memory.known if memory else Known()
+        self._track = track = Track(self._settings, map_frame, known, self._lasting)
+        track.clock_step_ns, sources = self._step_ns, track.sources
+        for name, source in sources.items():
+            source.beliefs |= memory.beliefs.get(name, {}) if memory else {}
+        self._navigator, self._imu = track.navigator, sources["imu"]
+        self._source_of = {reading: sources[name] for reading, name in INPUT_OF.items()}
+        odometry = [source for source in sources.values() if isinstance(source, Odometry)]
+        self._odometry = sorted(odometry, key=lambda source: -source.rank)
+        self._gyro_sign = GyroSign(track.navigator.witnesses.turns, self._notices)
 
     def _start_time(self) -> None:
-        on_gps_clock = {name: source.on_gps_clock for name, source in self._sources.items()}
-        self._clock = Clock(on_gps_clock, self._settings, self._notices)
+        timings = [_timing(source) for source in self._track.sources.values()]
+        self._clock = Clock(timings, self._settings, self._notices)
         self._gps_offset_ns = self._clock.gps_offset_ns
         self._schedule = OutputSchedule()
         self._local.due_ns, self._imu_silence.since_ns = -math.inf, None
@@ -387,3 +385,12 @@ class Engine:
 def _moved(reading: Any, arrival_ns: int | None, by_ns: int) -> tuple[Any, int | None]:
     moved = reading._replace(stamp_ns=reading.stamp_ns + by_ns)
     return moved, None if arrival_ns is None else arrival_ns + by_ns
+
+
+def _timing(source: Source) -> Timing:
+    can_lead = isinstance(source, PositionSource)
+    if not source.on_gps_clock:
+        return Timing(source.name, can_lead, 0.0, "")
+    return Timing(
+        source.name, can_lead, source.settings.clock_offset, source.setting("clock_offset")
+    )

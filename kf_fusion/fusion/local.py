@@ -5,7 +5,7 @@ those from drifting. It outlives resets.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter
 from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
 from kf_fusion.fusion.navigation.inertial_start import has_speed
 from kf_fusion.fusion.readings import SECOND, Imu
-from kf_fusion.fusion.sources.source import TICK_NS, Source
+from kf_fusion.fusion.sources.measurement import TICK_NS
+from kf_fusion.fusion.sources.odometry import Odometry
 from kf_fusion.models.inertial.layout import GYRO_BIAS
 from kf_fusion.models.inertial.output import own_motion
 from kf_fusion.models.inertial.strapdown import true_rate
@@ -74,7 +75,7 @@ class LocalOdometry:
         self,
         now_ns: int,
         imu: ImuDrivenFilter | None,
-        sources: Iterable[Source],
+        sources: Sequence[Odometry],
         sample: Imu | None,
     ) -> bool:
         """By the inertial filter, or else by odometry. False if neither knows the motion."""
@@ -105,7 +106,7 @@ class LocalOdometry:
         stamp_ns = self.stamp_ns + clock_step_ns
         return Estimate(stamp_ns, *motion, covariance, self._motion.rate_sigma**2 + 1e-4, True)
 
-    def _follow_filter(self, now_ns: int, imu: InertialFilter, sources: Iterable[Source]) -> bool:
+    def _follow_filter(self, now_ns: int, imu: InertialFilter, sources: Sequence[Odometry]) -> bool:
         """False if it cannot tell the motion yet."""
         tracker, integral = imu.tracker, imu.integral
         if not (
@@ -142,7 +143,9 @@ class LocalOdometry:
         self._advance(now_ns, OwnMotion(velocity, rate, orientation, turn, speed_sigma, rate_sigma))
         return True
 
-    def _follow_odometry(self, now_ns: int, sources: Iterable[Source], sample: Imu | None) -> bool:
+    def _follow_odometry(
+        self, now_ns: int, sources: Sequence[Odometry], sample: Imu | None
+    ) -> bool:
         """Between filters, with the IMU's newest sample if its gyro has been calibrated."""
         gyro = None
         if self._gyro and sample and sample.angular_rate and abs(now_ns - sample.stamp_ns) < SECOND:
@@ -159,13 +162,15 @@ class LocalOdometry:
         )
         return True
 
-    def _raw(self, sources: Iterable[Source], now_ns: int) -> tuple[Vector, float | None] | None:
+    def _raw(self, sources: Sequence[Odometry], now_ns: int) -> tuple[Vector, float | None] | None:
         """Odometry's own word. While it starts again after a reset, the motion is taken to last."""
-        if raw := next(filter(None, (source.own_motion(now_ns) for source in sources)), None):
+        heard = [s for s in sources if s.raw and abs(now_ns - s.raw.stamp_ns) < SECOND]
+        if heard and (raw := min(heard, key=lambda source: source.standing.on_trial).raw):
             self._heard_ns = now_ns
-        elif 0 <= now_ns - self._heard_ns < _LONGEST_COAST_NS:
+            return raw.velocity, raw.yaw_rate
+        if 0 <= now_ns - self._heard_ns < _LONGEST_COAST_NS:
             return self._motion.velocity, self._motion.rate[2]
-        return raw
+        return None
 
     def _seconds_to(self, now_ns: int) -> float:
         seconds = 0.0 if self.stamp_ns is None else (now_ns - self.stamp_ns) / SECOND

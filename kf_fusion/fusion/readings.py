@@ -35,6 +35,7 @@ class Fix(NamedTuple):
     covariance: Sequence[float] | None = None
     status: int = 0
     frame_id: str = ""
+    solution: str = ""  # "RTK fixed", "RTK float", "DGPS" or "single", if the message tells
 
 
 class Position(NamedTuple):
@@ -85,6 +86,47 @@ class ExternalPose(NamedTuple):
     frame_id: str = ""
 
 
+class MapPose(NamedTuple):
+    """The pose of the frame `frame_id`, or of the base, in a map that does not drift.
+
+    The covariance is a ROS pose's. Beacons give no orientation.
+    """
+
+    stamp_ns: int
+    position: Vector
+    orientation: Quaternion | None = None
+    covariance: Sequence[float] | None = None
+    frame_id: str = ""
+
+
+class BodyVelocity(NamedTuple):
+    """Velocity over the ground, in the axes of `frame_id`. An axis that is not measured is NaN.
+
+    The covariance is 3×3 in the same axes, or a ROS twist's 6×6.
+    """
+
+    stamp_ns: int
+    velocity: Vector
+    covariance: Sequence[float] | None = None
+    frame_id: str = ""
+
+
+class MagneticField(NamedTuple):
+    """In tesla, in the axes of `frame_id`, or else of the IMU. It need not be calibrated."""
+
+    stamp_ns: int
+    field: Vector
+    frame_id: str = ""
+
+
+class Pressure(NamedTuple):
+    """Of the air. The variance is in Pa²."""
+
+    stamp_ns: int
+    pascals: float
+    variance: float | None = None
+
+
 class StaticTransform(NamedTuple):
     """Where `child` sits in `parent`: one link of /tf_static."""
 
@@ -94,4 +136,17 @@ class StaticTransform(NamedTuple):
     rotation: Quaternion
 
 
-Reading = Imu | Fix | Position | Velocity | WheelSpeed | Heading | ExternalPose | StaticTransform
+Reading = (
+    Imu
+    | Fix
+    | Position
+    | Velocity
+    | WheelSpeed
+    | Heading
+    | ExternalPose
+    | MapPose
+    | BodyVelocity
+    | MagneticField
+    | Pressure
+    | StaticTransform
+)

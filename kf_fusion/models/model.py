@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation, correct
+from kf_fusion.models.extras import Extras
 from kf_fusion.models.measurements import PositionFix, VelocityFix
 from kf_fusion.models.motion import ImuMean, Motion
 from kf_fusion.models.rotations import IDENTITY, ZERO, Quaternion, Vector, inverse, multiply
@@ -23,11 +24,13 @@ UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
 UNKNOWN_VARIANCE = 1e6
 
 MOST_WANDER = 3.5  # sigmas
+NO_EXTRAS = Extras(0)
 
 
 class Movement(Enum):
     MOVING = auto()
     STILL = auto()
+    IN_PLACE = auto()  # it goes nowhere, but a sensor measures whether it turns
     CRUISING = auto()  # found to be moving, though the IMU has been quiet ever since
 
 
@@ -44,8 +47,18 @@ class State(NamedTuple):
     recent_push: Vector = ZERO  # the change of velocity of late
     creep_sigma: float = 0.0  # the speed that a standstill has not ruled out
     usual_velocity: Any = None  # how this hypothesis has seen the vehicle move
-    is_rival: bool = False  # it doubts the measured heading, and goes by motion alone
+    handicap: float = 0.0  # the log-weight that it began with, as a rival of the heading given
+    extras: Extras = NO_EXTRAS
     forced: Array | None = None  # a part of the last update that P does not account for
+
+    @property
+    def is_rival(self) -> bool:
+        """Whether it doubts the measured heading, and goes by motion alone."""
+        return self.handicap < 0
+
+    @property
+    def is_still(self) -> bool:
+        return self.movement is Movement.STILL or self.movement is Movement.IN_PLACE
 
     @property
     def orientation(self) -> Quaternion:
@@ -76,7 +89,8 @@ class State(NamedTuple):
             recent_push,
             self.creep_sigma,
             self.usual_velocity,
-            self.is_rival,
+            self.handicap,
+            self.extras,
         )
 
 

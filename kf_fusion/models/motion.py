@@ -37,8 +37,10 @@ class Motion(NamedTuple):
 
     def means(self) -> "ImuMean":
         rate = scaled(to_rotation_vector(self.rotation), 1 / self.dt)
-        force = rotate(inverse(self.rotation), scaled(self.velocity, 1 / self.dt))
-        return ImuMean(self.dt, rate, force)
+        back, dt = inverse(self.rotation), self.dt
+        force = rotate(back, scaled(self.velocity, 1 / dt))
+        late = rotate(back, scaled(add(self.velocity, self.displacement, -1 / dt), 2 / dt))
+        return ImuMean(dt, rate, force, late)
 
 
 class ImuMean(NamedTuple):
@@ -47,6 +49,7 @@ class ImuMean(NamedTuple):
     dt: float = 0.0
     rate: Vector = ZERO
     force: Vector = ZERO
+    late_force: Vector = ZERO  # its mean with a weight that rises evenly from zero
 
 
 # Everything summed up to one sample, in a frame that neither turns nor accelerates:

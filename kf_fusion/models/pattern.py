@@ -25,16 +25,28 @@ class Pattern:
     """A constant matrix with places to fill. One `put` is far cheaper than a slice for each."""
 
     def __init__(self, constant: Array, *places: list[tuple[int, int]]) -> None:
-        self._constant = constant
+        self._constant, self._places = constant, places
         width = constant.shape[1]
         self._flat = np.array([row * width + column for row, column in chain(*places)])
         self._pack = Struct(f"{len(self._flat)}d").pack  # quicker than numpy at reading floats
+        self._wider = {width: self}
 
     def filled(self, *values: Iterable[float]) -> Array:
         """The matrix with these values, given in the order of the places."""
         result = self._constant.copy()
         result.put(self._flat, np.frombuffer(self._pack(*chain(*values))))
         return result
+
+    def of_size(self, size: int) -> "Pattern":
+        """For a longer state. A square one goes on down its diagonal as it began."""
+        if size not in self._wider:
+            rows, columns = self._constant.shape
+            constant = np.zeros((rows, size))
+            if rows == columns:
+                constant = np.eye(size) * self._constant.item(0)
+            constant[:rows, :columns] = self._constant
+            self._wider[size] = Pattern(constant, *self._places)
+        return self._wider[size]
 
 
 def _indices(span: Span) -> range:

@@ -105,6 +105,10 @@ def to_rotation_vector(q: Quaternion) -> Vector:
     return (x * s, y * s, z * s)
 
 
+def angle_between(a: Quaternion, b: Quaternion) -> float:
+    return math.hypot(*to_rotation_vector(multiply(a, inverse(b))))
+
+
 def from_yaw(yaw: float) -> Quaternion:
     return (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
 

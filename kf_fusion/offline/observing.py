@@ -17,7 +17,7 @@ from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.rotations import ZERO
 
 _MOST_ROWS = 50_000
-_ON_GPS_CLOCK = {source.name for source in SOURCES if source.on_gps_clock}
+_ON_GPS_CLOCK = {source.kind for source in SOURCES if source.on_gps_clock}
 
 
 class Rows:

@@ -15,6 +15,7 @@ import numpy as np
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import FixOutcome
+from kf_fusion.fusion.frames import MapFrame
 from kf_fusion.fusion.health import Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.readings import SECOND, Imu, Reading
@@ -142,7 +143,7 @@ def _noises(seen: Observation) -> list[str]:
 
 def _gyro_noise_cure(readings: Readings, start: Settings) -> dict[str, object]:
     """The white noise that the change from sample to sample shows, if it is well above ours."""
-    source = ImuSamples(start, Notices(None), Record())
+    source = ImuSamples("imu", start, Notices(None), Record(), MapFrame())
     checked = (source.check(reading) for _, reading in readings if isinstance(reading, Imu))
     samples = [sample for sample in checked if isinstance(sample, Imu) and sample.angular_rate]
     if len(samples) < _FEWEST_FIXES:

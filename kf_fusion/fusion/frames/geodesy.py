@@ -35,3 +35,12 @@ class Datum:
             " +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84"
             f" +lat_0={self.latitude:.13f} +lon_0={self.longitude:.13f} +h_0={self.altitude:.7f}"
         )
+
+
+@dataclass
+class MapFrame:
+    """What every source of positions shares."""
+
+    datum: Datum | None = None
+    is_chosen: bool = False  # by the user, so that no fix may move it
+    height: float = 0.0  # of the last position that was believed

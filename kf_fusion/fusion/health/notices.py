@@ -4,6 +4,8 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
 
+WITHDRAWN = "_withdrawn"  # ends the key of a notice that takes back the one of that name
+
 
 class Level(IntEnum):
     """The levels of diagnostic_msgs. As a notice, OK is plain information."""
@@ -47,3 +49,10 @@ class Notices:
 
     def clear(self, key: str) -> None:
         self.problems.pop(key, None)
+
+    def withdraw(self, key: str, why: str, if_standing: bool = False) -> None:
+        """Take back what was advised, so that nobody acts on it. It may be said again."""
+        if key in (self.problems if if_standing else self._said):
+            self.clear(key)
+            self._said.discard(key)
+            self.announce(f"{key}{WITHDRAWN}", f"{why}: disregard the earlier warning")

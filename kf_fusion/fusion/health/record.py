@@ -1,14 +1,18 @@
 """The record that every source keeps of its readings."""
 
-from collections import Counter
+from collections import Counter, deque
 
 from kf_fusion.fusion.health.notices import Level, Notice
 from kf_fusion.fusion.health.snapshot import InputHealth
 from kf_fusion.fusion.readings import SECOND
 
+SILENT_AFTER_S = 3.0
+
+_SILENT_AFTER_PERIODS = 3  # of an input that is slow by nature
 _RATE_WINDOW_NS = 5 * SECOND
-_MANY_DROPPED, _ENOUGH_TO_TELL = 0.4, 50  # a share of the readings, and a count
-_CURES = {
+_MANY_DROPPED, _ENOUGH_TO_TELL = 0.4, 50  # a share of the recent readings, and a count
+_READINGS_A_TALLY, _TALLIES = 70, 3
+_ADVICE = {
     "outlier": "check its frame, sign, scale and covariance",
     "duplicate stamp": "check that only one node publishes it",
     "too far apart": "set its driver to 50 Hz or more",
@@ -33,6 +37,9 @@ class Record:
         self._lateness_ns = 0
         self._last_window: tuple[float, float] | None = None
         self._has_arrivals = False
+        self._counts, self._counted_ns = deque([(0, 0)], maxlen=2), 0  # used and dropped
+        # The counts as they were at times gone by, so that an old fault raises no warning.
+        self._tallies = deque([(0, Counter[str]())], maxlen=_TALLIES)
 
     def hear(self, stamp_ns: int, arrival_ns: int | None) -> None:
         self.received += 1
@@ -42,28 +49,52 @@ class Record:
         elapsed = now - self._window[0]
         is_first = self.last_heard_ns is None
         self.last_heard_ns = now
+        if not 0 <= now - self._counted_ns < SECOND:
+            self._counted_ns = now
+            self._counts.append((self.used, self.dropped.total()))
         if is_first or not 0 <= elapsed < _RATE_WINDOW_NS:
             if not is_first and elapsed > 0:
                 self._last_window = self._rate_and_latency()
             self._window, self._lateness_ns = (now, self.received), 0
+            if self.received - self._tallies[-1][0] >= _READINGS_A_TALLY:
+                self._tallies.append((self.received, self.dropped.copy()))
 
-    def health(self) -> InputHealth:
+    def silent_s(self, now_ns: int | None) -> float:
+        """For how long an input that was heard has been silent, if that is too long; else 0."""
+        if now_ns is None or self.last_heard_ns is None:
+            return 0.0
+        rate, _ = self._last_window or self._rate_and_latency() or (0.0, 0.0)
+        idle_s = (now_ns - self.last_heard_ns) / SECOND
+        is_silent = idle_s > SILENT_AFTER_S and (not rate or idle_s * rate > _SILENT_AFTER_PERIODS)
+        return idle_s if is_silent else 0.0
+
+    def is_failing(self) -> bool:
+        """Whether most of the readings that were settled of late were dropped."""
+        used, dropped = self._counts[0]
+        return self.dropped.total() - dropped > self.used - used
+
+    def health(self, now_ns: int | None = None) -> InputHealth:
         rate, latency = self._last_window or self._rate_and_latency() or (None, None)
+        if rate and now_ns is not None and self.last_heard_ns is not None:
+            overdue_ns = max(now_ns - self.last_heard_ns - _SILENT_AFTER_PERIODS * SECOND / rate, 0)
+            rate *= max(1 - overdue_ns / _RATE_WINDOW_NS, 0.0)
         return InputHealth(
             self.used, dict(+self.dropped), rate, latency if self._has_arrivals else None
         )
 
     def problems(self, name: str) -> list[Notice]:
-        many = max(_MANY_DROPPED * self.received, _ENOUGH_TO_TELL)
+        before, dropped_before = self._tallies[0]
+        received = self.received - before
+        many = max(_MANY_DROPPED * received, _ENOUGH_TO_TELL)
         return [
             Notice(
                 Level.WARN,
                 f"{name}_dropped",
-                f"{count / self.received:.0%} of {name} readings were dropped ({reason}): "
-                f"{_CURES[reason]}",
+                f"{min(count / received, 1):.0%} of {name} readings were dropped ({reason}): "
+                f"{_ADVICE[reason]}",
             )
-            for reason, count in self.dropped.items()
-            if self.received and reason in _CURES and count > many
+            for reason, count in (self.dropped - dropped_before).items()
+            if received and reason in _ADVICE and count > many
         ]
 
     def _rate_and_latency(self) -> tuple[float, float] | None:

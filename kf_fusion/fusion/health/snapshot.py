@@ -14,6 +14,9 @@ class InputHealth:
     dropped: dict[str, int]
     rate_hz: float | None
     latency_s: float | None  # arrival less stamp, where arrival times are given
+    status: str = "used"  # of late; or rejected, ignored or silent
+    learnt: dict[str, tuple[float, float]] = field(default_factory=dict)  # each with its sigma
+    solution: str = ""  # of a receiver, such as "RTK fixed", if its messages tell
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Health:
 
     model: str
     gps_only: bool  # whether the published estimate is made without the IMU
-    inputs: dict[str, InputHealth]  # imu and gps; gps_velocity and wheel once they are heard
+    inputs: dict[str, InputHealth]  # imu, gps and the named ones; the others once they are heard
     problems: tuple[Notice, ...]  # those that hold now, the worst first
     heading: str  # unknown, searching or known
     nis: float | None  # of recent fixes, per degree of freedom
@@ -37,6 +40,8 @@ class Health:
     # What no topic brings, such as a standstill, once it has applied.
     pseudo_measurements: dict[str, InputHealth] = field(default_factory=dict)
     mode: str = "waiting"  # dead reckoning, seeking heading, navigating or GPS only
+    ready: bool = False  # whether the pose in the map is fit to drive by
+    waiting_for: tuple[str, ...] = ()  # what it lacks to be ready
 
     @property
     def level(self) -> Level:
@@ -47,6 +52,7 @@ class Health:
         figures = {
             "model": self.model + (" (on GPS alone)" if self.gps_only else ""),
             "mode": self.mode,
+            "ready": "yes" if self.ready else f"no, waiting for {' and '.join(self.waiting_for)}",
             "heading": self.heading,
             "NIS": _shown(self.nis, "{:.2f}"),
             "time since last fix": _shown(self.since_fix_s, "{:.1f} s"),
@@ -64,11 +70,14 @@ class Health:
         """One input's figures as text, by label."""
         source = self.inputs[name]
         figures = {
+            "status": source.status,
+            "solution": source.solution,
             "rate": _shown(source.rate_hz, "{:.1f} Hz"),
             "latency": _shown(source.latency_s, "{:.3f} s"),
             "used": str(source.used),
             "dropped": str(sum(source.dropped.values())),
             **{f"dropped, {reason}": str(count) for reason, count in source.dropped.items()},
+            **{label: f"{x:.5g} ± {sigma:.2g}" for label, (x, sigma) in source.learnt.items()},
         }
         return {label: text for label, text in figures.items() if text}
 

@@ -4,10 +4,10 @@ import math
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.timing.clock import MAX_CLOCK_OFFSET_S
-from kf_fusion.models.inertial.layout import ARM, CLOCK, GYRO_SCALE, WHEEL_SCALE
+from kf_fusion.models.inertial.layout import ARM, CLOCK, GYRO_SCALE
 from kf_fusion.models.model import State
 
-_MOST_GYRO_SCALE, _MOST_WHEEL_SCALE = 0.15, 0.3
+_MOST_GYRO_SCALE = 0.15
 _MOST_ARM_M = 2.0
 
 
@@ -24,11 +24,6 @@ def warn_of_limits(state: State, notices: Notices) -> None:
             "gyro_scale",
             gyros,
             f"the gyro reads about {share:.2f} times the true rate: check its range and unit",
-        ),
-        (
-            "wheel_scale",
-            beyond(WHEEL_SCALE, _MOST_WHEEL_SCALE),
-            "the wheel speed is far from the true one: check the wheel radius and the gear ratio",
         ),
         (
             "clock_offset_limit",

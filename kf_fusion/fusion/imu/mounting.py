@@ -4,16 +4,22 @@ import math
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.imu.inspection import ImuInspection
-from kf_fusion.models.inertial.layout import MOUNTING, VELOCITY
+from kf_fusion.models.inertial.layout import MOUNTING, VELOCITY, vector
 from kf_fusion.models.inertial.start import MountingDoubt
 from kf_fusion.models.model import State
 from kf_fusion.models.rotations import (
     IDENTITY,
+    UP,
+    ZERO,
     Quaternion,
+    add,
+    angle_between,
+    from_rpy,
+    from_yaw,
+    inverse,
     levelling,
     multiply,
     rotate,
-    to_rotation_vector,
     to_rpy,
     wrap,
     yaw_of,
@@ -27,31 +33,31 @@ _SPEED_TO_TELL = 0.2  # m/s: at rest, any mounting fits
 _SECONDS_TO_PROVE, _SECONDS_TO_ADVISE = 8, 15  # of motion that it fits
 _TURN_TO_PROVE = math.radians(40)  # and so does any on a straight
 _STEADY_WITHIN = math.radians(5)
+_WORTH_REVISING = math.radians(2.5)
+
+# Log-odds that the base's x is forwards. Each second adds to the way that it is driven.
+_SURE_ODDS, _MOST_ODDS, _ODDS_TO_TURN_ROUND = 5.5, 10.0, -1.0
+_ODDS_A_SECOND, _BRISK_SPEED, _MOST_ODDS_A_SECOND = 0.2, 4.0, 2.0  # the speed, in m/s, adds 1
+FASTEST_REVERSING = 8.0  # m/s: only this speaks against a mounting that was taken as stated
 
 
 class MountingCheck:
-    def __init__(
-        self, given: Quaternion | None, imu: ImuInspection, notices: Notices, is_real: bool
-    ) -> None:
+    def __init__(self, given: Quaternion | None, imu: ImuInspection, notices: Notices) -> None:
         self.in_doubt = False
         self.misfit = 0.0  # the share of recent measurements in the base's axes that failed
-        self._fitted_s, self._fitted_yaw, self._is_proven = 0, 0.0, not is_real
+        self._fitted_s, self._fitted, self._is_proven = 0, IDENTITY, False
         self._heading: float | None = None  # when it began to fit
-        self._is_real = is_real  # or else odometry stands in for the IMU
+        self._forwards = _SURE_ODDS
+        self._up = ZERO  # summed over the drive, in the axes of the samples
+        self._advised: Quaternion | None = None
         self._given, self._imu, self._notices = given, imu, notices
-        if not is_real:
-            return
-        if self._is_upright():
-            notices.clear("imu_mounting")
-            return
-        roll, pitch, _ = (round(math.degrees(angle)) for angle in to_rpy(levelling(imu.up)))
-        notices.warn(
-            "imu_mounting",
-            f"gravity shows the IMU at roll {roll}, pitch {pitch} degrees"
-            f"{', unlike the mounting given' if given else ''}. Position is unaffected, but "
-            f"orientation is not the base's: publish the mounting in TF, or set "
-            f"imu_rotation: [{roll}, {pitch}, YAW]",
-        )
+        self._tell_tilt()
+
+    @property
+    def yaw_doubt(self) -> float:
+        """The variance of the heading, for the chance that the vehicle faces the other way."""
+        chance, negligible = (1 / (1 + math.exp(odds)) for odds in (self._forwards, _SURE_ODDS))
+        return math.pi**2 * max(chance - negligible, 0.0)
 
     def note(self, failed: bool) -> None:
         self.misfit += (failed - self.misfit) / _MISFIT_MEMORY
@@ -66,37 +72,98 @@ class MountingCheck:
         self.in_doubt |= self._given is None and not self._is_proven
 
     def doubt(self) -> MountingDoubt:
-        if not self._is_real:
-            return MountingDoubt.NONE
         is_unknown = self.in_doubt or not self._is_upright()
         return MountingDoubt.ANY if is_unknown else MountingDoubt.SLIGHT
 
-    def report(self, state: State) -> None:
-        """Called once a second. Advice needs a mounting that has held still and fitted well."""
+    def start(self, is_guessed: bool) -> None:
+        self.misfit, self._fitted_s = 0.0, 0
+        if is_guessed:
+            self._forwards = 0.0
+
+    def review(self, state: State, is_signed: bool) -> Quaternion | None:
+        """Called once a second. Gives the turn of the base that the mounting needs, if any.
+
+        `is_signed` is whether odometry says which way the vehicle goes.
+        """
+        self._tell_tilt()
+        velocity = vector(state.x.tolist(), VELOCITY)
+        is_moving = math.hypot(*velocity) > _SPEED_TO_TELL and not state.is_still
+        is_found = angle_between(state.mounting, IDENTITY) > _WORTH_SAYING
+        self._weigh_fit(state, is_moving, is_found)
+        if not is_moving or not state.P.diagonal()[MOUNTING].any():
+            return None
+        self._up = add(self._up, rotate(inverse(state.attitude), UP))
+        forward, _, _ = rotate(inverse(state.orientation), velocity)
+        self._weigh_direction(forward, is_signed, is_found)
+        if self._forwards < _ODDS_TO_TURN_ROUND:
+            self._forwards, self._fitted_s = -self._forwards, 0
+            self._withdraw()
+            return from_yaw(math.pi)
+        if not is_found:
+            self._withdraw()
+        elif self._fitted_s >= _SECONDS_TO_ADVISE:
+            # The filter finds pitch and yaw. Roll is what gravity shows, on the whole.
+            _, left, up = rotate(state.mounting, self._up)
+            if (
+                abs(roll := math.atan2(left, up)) > _WORTH_REVISING
+                and self.doubt() is MountingDoubt.ANY
+            ):
+                return from_rpy(roll, 0.0, 0.0)
+            is_sure = state.P.diagonal()[MOUNTING].max() < (_WORTH_SAYING / 5) ** 2
+            if is_sure and not self.yaw_doubt:
+                self._advise(multiply(from_rpy(roll, 0.0, 0.0), state.mounting))
+        return None
+
+    def _weigh_fit(self, state: State, is_moving: bool, is_found: bool) -> None:
         heading = yaw_of(state.orientation)
-        _, _, yaw = turn = to_rotation_vector(state.mounting)
-        if self.misfit > _MISFIT_OF_A_FIT or abs(wrap(yaw - self._fitted_yaw)) > _STEADY_WITHIN:
-            self._fitted_s, self._fitted_yaw, self._heading = 0, yaw, None
-        elif math.hypot(*state.x[VELOCITY].tolist()) > _SPEED_TO_TELL:
+        has_moved = angle_between(state.mounting, self._fitted) > _STEADY_WITHIN
+        if self.misfit > _MISFIT_OF_A_FIT or has_moved:
+            self._fitted_s, self._fitted, self._heading = 0, state.mounting, None
+        elif is_moving:
             self._fitted_s += 1
             self._heading = heading if self._heading is None else self._heading
-        has_turned = (
-            self._heading is not None and abs(wrap(heading - self._heading)) > _TURN_TO_PROVE
-        )
-        if abs(yaw) < _WORTH_SAYING and has_turned:
-            self._is_proven |= self._fitted_s >= _SECONDS_TO_PROVE
-        is_sure = (
-            self._fitted_s >= _SECONDS_TO_ADVISE
-            and state.P.diagonal()[MOUNTING].max() < (_WORTH_SAYING / 5) ** 2
-        )
-        if is_sure and math.hypot(*turn) > _WORTH_SAYING and self.doubt() is MountingDoubt.ANY:
-            roll, pitch, _ = to_rpy(levelling(self._imu.up))
-            whole = (roll, pitch, yaw_of(multiply(state.mounting, self._given or IDENTITY)))
-            degrees = [round(math.degrees(angle)) for angle in whole]
+        if self._heading is not None and abs(wrap(heading - self._heading)) > _TURN_TO_PROVE:
+            self._is_proven |= self._fitted_s >= _SECONDS_TO_PROVE and not is_found
+
+    def _weigh_direction(self, forward: float, is_signed: bool, is_found: bool) -> None:
+        """Motion shows the line of travel, not its front. Vehicles mostly drive forwards."""
+        odds = min(_ODDS_A_SECOND + (forward / _BRISK_SPEED) ** 2, _MOST_ODDS_A_SECOND)
+        if is_signed:
+            self._forwards += _MOST_ODDS_A_SECOND
+        elif is_found or forward > 0 or forward < -FASTEST_REVERSING or self.yaw_doubt:
+            self._forwards += math.copysign(odds, forward)
+        self._forwards = min(self._forwards, _MOST_ODDS)
+
+    def _advise(self, mounting: Quaternion) -> None:
+        if self._advised and angle_between(mounting, self._advised) > _WORTH_REVISING:
+            self._withdraw()
+        if self._advised is None:
+            self._advised, whole = mounting, multiply(mounting, self._given or IDENTITY)
+            degrees = [round(math.degrees(angle)) for angle in to_rpy(whole)]
             self._notices.warn(
                 "imu_mounting_found",
                 "the vehicle's motion shows how the IMU is mounted, to a few degrees: publish "
                 f"that in TF, or set imu_rotation: {degrees}",
+            )
+
+    def _withdraw(self) -> None:
+        self._advised = None
+        self._notices.withdraw(
+            "imu_mounting_found", "more driving shows another mounting of the IMU"
+        )
+
+    def _tell_tilt(self) -> None:
+        """Only what has held since the start is the mounting: a vehicle may tip."""
+        if self._is_upright():
+            self._notices.withdraw("imu_mounting", "gravity shows the IMU upright")
+        elif self._up == ZERO and "imu_mounting" not in self._notices.problems:
+            roll, pitch, _ = (round(math.degrees(a)) for a in to_rpy(levelling(self._imu.up)))
+            self._notices.warn(
+                "imu_mounting",
+                f"gravity shows the IMU at roll {roll}, pitch {pitch} degrees"
+                f"{', unlike the mounting given' if self._given else ''}. Position is unaffected, "
+                f"but orientation is not the base's: publish the mounting in TF, or set "
+                f"imu_rotation: [{roll}, {pitch}, YAW]",
             )
 
     def _is_upright(self) -> bool:

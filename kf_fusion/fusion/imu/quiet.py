@@ -26,7 +26,7 @@ class Quiet:
         self._variance = 0.0
 
     def holds(self, tick: ImuMean) -> bool:
-        _, rate, force = tick
+        rate, force = tick.rate, tick.force
         previous, self._previous = self._previous, force
         is_shaken = (
             not self._count

@@ -2,7 +2,7 @@
 
 from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.sources.constraints.standstill import Rest
-from kf_fusion.fusion.sources.source import TICK_NS
+from kf_fusion.fusion.sources.measurement import TICK_NS
 from kf_fusion.fusion.tracking.history import Event, History
 from kf_fusion.models.motion import ImuIntegral, ImuMean
 from kf_fusion.models.rotations import Vector, add, scaled

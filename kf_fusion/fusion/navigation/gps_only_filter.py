@@ -2,16 +2,18 @@
 
 from collections import deque
 
+from kf_fusion.filters.kalman import identity
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources.source import Judgement, Measurement, PositionMeasurement
+from kf_fusion.fusion.sources.measurement import Judgement, Measurement, PositionMeasurement
+from kf_fusion.fusion.sources.positions import OtherPosition
 from kf_fusion.fusion.timing.clock import settled_ns
 from kf_fusion.fusion.tracking.gate import Evidence
 from kf_fusion.fusion.tracking.history import Event
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.tracker import Tracker
 from kf_fusion.models.kinematic import KinematicModel
-from kf_fusion.models.measurements import PositionFix
+from kf_fusion.models.measurements import PositionFix, Shows
 from kf_fusion.models.model import State
 from kf_fusion.models.motion import Motion
 
@@ -29,26 +31,39 @@ class GpsOnlyFilter:
     def __init__(self, model: KinematicModel, settings: Settings, observer: Observer) -> None:
         self.model, self.settings, self._observer = model, settings, observer
         self.tracker: Tracker | None = None
-        self._fixes: deque[PositionMeasurement] = deque(maxlen=_FIXES_KEPT)
+        self._fixes: deque[tuple[PositionMeasurement, Evidence]] = deque(maxlen=_FIXES_KEPT)
 
-    def apply(self, measurement: Measurement) -> Judgement | None:
+    def seed(self) -> State | None:
+        """For another filter to start from, in which the wander is the standard receiver's."""
+        if not (self.tracker and self._fixes and isinstance(self._fixes[-1][0], OtherPosition)):
+            return self.tracker.state if self.tracker else None
+        x, P, wander = self.tracker.state.x.copy(), self.tracker.state.P.copy(), self.model.wander
+        x[wander] = P[wander] = P[:, wander] = 0.0
+        P[wander, wander] = identity(3)
+        return State(x, P)
+
+    def apply(
+        self, measurement: Measurement, evidence: Evidence, on_trial: bool
+    ) -> Judgement | None:
         stamp_ns = measurement.stamp_ns
-        if isinstance(measurement, PositionMeasurement):
-            if self._fixes and not 0 < stamp_ns - self._fixes[-1].stamp_ns < _FORGET_AFTER_NS:
-                self.stop()
-            self._fixes.append(measurement)
+        if isinstance(measurement, PositionMeasurement) and evidence.leads and not on_trial:
+            if self._fixes:
+                last, last_evidence = self._fixes[-1]
+                is_behind = stamp_ns <= last.stamp_ns and evidence.name == last_evidence.name
+                if is_behind or abs(stamp_ns - last.stamp_ns) >= _FORGET_AFTER_NS:
+                    self.stop()
+            self._fixes.append((measurement, evidence))
             if self.tracker is None:
                 self._start(self.model.start(measurement.fix), stamp_ns)
                 return Judgement(used=True)
-        if self.tracker is None or measurement.needs_attitude:
+        if self.tracker is None or measurement.shows not in (Shows.PLACE, Shows.VELOCITY):
             return None
         self.tracker.settle(settled_ns(stamp_ns, self.settings))
-        event = Event(stamp_ns, measurement, rows=measurement.rows)
+        event = Event(stamp_ns, measurement)
         if isinstance(measurement, PositionMeasurement):
-            return self.tracker.offer_position(
-                event, self.settings, Evidence(measurement.claimed_variance)
-            ) or Judgement(used=True)
-        return self.tracker.offer(event, self.settings.gate)
+            judgement = self.tracker.offer_position(event, self.settings, evidence, on_trial)
+            return judgement or Judgement(used=True)
+        return self.tracker.offer(event, self.settings.gate, on_trial)
 
     def move_to(self, fix: PositionFix, stamp_ns: int) -> State:
         """Start again at a position, and keep the velocity. If none is known, it is at rest."""
@@ -71,8 +86,8 @@ class GpsOnlyFilter:
             return
         fixes = list(self._fixes)
         self.stop()
-        for fix in fixes:
-            self.apply(fix)
+        for fix, evidence in fixes:
+            self.apply(fix, evidence, on_trial=False)
 
     def stop(self) -> None:
         if self.tracker:

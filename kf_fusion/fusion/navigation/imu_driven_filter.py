@@ -12,21 +12,18 @@ from kf_fusion.fusion.navigation.known import LOST_SIGMA, Known, Place
 from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources.source import (
-    Judgement,
-    Measurement,
-    Outcome,
-    PositionMeasurement,
-    Source,
-)
+from kf_fusion.fusion.sources.measurement import Judgement, Measurement, PositionMeasurement
+from kf_fusion.fusion.sources.source import Source
+from kf_fusion.fusion.sources.witnesses import Witnesses
 from kf_fusion.fusion.timing.clock import IMU_GAP_NS, settled_ns
 from kf_fusion.fusion.tracking.gate import Evidence
 from kf_fusion.fusion.tracking.history import Event
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import ImuAttitude
 from kf_fusion.fusion.tracking.tracker import Tracker
+from kf_fusion.models.measurements import Shows
 from kf_fusion.models.model import Model, State
-from kf_fusion.models.motion import ImuIntegral, ImuMean
+from kf_fusion.models.motion import ImuIntegral
 from kf_fusion.models.rotations import Vector
 
 
@@ -34,6 +31,7 @@ class Surroundings(NamedTuple):
     """What a filter is given by its navigator."""
 
     inspection: ImuInspection
+    witnesses: Witnesses
     notices: Notices
     observer: Observer
     report: Callable[..., None]  # a `Cause`, perhaps with a `Place`; the filter may start again
@@ -47,6 +45,8 @@ class Pending(NamedTuple):
     offset_s: float  # from its stamp to that time
     source: Source
     measurement: Measurement
+    evidence: Evidence
+    on_trial: bool
     on_gps_alone: Judgement | None
     seed: State | None  # of the filter on GPS alone, after it
 
@@ -61,7 +61,9 @@ class ImuDrivenFilter(ABC):
         self, model: Model, settings: Settings, stated: Mounting, surroundings: Surroundings
     ) -> None:
         self.model, self.settings, self.stated = model, settings, stated
-        self._inspection, self._notices, self._observer, self._report = surroundings
+        self._inspection, self._witnesses, self._notices, self._observer, self._report = (
+            surroundings
+        )
         self.tracker: Tracker | None = None
         self.integral: ImuIntegral | None = None
         self.fallback = Fallback()
@@ -70,6 +72,11 @@ class ImuDrivenFilter(ABC):
     @property
     def is_in_charge(self) -> bool:
         return self.tracker is not None and self.is_placed and self.fallback.favours_imu
+
+    @property
+    def yaw_doubt(self) -> float:
+        """The variance to add to its heading, for what its hypotheses leave out."""
+        return 0.0
 
     @property
     def clock_offset_s(self) -> float:
@@ -86,7 +93,7 @@ class ImuDrivenFilter(ABC):
         """Take in a sample, by way of `_integrate`."""
 
     @abstractmethod
-    def tick(self, sample: Imu) -> list[Outcome]:
+    def tick(self, sample: Imu) -> None:
         """Called about five times a second, after `add`."""
 
     @abstractmethod
@@ -110,35 +117,28 @@ class ImuDrivenFilter(ABC):
 
     def apply(self, pending: Pending) -> Judgement | None:
         assert self.integral
-        due_ns, _, offset_s, _, measurement, alone, seed = pending
-        if due_ns <= self.integral.stamps[0] or measurement.must_wait:
+        due_ns, _, offset_s, _, measurement, evidence, on_trial, alone, seed = pending
+        tracker, is_fix = self.tracker, isinstance(measurement, PositionMeasurement)
+        if due_ns <= self.integral.stamps[0]:
             return None
-        event = Event(
-            due_ns,
-            measurement,
-            self._imu_mean(due_ns, measurement.span_ns),
-            offset_s,
-            measurement.rows,
-        )
+        if is_fix and (tracker is None or tracker.state.P.item(0, 0) > LOST_SIGMA**2):
+            if alone and alone.used and seed:
+                self._report(
+                    Cause.PLACE_LOST if tracker else Cause.PLACE_FOUND, Place(due_ns, seed)
+                )
+            return None
+        if tracker is None or (event := self._event(due_ns, measurement, offset_s)) is None:
+            return None
         if not isinstance(measurement, PositionMeasurement):
-            return self.tracker.offer(event, self.settings.gate) if self.tracker else None
-        assert alone and seed
-        place = Place(due_ns, seed)
-        if self.tracker is None or self.tracker.state.P.item(0, 0) > LOST_SIGMA**2:
-            if alone.used:
-                self._report(Cause.PLACE_LOST if self.tracker else Cause.PLACE_FOUND, place)
-            return None
-        smooth = alone.used if alone.innovation else None
-        judgement = self.tracker.offer_position(
-            event,
-            self.settings,
-            Evidence(measurement.claimed_variance, smooth, self._has_witness(due_ns)),
-        )
-        if judgement and smooth and not (judgement.moved or self.tracker.gate.jumped):
-            assert judgement.innovation and alone.innovation
+            return tracker.offer(event, self.settings.gate, on_trial)
+        smooth = alone.used if alone and alone.innovation and evidence.leads else None
+        evidence = evidence._replace(is_smooth=smooth, has_witness=self._witnesses.is_carried)
+        judgement = tracker.offer_position(event, self.settings, evidence, on_trial)
+        if judgement and smooth and not (judgement.moved or tracker.gate.jumped):
+            assert judgement.innovation and alone and alone.innovation and seed
             flat, slack = self.model.horizontal_dimensions, measurement.fix.wander[0]
             ratio = self._advantage(judgement.innovation, alone.innovation, flat, slack)
-            self._compare(ratio, place)
+            self._compare(ratio, Place(due_ns, seed))
         return judgement
 
     def retune(self, model: Model, settings: Settings) -> None:
@@ -185,6 +185,7 @@ class ImuDrivenFilter(ABC):
                 "the IMU predicts the fixes worse than constant velocity does, so the filter runs "
                 f"on GPS alone until that changes: {self._explain_failure()}",
             )
+            self._witnesses.imu_failures += 1
             self._report(Cause.IMU_FAILED, place)
         elif self.fallback.favours_imu:
             self._notices.clear("gps_only")
@@ -195,8 +196,7 @@ class ImuDrivenFilter(ABC):
         self.tracker = Tracker(self.model, between, stamp_ns, states, on_settled)
         self.is_placed = is_placed
 
-    def _has_witness(self, stamp_ns: int) -> bool:
-        return False
-
-    def _imu_mean(self, stamp_ns: int, span_ns: int) -> ImuMean:
-        return ImuMean()
+    def _event(self, due_ns: int, measurement: Measurement, offset_s: float) -> Event | None:
+        """None if its model cannot take the measurement."""
+        is_of_use = measurement.shows in (Shows.PLACE, Shows.VELOCITY)
+        return Event(due_ns, measurement, offset_s=offset_s) if is_of_use else None

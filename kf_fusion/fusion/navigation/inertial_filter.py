@@ -1,7 +1,7 @@
 """Running the inertial model: its regular steps, and what calls for a new start."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kf_fusion.fusion.frames import Mounting
@@ -9,37 +9,49 @@ from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.imu.limits import warn_of_limits
 from kf_fusion.fusion.imu.mounting import MountingCheck
 from kf_fusion.fusion.navigation import inertial_start
-from kf_fusion.fusion.navigation.aiding import Aiding
 from kf_fusion.fusion.navigation.bridging import bridge, can_bridge
 from kf_fusion.fusion.navigation.fallback import lenient_advantage
 from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter, Pending
-from kf_fusion.fusion.navigation.inertial_start import Frame, Moment, has_speed
+from kf_fusion.fusion.navigation.inertial_start import Frame, Moment, has_speed, own_speed_sigma
 from kf_fusion.fusion.navigation.known import Known, Place
 from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.readings import SECOND, Imu
-from kf_fusion.fusion.sources.source import (
+from kf_fusion.fusion.sources.measurement import (
+    Constraint,
     Judgement,
     Measurement,
-    Outcome,
+    OwnVelocity,
     PositionMeasurement,
-    Source,
 )
+from kf_fusion.fusion.sources.odometry import Odometry
 from kf_fusion.fusion.timing.clock import IMU_GAP_NS, MAX_CLOCK_OFFSET_S
 from kf_fusion.fusion.tracking.history import Event
+from kf_fusion.fusion.tracking.hypotheses import share_a_mounting
+from kf_fusion.models.extras import Belief, Extras
 from kf_fusion.models.inertial.calibration import weighed_clock
-from kf_fusion.models.inertial.layout import CLOCK, YAW
+from kf_fusion.models.inertial.layout import ACCEL_BIAS, CLOCK, GYRO_SCALE, SIZE, YAW
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensors import yaw_rate
-from kf_fusion.models.inertial.start import MountingDoubt, course
-from kf_fusion.models.measurements import HEADING_KNOWN_SIGMA, HeadingFix
-from kf_fusion.models.model import Model, Movement, State
+from kf_fusion.models.inertial.start import CHALLENGER_HANDICAP, MountingDoubt, course, remounted
+from kf_fusion.models.measurements import HEADING_KNOWN_SIGMA, Shows
+from kf_fusion.models.model import Model, State, ground_speed
 from kf_fusion.models.motion import ImuMean
-from kf_fusion.models.rotations import IDENTITY, ZERO, Vector, inverse, multiply, rotate, yaw_of
+from kf_fusion.models.rotations import (
+    IDENTITY,
+    ZERO,
+    Quaternion,
+    Vector,
+    inverse,
+    multiply,
+    rotate,
+    yaw_of,
+)
 
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
 _PARKED_RATE = 0.05  # rad/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
+_SENSOR_ERRORS = list(range(ACCEL_BIAS.start, GYRO_SCALE.stop))
 
 
 class InertialFilter(ImuDrivenFilter):
@@ -48,15 +60,19 @@ class InertialFilter(ImuDrivenFilter):
     model: Inertial
     _advantage = staticmethod(lenient_advantage)
 
-    def __init__(
-        self, *parts: Any, sources: Sequence[Source], aiding: Aiding, is_on_wheels: bool
-    ) -> None:
+    def __init__(self, *parts: Any, is_on_wheels: bool) -> None:
         super().__init__(*parts)
-        self.is_on_wheels, self._sources, self._aiding = is_on_wheels, sources, aiding
+        self.is_on_wheels = is_on_wheels
+        self.mean = ImuMean()  # over its last tick
         self._mounting = self._mounting_check()
+        self._revision: Quaternion | None = None  # of the mounting, for the next start
         self._frame = Frame.OWN
+        self._extras = Extras(SIZE)
+        self._learnt: Mapping[str, Belief] = {}  # for blocks that the track does not have yet
+        self._challenge: int | None = None  # that the track was started with
+        self._is_overruled = False
         self._last_state: State | None = None  # of the track before
-        self._rate, self._mean, self._fastest_turn = ZERO, ImuMean(), 0.0
+        self._rate, self._fastest_turn = ZERO, 0.0
         self._ticked_ns = self._reviewed_ns = 0
 
     @property
@@ -71,10 +87,14 @@ class InertialFilter(ImuDrivenFilter):
             return 0.0
         return _limited(state.x.item(CLOCK) - weighed_clock(state, self.model.tuning).withheld)
 
+    @property
+    def yaw_doubt(self) -> float:
+        return self._mounting.yaw_doubt if self._mounting else 0.0
+
     def knows_heading(self) -> bool:
         tracker = self.tracker
         variance = tracker.locate(tracker.stamp_ns).covariance.item(8, 8) if tracker else math.inf
-        return variance < HEADING_KNOWN_SIGMA**2
+        return variance + self.yaw_doubt < HEADING_KNOWN_SIGMA**2
 
     def add(self, sample: Imu) -> None:
         stamp_ns, acceleration, rate, _, _ = sample
@@ -86,44 +106,49 @@ class InertialFilter(ImuDrivenFilter):
             self._cross_dropout(stamp_ns, rate)
         self._integrate(stamp_ns, acceleration, rate)
 
-    def tick(self, sample: Imu) -> list[Outcome]:
+    def tick(self, sample: Imu) -> None:
+        """Work out what the IMU has felt. `constrain` follows, if it has felt anything."""
         assert self.integral
-        stamp_ns, imu_yaw, outcomes = sample.stamp_ns, None, []
-        since_ns = max(self._ticked_ns, self.integral.stamps[0])
-        self._ticked_ns = stamp_ns
+        stamp_ns, since_ns = sample.stamp_ns, max(self._ticked_ns, self.integral.stamps[0])
+        self._ticked_ns, self._witnesses.imu_yaw, self.mean = stamp_ns, None, ImuMean()
         if sample.orientation and not self._inspection.tilt_is_wrong:
-            imu_yaw = yaw_of(
-                multiply(sample.orientation, inverse(self.stated.imu_rotation or IDENTITY))
-            )
-        for source in self._sources:
-            source.see_imu_yaw(imu_yaw)
+            to_base = inverse(self.stated.imu_rotation or IDENTITY)
+            self._witnesses.imu_yaw = yaw_of(multiply(sample.orientation, to_base))
         if since_ns < stamp_ns:
-            self._mean = self.integral.between(since_ns, stamp_ns).means()
-            outcomes += self._constrain(stamp_ns, self._mean)
-        if self._offered_heading() and self._is_searching():
-            self._report(Cause.HEADING_MEASURED)
-        elif self.tracker and stamp_ns - self._reviewed_ns >= SECOND:
-            self._reviewed_ns = stamp_ns
-            outcomes += self._review(stamp_ns)
-        return outcomes
+            self.mean = self.integral.between(since_ns, stamp_ns).means()
+            self._fastest_turn = max(self._fastest_turn, math.hypot(*self.mean.rate))
+
+    def constrain(self, constraints: Sequence[Constraint]) -> Sequence[bool | None]:
+        """Apply what the vehicle cannot do. Gives whether each was used, if it applied."""
+        if self.tracker is None:
+            return [None] * len(constraints)
+        self._extras = self._extras.holding(self._unwitnessed())
+        step = self.tracker.constrain(self._ticked_ns, constraints, self.mean, self._extras)
+        if step.constraint_nis and self._mounting:
+            self._mounting.note(step.constraint_nis > self.settings.gate**2)
+        return step.constraints_used
+
+    def review(self) -> None:
+        """After each tick: whether the heading or the mounting calls for a new start."""
+        if self.tracker and (cause := self._heading_cause() or self._slow_cause()):
+            self._report(cause)
 
     def apply(self, pending: Pending) -> Judgement | None:
         measurement, alone, seed = pending.measurement, pending.on_gps_alone, pending.seed
-        if isinstance(measurement, PositionMeasurement) and self.tracker and seed and alone:
-            if cause := self._cause_in(seed):
-                if alone.used:
+        if self.tracker and isinstance(measurement, PositionMeasurement):
+            if seed and (cause := self._cause_in(seed)):
+                if alone and alone.used:
                     self._report(cause, Place(pending.due_ns, seed))
                 return None
-        elif self.tracker and not (self.is_placed or measurement.is_odometry):
+        elif isinstance(measurement, OwnVelocity) and self._lacks_speed(measurement, pending):
+            self._report(Cause.SPEED_MEASURED)
             return None
-        elif measurement.lesson.shows_heading and self._is_searching():
-            return None  # the next tick starts from it, with its rivals
-        if judgement := super().apply(pending):
-            self._aiding.note(pending.due_ns, measurement, judgement)
-            if measurement.is_odometry:
-                self._mounting.note(not judgement.agrees)
-            if judgement.moved and self._has_rivals():
-                self._report(Cause.HEADING_LOST)
+        judgement, source = super().apply(pending), pending.source
+        if judgement and isinstance(source, Odometry) and self._mounting:
+            # Odometry that has agreed through a change of speed has gone wrong by itself.
+            self._mounting.note(not (judgement.agrees or source.is_proven))
+        if judgement and judgement.moved and self._is_unproven():
+            self._report(Cause.HEADING_LOST)
         return judgement
 
     def remount(self, model: Model, stated: Mounting) -> None:
@@ -146,38 +171,71 @@ class InertialFilter(ImuDrivenFilter):
             known = known._replace(motion=[self.model.predict(s, since)[0] for s in known.motion])
         elif stamp_ns - stamps[0] < least_ns:
             return known
-        matters = self.model.tuning.wheeled or self._aiding.has_had_odometry
         moment = Moment(
             stamp_ns,
             self._imu_mean(stamp_ns, most_ns),
-            self._offered_heading(),
-            self._mounting.doubt() if matters else MountingDoubt.NONE,
-            self._aiding,
+            self._mounting_doubt(),
+            self._witnesses,
+            self._is_overruled,
             self.is_on_wheels,
             has_failed=self.fallback.failures > 0,
         )
         if found := inertial_start.first_states(known, moment, self.model.tuning):
-            states, self._frame = found
-            # A remembered place waits for the fixes' word, unless it was in use or none can come.
-            is_placed = self._frame is Frame.MAP or (
-                self._frame is Frame.UNCONFIRMED and (self.is_placed or not self.settings.gps)
-            )
-            self._open(states, stamp_ns, is_placed)
-            self._mounting.misfit = 0.0
+            self._begin(*found, stamp_ns, known)
         return known._replace(motion=())
 
     def added_to(self, known: Known) -> Known:
         if (tracker := self.tracker) is None:
             return known
+        bank = tracker.bank
+        if turn := self._revision:
+            bank = [each._replace(state=remounted(each.state, turn)) for each in bank]
         known = known._replace(fastest_turn=max(known.fastest_turn, self._fastest_turn))
-        turn, _ = yaw_rate(tracker.state, self._mean.rate)
-        is_carried = self._aiding.is_carried(tracker.stamp_ns)
-        known = inertial_start.with_track(known, tracker, self._frame, turn, is_carried)
-        return inertial_start.with_calibration(known, tracker.bank, self.is_on_wheels)
+        rate, _ = yaw_rate(tracker.state, self.mean.rate)
+        is_carried = self._witnesses.is_carried
+        known = inertial_start.with_track(
+            known, bank, tracker.stamp_ns, self._frame, rate, is_carried
+        )
+        return inertial_start.with_calibration(known, bank, self.is_on_wheels)
 
     def stop(self) -> None:
         self._last_state = self.tracker.state if self.tracker else self._last_state
+        self._revision = None
         super().stop()
+
+    def _begin(self, states: list[State], frame: Frame, stamp_ns: int, known: Known) -> None:
+        # A remembered place waits for the fixes' word, unless it was in use or none can come.
+        is_trusted = frame is Frame.UNCONFIRMED and (self.is_placed or not self.settings.gps)
+        self._open(states, stamp_ns, frame is Frame.MAP or is_trusted)
+        assert self.tracker
+        self._frame, self._extras, self._learnt = frame, states[0].extras, known.aiding
+        challenge = self._witnesses.challenge()
+        self._challenge, self._is_overruled = challenge.challenge if challenge else None, False
+        if self._mounting:
+            self._mounting.start(is_guessed=not share_a_mounting(self.tracker.bank))
+
+    def _event(self, due_ns: int, measurement: Measurement, offset_s: float) -> Event | None:
+        shows = measurement.shows
+        if not self.is_placed and shows is not Shows.OWN_MOTION:
+            if shows is not Shows.OTHER or measurement.blocks:
+                return None
+        elif shows is Shows.HEADING and self._is_searching():
+            return None  # the next tick starts from it, with its rivals
+        self._extras = self._extras.including(measurement.blocks, self._learnt)
+        imu = self._imu_mean(due_ns, measurement.span_ns)
+        return Event(due_ns, measurement, imu, offset_s, extras=self._extras)
+
+    def _unwitnessed(self) -> list[int]:
+        """The states that no independent sensor observes at present."""
+        witnesses, spans = self._witnesses, self._extras.spans
+        # Samples made of odometry agree with odometry whatever their errors are.
+        is_alone = self.is_on_wheels and not witnesses.any_agree((Shows.PLACE, Shows.HEADING))
+        return _SENSOR_ERRORS * is_alone + [
+            index
+            for block in self._extras.blocks
+            if block.witnesses and not witnesses.any_agree(block.witnesses, but=block.owner)
+            for index in range(spans[block.key].start, spans[block.key].stop)
+        ]
 
     def _cause_in(self, seed: State) -> Cause | None:
         """Why a fix is to be started from, rather than applied."""
@@ -185,79 +243,91 @@ class InertialFilter(ImuDrivenFilter):
         if self._frame is not Frame.MAP:
             return Cause.PLACE_FOUND
         # Switched on in motion, a wheeled vehicle does best to start again from its course.
-        is_blind = len(self.tracker.bank) > 2 and not has_speed(self.tracker.state)
+        bank = self.tracker.bank
+        is_blind = len(bank) > 2 and not has_speed(bank[0].state) and share_a_mounting(bank)
         if is_blind and self.model.tuning.wheeled and course(seed) and self._is_searching():
-            return None if self._mounting.doubt() is MountingDoubt.ANY else Cause.COURSE_SEEN
+            return Cause.COURSE_SEEN
         return None
+
+    def _lacks_speed(self, odometry: OwnVelocity, pending: Pending) -> bool:
+        """With a velocity so loose, a wrong heading could bend it to fit the odometry."""
+        if pending.on_trial or not self.tracker or self._witnesses.is_carried:
+            return False
+        is_loose = ground_speed(self.tracker.state)[1] > 2 * own_speed_sigma(odometry.velocity[0])
+        return is_loose and odometry.shows is Shows.OWN_MOTION and self._is_searching()
+
+    def _heading_cause(self) -> Cause | None:
+        assert self.tracker
+        witnesses, bank = self._witnesses, self.tracker.bank
+        if not self.is_placed or witnesses.heard_ns(Shows.HEADING) == -math.inf:
+            return None
+        if self._is_searching():
+            return Cause.HEADING_MEASURED if witnesses.heading() else None
+        other = witnesses.challenge()
+        if other and other.overrules and self._is_unproven() and not bank[0].state.is_rival:
+            # Nothing but an earlier word speaks against it, unless another sensor does.
+            self._is_overruled = not witnesses.agreeing(Shows.HEADING)
+            if self._is_overruled:
+                return Cause.HEADING_MEASURED
+        if (challenge := other.challenge if other else None) != self._challenge:
+            self._challenge = challenge
+            if other or any(each.state.handicap == CHALLENGER_HANDICAP for each in bank):
+                return Cause.HEADING_DISPUTED
+        return None
+
+    def _slow_cause(self) -> Cause | None:
+        assert self.tracker
+        state, is_sole, mounting = self.tracker.state, len(self.tracker.bank) == 1, self._mounting
+        if self._ticked_ns - self._reviewed_ns < SECOND:
+            return None
+        self._reviewed_ns = self._ticked_ns
+        if mounting and mounting.has_just_failed():
+            return Cause.MOUNTING_MISFITS
+        if is_sole and self.is_placed and state.P.item(YAW, YAW) > _HEADING_LOST_SIGMA**2:
+            return Cause.HEADING_LOST
+        if is_sole and mounting:
+            warn_of_limits(state, self._notices)
+            self._revision = mounting.review(state, is_signed=self._witnesses.is_carried)
+        return Cause.MOUNTING_REVISED if self._revision else None
 
     def _cross_dropout(self, end_ns: int, rate: Vector) -> None:
         assert self.tracker and self.integral
-        tracker, state, stamps = self.tracker, self.tracker.state, self.integral.stamps
+        tracker, stamps, witnesses = self.tracker, self.integral.stamps, self._witnesses
         start_ns = stamps[-1]
         if len(stamps) < 3 or start_ns - stamps[-3] > IMU_GAP_NS:
             return  # not a dropout, but an IMU too slow to use
         before = self._imu_mean(start_ns, Measurement.span_ns)
-        has_stood = state.movement is Movement.STILL and self._aiding.motion_ns < start_ns - SECOND
+        has_stood = tracker.state.is_still and witnesses.motion_ns < start_ns - SECOND
         is_parked = has_stood and math.dist(rate, before.rate) < _PARKED_RATE
         dropout = Dropout((end_ns - start_ns) / SECOND, self._fastest_turn, is_parked)
-        if can_bridge(dropout, has_fixes=self._aiding.fix_ns >= start_ns):
+        if can_bridge(dropout, has_fixes=witnesses.heard_ns(Shows.PLACE) >= start_ns):
             bridge(tracker.history, self.integral, dropout, before, end_ns, rate)
             self._ticked_ns = stamps[-1]
 
-    def _has_witness(self, stamp_ns: int) -> bool:
-        return self._aiding.is_carried(stamp_ns)
-
-    def _constrain(self, stamp_ns: int, imu: ImuMean) -> list[Outcome]:
-        """Apply what the vehicle cannot do."""
-        tracker = self.tracker
-        self._fastest_turn = max(self._fastest_turn, math.hypot(*imu.rate))
-        tick = self._aiding.tick(
-            stamp_ns, imu, tracker.state if tracker else None, not self.is_on_wheels
-        )
-        offered = {s: constraint for s in self._sources if (constraint := s.constrain(tick))}
-        if tracker is None:
-            return []
-        step = tracker.constrain(stamp_ns, list(offered.values()), imu)
-        if step.constraint_nis:
-            self._mounting.note(step.constraint_nis > self.settings.gate**2)
-        results = zip(offered, step.constraints_used, strict=True)
-        return [Outcome(s, None, Judgement(used)) for s, used in results if used is not None]
-
-    def _review(self, stamp_ns: int) -> list[Outcome]:
-        """The slower checks: the sources' own, a lost heading and the mounting."""
-        assert self.tracker
-        state, is_sole, outcomes = self.tracker.state, len(self.tracker.bank) == 1, []
-        for source in self._sources:
-            if (self.is_placed or source.needs_no_map) and (
-                measurement := source.review(stamp_ns, state, is_sole)
-            ):
-                judgement = self.tracker.offer(Event(stamp_ns, measurement), self.settings.gate)
-                outcomes.append(Outcome(source, measurement, judgement))
-        if self._mounting.has_just_failed():
-            self._report(Cause.MOUNTING_MISFITS)
-        elif is_sole and self.is_placed and state.P.item(YAW, YAW) > _HEADING_LOST_SIGMA**2:
-            self._report(Cause.HEADING_LOST)
-        elif is_sole and not self.is_on_wheels:
-            self._mounting.report(state)
-            warn_of_limits(state, self._notices)
-        return outcomes
-
-    def _has_rivals(self) -> bool:
-        return self.tracker is not None and any(h.state.is_rival for h in self.tracker.bank)
+    def _is_unproven(self) -> bool:
+        """Whether its heading was given, and motion has yet to bear it out."""
+        bank = self.tracker.bank if self.tracker else ()
+        return any(each.state.handicap < CHALLENGER_HANDICAP for each in bank)
 
     def _is_searching(self) -> bool:
-        """Whether its hypotheses are guesses at the heading, none of which was measured."""
+        """Whether its hypotheses are guesses at the heading, none of which was given."""
         tracker = self.tracker
         if not (tracker and self.is_placed and len(tracker.bank) > 1):
             return False
-        return not (self._has_rivals() or self.knows_heading())
+        variance = tracker.locate(tracker.stamp_ns).covariance.item(8, 8)
+        return variance > HEADING_KNOWN_SIGMA**2 and not any(h.state.is_rival for h in tracker.bank)
 
-    def _offered_heading(self) -> HeadingFix | None:
-        return next(filter(None, (source.heading() for source in self._sources)), None)
+    def _mounting_check(self) -> MountingCheck | None:
+        if self.is_on_wheels:
+            return None
+        return MountingCheck(self.stated.imu_rotation, self._inspection, self._notices)
 
-    def _mounting_check(self) -> MountingCheck:
-        rotation, is_real = self.stated.imu_rotation, not self.is_on_wheels
-        return MountingCheck(rotation, self._inspection, self._notices, is_real)
+    def _mounting_doubt(self) -> MountingDoubt:
+        """With nothing to tie them to the motion, the base's axes are whatever was said."""
+        has_odometry = self._witnesses.heard_ns(Shows.OWN_MOTION) > -math.inf
+        if self._mounting and (self.model.tuning.wheeled or has_odometry):
+            return self._mounting.doubt()
+        return MountingDoubt.NONE
 
     def _imu_mean(self, stamp_ns: int, span_ns: int) -> ImuMean:
         assert self.integral
@@ -265,14 +335,15 @@ class InertialFilter(ImuDrivenFilter):
         return self.integral.between(since_ns, stamp_ns).means()
 
     def _explain_failure(self) -> str:
-        if self.is_on_wheels:
+        if self._mounting is None:
             return "the wheels stand in for it, so check their yaw rate"
         self._mounting.suspect()
         if self._inspection.typical_rate > _RATE_LIKE_DEGREES:
             self._inspection.blame_degrees()
-        for source in self._sources:
-            source.see_imu_fail()
-        return "check gyro_unit, imu_rotation, vehicle and clock_offset, or run kf_fusion check"
+        return (
+            "check the gyro's sign, gyro_unit, imu_rotation, vehicle and clock_offset, or run "
+            "kf_fusion check"
+        )
 
 
 def _limited(offset_s: float) -> float:

@@ -11,11 +11,12 @@ from kf_fusion.filters.kalman import identity
 from kf_fusion.fusion.frames import Mounting
 from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.readings import SECOND
-from kf_fusion.models.inertial.beliefs import Belief, Calibration
+from kf_fusion.models.extras import Belief
+from kf_fusion.models.inertial.beliefs import Calibration
 from kf_fusion.models.inertial.layout import POSITION, VELOCITY, WANDER
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import State, ground_speed
-from kf_fusion.models.rotations import IDENTITY, inverse, multiply, to_rotation_vector
+from kf_fusion.models.rotations import IDENTITY, Vector, inverse, multiply, to_rotation_vector
 
 LOST_SIGMA = 300.0  # m: past this, linearising about the place means nothing
 
@@ -66,6 +67,13 @@ class Place(NamedTuple):
         P[VELOCITY, VELOCITY] += identity(3) * (_UNFELT_ACCELERATION * seconds) ** 2
         return State(x, P)
 
+    def doubted(self, last_fix: Vector | None) -> "Place":
+        """If it was reckoned from there by a heading or a sensor that has proved wrong."""
+        way = math.dist(self.state.x[:2].tolist(), last_fix[:2]) if last_fix else 0.0
+        P = self.state.P.copy()
+        P[(0, 1), (0, 1)] += (way / 2) ** 2
+        return self._replace(state=self.state._replace(P=P))
+
     def agrees_with(self, other: "Place") -> bool:
         ours, theirs = self.at(other.stamp_ns), other.state
         apart = ours.x[:2] - theirs.x[:2]
@@ -82,6 +90,16 @@ class Bearing(NamedTuple):
     fix: HeadingFix
     yaw_rate: float = 0.0
     is_at_rest: bool = False
+
+    def at(
+        self, stamp_ns: int, yaw_rate: float, is_moving: bool, fastest_turn: float
+    ) -> HeadingFix | None:
+        """Carried on to an instant, at which the vehicle turns at this rate. None if it is lost."""
+        fix, seconds = self.fix, (stamp_ns - self.stamp_ns) / SECOND
+        if self.is_at_rest and not is_moving:
+            return fix._replace(is_unproven=fix.is_unproven or seconds > _LONGEST_TRUSTED_S)
+        dropout = Dropout(abs(seconds), max(fastest_turn, abs(yaw_rate)), is_parked=False)
+        return dropout.heading_after(fix, math.copysign(0.5, seconds) * (self.yaw_rate + yaw_rate))
 
 
 class Known(NamedTuple):
@@ -129,17 +147,6 @@ class Known(NamedTuple):
             place=place and place._replace(is_unconfirmed=True),
             heading=heading and heading._replace(fix=heading.fix._replace(is_unproven=True)),
         )
-
-    def heading_at(self, stamp_ns: int, yaw_rate: float, is_moving: bool) -> HeadingFix | None:
-        """Carried on to an instant, at which the vehicle turns at this rate. None if it is lost."""
-        if self.heading is None:
-            return None
-        since_ns, fix, first_rate, was_at_rest = self.heading
-        seconds = abs(stamp_ns - since_ns) / SECOND
-        if was_at_rest and not is_moving:
-            return fix._replace(is_unproven=fix.is_unproven or seconds > _LONGEST_TRUSTED_S)
-        dropout = Dropout(seconds, max(self.fastest_turn, abs(yaw_rate)), is_parked=False)
-        return dropout.heading_after(fix, (first_rate + yaw_rate) / 2)
 
     def remounted(self, stated: Mounting) -> "Known":
         """A corrected transform is the same robot: only what was learnt against the old goes."""

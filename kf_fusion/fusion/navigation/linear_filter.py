@@ -7,7 +7,6 @@ from kf_fusion.fusion.imu.inspection import Acceleration
 from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter
 from kf_fusion.fusion.navigation.known import Known, Place
 from kf_fusion.fusion.readings import SECOND, Imu
-from kf_fusion.fusion.sources.source import Outcome
 from kf_fusion.fusion.tracking.history import Event
 from kf_fusion.fusion.tracking.readout import ImuAttitude
 from kf_fusion.models.rotations import GRAVITY, inverse, multiply, rotate
@@ -36,7 +35,7 @@ class LinearFilter(ImuDrivenFilter):
         east, north, up = acceleration
         self._integrate(stamp_ns, (east, north, up - self._gravity), None)
 
-    def tick(self, sample: Imu) -> list[Outcome]:
+    def tick(self, sample: Imu) -> None:
         notices = self._notices
         if self._is_in_body and sample.orientation is None:
             notices.warn(
@@ -50,7 +49,6 @@ class LinearFilter(ImuDrivenFilter):
         # A step now and then lets old samples go during an outage.
         if self.tracker and sample.stamp_ns - self.tracker.stamp_ns > 2 * SECOND:
             self.tracker.history.append(Event(sample.stamp_ns, ()))
-        return []
 
     def start(self, known: Known, stamp_ns: int | None) -> Known:
         """Only from a place as it is found: that is a state of the same kind."""

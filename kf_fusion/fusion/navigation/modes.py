@@ -26,13 +26,16 @@ class Cause(Enum):
     PLACE_FOUND = auto()
     POSE_SET = auto()
     HEADING_MEASURED = auto()
+    HEADING_DISPUTED = auto()
     COURSE_SEEN = auto()
+    SPEED_MEASURED = auto()
     HEADING_LOST = auto()
     PLACE_LOST = auto()
     RELOCATED = auto()
     MISLED = auto()
     MOUNTING_MATTERS = auto()
     MOUNTING_MISFITS = auto()
+    MOUNTING_REVISED = auto()
     REMOUNTED = auto()
     IMU_INTERRUPTED = auto()
     IMU_CHANGED = auto()
@@ -63,14 +66,17 @@ TRANSITIONS = {
     Cause.HEADING_DOUBTED: Transition((_NAVIGATING,), (_SEEKING,)),
     Cause.PLACE_FOUND: Transition(_ANY, _PLACED, Part.NOTHING),
     Cause.POSE_SET: Transition(_ANY, _PLACED, Part.PLACE | Part.HEADING),
-    Cause.HEADING_MEASURED: Transition(_PLACED, _PLACED, Part.HEADING),
+    Cause.HEADING_MEASURED: Transition(_PLACED, _PLACED, Part.PLACE | Part.HEADING),
+    Cause.HEADING_DISPUTED: Transition(_PLACED, _PLACED, Part.NOTHING),
+    Cause.SPEED_MEASURED: Transition(_PLACED, _PLACED, Part.MOTION),
     Cause.COURSE_SEEN: Transition(_PLACED, _PLACED, _TRACK),
-    Cause.HEADING_LOST: Transition(_PLACED, _PLACED, Part.HEADING),
+    Cause.HEADING_LOST: Transition(_PLACED, _PLACED, Part.PLACE | Part.HEADING),
     Cause.PLACE_LOST: Transition(_PLACED, _PLACED, _TRACK),
     Cause.RELOCATED: Transition(_ANY, _UNPLACED, _TRACK | Part.GPS_TRACK),
     Cause.MISLED: Transition(_ANY, _ANY, _TRACK | _IMU | Part.AIDING | Part.GPS_TRACK),
     Cause.MOUNTING_MATTERS: Transition(_ANY, _ANY, Part.MOTION | Part.MOUNTING),
     Cause.MOUNTING_MISFITS: Transition(_ANY, _ANY, _TRACK | _IMU | Part.AIDING),
+    Cause.MOUNTING_REVISED: Transition(_ANY, _ANY, Part.NOTHING),
     Cause.REMOUNTED: Transition(_ANY, _ANY, Part.NOTHING),
     Cause.IMU_INTERRUPTED: Transition(_ANY, _ANY, Part.MOTION),
     Cause.IMU_CHANGED: Transition(_ANY, _ANY, Part.HEADING | Part.MOTION | _IMU),

@@ -1,43 +1,51 @@
-"""Choosing the filters of one unbroken track, and taking samples and measurements to them."""
+"""Taking samples and measurements to the filters of one unbroken track, each at its time."""
 
 import heapq
 import math
 from collections.abc import Sequence
 from itertools import count
 
-from kf_fusion.fusion.frames import Datum, Mounting
+import numpy as np
+
+from kf_fusion.filters.kalman import Array
+from kf_fusion.fusion.estimate import Estimate
+from kf_fusion.fusion.frames import MapFrame, Mounting
 from kf_fusion.fusion.health import Notices
-from kf_fusion.fusion.imu.inspection import Acceleration, ImuInspection
-from kf_fusion.fusion.navigation.aiding import Aiding
+from kf_fusion.fusion.imu.inspection import ImuInspection
+from kf_fusion.fusion.navigation.choice import ModelChoice, filters_of
 from kf_fusion.fusion.navigation.gps_only_filter import GpsOnlyFilter
 from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter, Pending, Surroundings
 from kf_fusion.fusion.navigation.inertial_filter import InertialFilter
 from kf_fusion.fusion.navigation.known import Bearing, Known, Place
-from kf_fusion.fusion.navigation.linear_filter import LinearFilter
 from kf_fusion.fusion.navigation.modes import Cause
-from kf_fusion.fusion.navigation.registry import REGISTRY, Filters, on_wheels
+from kf_fusion.fusion.navigation.remembered import RememberedHeading
 from kf_fusion.fusion.navigation.supervisor import Supervisor
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources.source import (
+from kf_fusion.fusion.sources.measurement import (
     TICK_NS,
-    FilterView,
+    Constraint,
     Judgement,
     Measurement,
-    Outcome,
     PositionMeasurement,
-    Source,
 )
+from kf_fusion.fusion.sources.source import Outcome, Source, View
+from kf_fusion.fusion.sources.witnesses import Witnesses
 from kf_fusion.fusion.timing.clock import MAX_AHEAD_NS, MAX_CLOCK_OFFSET_S
+from kf_fusion.fusion.tracking.gate import Evidence
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import Readout
 from kf_fusion.fusion.tracking.tracker import Tracker
-from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.measurements import HeadingFix, PositionFix
+from kf_fusion.models.inertial.start import course
+from kf_fusion.models.measurements import HeadingFix, PositionFix, Shows
+from kf_fusion.models.model import ground_speed
+from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import ZERO
 
 _WAIT_FOR_IMU_NS = 5 * SECOND  # from the first fix, before auto does without
 _LONGEST_WAIT_NS = MAX_AHEAD_NS + round(MAX_CLOCK_OFFSET_S * SECOND)  # past it, the IMU has stopped
+_DISPUTE_HOLDS_NS, _OTHER_MAY_BE_RIGHT = 3 * SECOND, 0.1  # of two positions; and a chance
+_NO_EVIDENCE = Evidence()
 
 
 class Navigator:
@@ -45,28 +53,33 @@ class Navigator:
         self,
         settings: Settings,
         mounting: Mounting,
+        map_frame: MapFrame,
         sources: Sequence[Source],
         known: Known,
         notices: Notices,
         observer: Observer,
     ) -> None:
-        self._settings, self.mounting, self._sources = settings, mounting, sources
-        self._notices, self._aiding = notices, Aiding()
-        self.model_name = settings.model
-        self.gps = GpsOnlyFilter(self._filters().gps, settings, observer)
-        self.supervisor = Supervisor(self.gps, known, self._aiding, notices, observer)
-        self._resting: ImuDrivenFilter | None = None  # the IMU's own, while the wheels stand in
-        self._wheel_scale_sigma = 0.0  # of their yaw rate, when they took over
-        self._inspection = ImuInspection(settings, notices)
-        self._surroundings = Surroundings(
-            self._inspection, notices, observer, self.supervisor.change
+        self._map, self._sources, self._is_wheeled = (
+            map_frame,
+            sources,
+            settings.vehicle == "wheeled",
         )
-        self._imu_kind: tuple[object, ...] = ()  # what the inspection has found
-        self._early: list[tuple[int, Imu]] = []  # until it has, each with the count so far
+        self.witnesses = witnesses = Witnesses()
+        self.gps = GpsOnlyFilter(
+            filters_of(settings.model, settings, mounting).gps, settings, observer
+        )
+        self.supervisor = supervisor = Supervisor(self.gps, known, witnesses, notices, observer)
+        inspection = ImuInspection(settings, notices)
+        surroundings = Surroundings(inspection, witnesses, notices, observer, supervisor.change)
+        self.choice = ModelChoice(settings, mounting, supervisor, surroundings)
+        self._early: list[tuple[int, Imu]] = []  # until the IMU is inspected, each with its count
         self._pending: list[Pending] = []
         self._order = count()
         self._first_fix_ns: int | None = None
         self._next_tick_ns = -math.inf
+        self._view: View | None = None
+        is_saved = known.heading and known.place and known.place.is_unconfirmed
+        self._remembered = RememberedHeading(known, notices) if is_saved else None
         notices.clear("gps_only")
 
     @property
@@ -76,7 +89,8 @@ class Navigator:
     @property
     def is_on_wheels(self) -> bool:
         """Whether they stand in for the IMU."""
-        return self.imu is not None and self.imu.is_on_wheels
+        imu = self.supervisor.imu
+        return imu is not None and imu.is_on_wheels
 
     @property
     def clock_offset_s(self) -> float:
@@ -86,114 +100,123 @@ class Navigator:
     def clock_offset_ns(self) -> int:
         return round(self.clock_offset_s * SECOND)
 
-    def view(self) -> FilterView:
-        imu = self.imu
-        is_undecided = not self._imu_kind and self.model_name in ("auto", "inertial")
-        is_inertial = isinstance(imu, InertialFilter) or (None if is_undecided else False)
-        published = self.supervisor.published or self.gps
-        bank = published.tracker.bank if published.tracker else ()
-        state = bank[0].state if bank else None
-        return FilterView(
-            is_inertial, published is imu, state, published.model.dimensions, len(bank)
-        )
+    def view(self) -> View:
+        if self._view is None:
+            imu = self.imu if isinstance(self.imu, InertialFilter) else None
+            bank = imu.tracker.bank if imu and imu.tracker else ()
+            published = self.supervisor.published or self.gps
+            tracker, dimensions = published.tracker, published.model.dimensions
+            self._view = View(
+                self.witnesses.now_ns,
+                self.witnesses,
+                self.choice.hindrance,
+                bank[0].state if bank else None,
+                len(bank) == 1,
+                imu.mean if imu else ImuMean(),
+                not self.is_on_wheels,
+                ground_speed(tracker.state, dimensions) if tracker else (0.0, math.inf),
+                published is not self.gps,
+                self.choice.mounting,
+                self.locate,
+            )
+        return self._view
 
     def predict(self, sample: Imu, received: int) -> list[Outcome]:
         """Move on by a sample, and apply what was waiting for it. `received` counts all samples."""
-        if self.is_on_wheels:
-            self._hand_over(self._resting)
-        if not self._imu_kind:
-            self._early.append((received, sample))
-            return self._inspect(sample, received)
-        if sample.stamp_ns < self._next_tick_ns:
+        if sample.stamp_ns < self._next_tick_ns and not self.is_on_wheels:
             return self._add(sample)
-        return self._add(sample) + self._tick(sample) + self._inspect(sample, received)
-
-    @property
-    def takes_stand_in(self) -> bool:
-        return self._settings.model in ("auto", "inertial") and not isinstance(
-            self.imu, LinearFilter
-        )
+        if self.is_on_wheels:
+            self.choice.take_imu_back()
+        outcomes = []
+        if self.choice.has_seen_imu:
+            outcomes = self._add(sample) + self._tick(sample)
+        else:
+            self._early.append((received, sample))
+        if self.choice.inspect(sample, received):
+            early, self._early, self._view = self._early, [], None
+            outcomes += self.abandon_pending()
+            for count_then, held in early if self.imu else ():
+                outcomes += self.predict(held, count_then)
+        return outcomes
 
     def predict_on_wheels(self, sample: Imu, scale_sigma: float) -> list[Outcome]:
         """The same by a sample that odometry has made up, because the IMU is silent."""
         if not self.is_on_wheels:
-            if self._settings.model == "auto":
-                self._choose("inertial", "the wheels give a yaw rate, and stand in for the IMU")
-            self._resting, self._wheel_scale_sigma = self.imu, scale_sigma
-            self._hand_over(self._inertial(self._wheel_model(), is_on_wheels=True))
+            self.choice.let_wheels_stand_in(scale_sigma)
+            self._next_tick_ns = -math.inf
         outcomes = self._add(sample)
         return outcomes if sample.stamp_ns < self._next_tick_ns else outcomes + self._tick(sample)
 
     def apply(self, source: Source, measurement: Measurement) -> list[Outcome]:
         """The filter on GPS alone takes it at once, and the IMU's when it has reached its time."""
-        outcomes, stamp_ns = [], measurement.stamp_ns
-        measurement.on_trial |= source.standing.is_stopped
-        mounting_mattered = self._settings.vehicle == "wheeled" or self._aiding.has_had_odometry
-        self._aiding.hear(measurement)
-        if measurement.is_odometry and not mounting_mattered:
+        witnesses, on_trial, shows = self.witnesses, source.standing.on_trial, measurement.shows
+        is_first = witnesses.heard_ns(shows) == -math.inf
+        witnesses.hear(source.name, measurement, on_trial)
+        if is_first and shows is Shows.OWN_MOTION and not self._is_wheeled:
             self.supervisor.change(Cause.MOUNTING_MATTERS)
+        outcomes, evidence = list[Outcome](), _NO_EVIDENCE
         if isinstance(measurement, PositionMeasurement):
-            if measurement.is_relocation:
-                outcomes = self.change(Cause.RELOCATED)
-            self._first_fix_ns = self._first_fix_ns or stamp_ns
-            if stamp_ns - self._first_fix_ns > _WAIT_FOR_IMU_NS:
-                self.stop_awaiting_imu()
-        alone, imu = self.gps.apply(measurement), self.imu
+            outcomes = self.change(Cause.RELOCATED) if measurement.is_relocation else []
+            evidence = self._evidence(source.name, measurement)
+        alone, imu = self.gps.apply(measurement, evidence, on_trial), self.imu
+        seed = self.gps.seed() if shows is Shows.PLACE else None
+        if seed and self._is_wheeled and evidence.leads and self.gps.model.dimensions == 3:
+            heading = course(seed)
+            witnesses.turns.follow_course(measurement.stamp_ns, heading and heading.yaw)
         offset_s = 0.0
         if imu and source.on_gps_clock:
-            offset_s = imu.clock_offset_s if measurement.sees_clock else imu.published_offset_s
-        due_ns = stamp_ns + round(offset_s * SECOND)
-        seed = self.gps.tracker.state if self.gps.tracker else None
-        pending = Pending(due_ns, next(self._order), offset_s, source, measurement, alone, seed)
-        heapq.heappush(self._pending, pending)
+            offset_s = imu.published_offset_s if shows is Shows.HEADING else imu.clock_offset_s
+        due_ns = measurement.stamp_ns + round(offset_s * SECOND)
+        heapq.heappush(
+            self._pending,
+            Pending(
+                due_ns,
+                next(self._order),
+                offset_s,
+                source,
+                measurement,
+                evidence,
+                on_trial,
+                alone,
+                seed,
+            ),
+        )
         if imu and imu.integral and due_ns - imu.integral.stamps[-1] <= _LONGEST_WAIT_NS:
             return outcomes + self._apply_due()
         return outcomes + self.abandon_pending()
 
-    def readout(
-        self, stamp_ns: int, datum: Datum | None, fix_height: float
-    ) -> tuple[Tracker, Readout] | None:
+    def readout(self, stamp_ns: int) -> tuple[Tracker, Readout] | None:
         """Where the estimate for an instant comes from, if there is one yet."""
-        imu, antenna = self.supervisor.published, self.mounting.antenna_position
-        height = fix_height if self.gps.model.dimensions < 3 else None
+        imu, antenna = self.supervisor.published, self.choice.mounting.antenna_position
+        datum, height = self._map.datum, self._map.height if self.gps.model.dimensions < 3 else None
+        doubt = self._unweighed(imu.yaw_doubt if imu else 0.0, stamp_ns)
         if imu and imu.tracker:
             arm = ZERO if antenna == imu.model.antenna_position else antenna
-            return imu.tracker, Readout(stamp_ns, stamp_ns, datum, height, imu.attitude(), arm)
+            readout = Readout(stamp_ns, stamp_ns, datum, height, imu.attitude(), arm, doubt)
+            return imu.tracker, readout
         if self.gps.tracker:
             gps_ns = stamp_ns - self.clock_offset_ns
-            return self.gps.tracker, Readout(stamp_ns, gps_ns, datum, height, None, antenna)
+            return self.gps.tracker, Readout(stamp_ns, gps_ns, datum, height, None, antenna, doubt)
         return None
 
-    def stop_awaiting_imu(self) -> None:
-        if self.model_name == "auto":
-            self._choose("nav_2d", "no IMU has been heard")
+    def locate(self, stamp_ns: int) -> Estimate | None:
+        """At an instant that the samples have reached, or else at the last one that they have."""
+        imu = self.supervisor.published
+        if imu and imu.integral:
+            stamp_ns = min(stamp_ns, imu.integral.stamps[-1])
+        if (found := self.readout(stamp_ns)) is None:
+            return None
+        tracker, readout = found
+        return readout.estimate(tracker.locate(readout.filter_stamp_ns))
 
     def set_pose(self, stamp_ns: int, fix: PositionFix, heading: HeadingFix | None) -> None:
         self.supervisor.notice_mode()
         place = Place(stamp_ns, self.gps.move_to(fix, stamp_ns))
         self.supervisor.change(Cause.POSE_SET, place, heading and Bearing(stamp_ns, heading))
 
-    def retune(self, settings: Settings) -> None:
-        """Take up changed noise settings, keeping the state."""
-        self._settings = self.gps.settings = settings
-        filters = self._filters()
-        self.gps.change_model(filters.gps)
-        for imu in filter(None, (self.imu, self._resting)):
-            if model := self._wheel_model() if imu.is_on_wheels else filters.imu:
-                imu.retune(model, settings)
-
-    def remount(self, mounting: Mounting) -> None:
-        if mounting == self.mounting:
-            return
-        self.mounting = mounting
-        for imu in filter(None, (self.imu, self._resting)):
-            if model := self._wheel_model() if imu.is_on_wheels else self._filters().imu:
-                imu.remount(model, Mounting() if imu.is_on_wheels else mounting)
-        self.supervisor.change(Cause.REMOUNTED)
-
     def change(self, cause: Cause) -> list[Outcome]:
         """Start again, without the measurements that were waiting."""
-        outcomes = self.abandon_pending()
+        outcomes, self._view = self.abandon_pending(), None
         self.supervisor.change(cause)
         return outcomes
 
@@ -206,20 +229,61 @@ class Navigator:
         pending, self._pending = sorted(self._pending), []
         return [self._outcome(each, None) for each in pending]
 
+    def _evidence(self, name: str, position: PositionMeasurement) -> Evidence:
+        self._first_fix_ns = self._first_fix_ns or position.stamp_ns
+        if position.stamp_ns - self._first_fix_ns > _WAIT_FOR_IMU_NS:
+            self.choice.do_without_imu()
+        leads, others_sigma = name == self.witnesses.lead, self.witnesses.sharpest_place(but=name)
+        return Evidence(position.claimed_variance, None, False, name, leads, others_sigma)
+
+    def _unweighed(self, yaw_doubt: float, stamp_ns: int) -> Array | None:
+        """The covariance of the other side of a dispute that no filter holds."""
+        dispute = self.witnesses.dispute
+        if not (yaw_doubt or (dispute and stamp_ns - dispute[0] < _DISPUTE_HOLDS_NS)):
+            return None
+        doubt = np.zeros((9, 9))
+        doubt[8, 8] = yaw_doubt
+        if dispute and stamp_ns - dispute[0] < _DISPUTE_HOLDS_NS:
+            doubt[:2, :2] = _OTHER_MAY_BE_RIGHT * np.outer(dispute[1:], dispute[1:])
+        return doubt
+
     def _add(self, sample: Imu) -> list[Outcome]:
-        if self.imu is None:
+        imu = self.supervisor.imu
+        if imu is None:
             return []
-        self.imu.add(sample)
+        imu.add(sample)
         is_due = self._pending and self._pending[0].due_ns <= sample.stamp_ns
         return self._apply_due() if is_due else []
 
     def _tick(self, sample: Imu) -> list[Outcome]:
-        self._next_tick_ns, self._aiding.now_ns = sample.stamp_ns + TICK_NS, sample.stamp_ns
-        if self.imu is None:
+        self._next_tick_ns, self.witnesses.now_ns = sample.stamp_ns + TICK_NS, sample.stamp_ns
+        imu, outcomes, self._view = self.imu, [], None
+        if imu is None:
             return []
-        outcomes = self.imu.tick(sample)
+        imu.tick(sample)
+        if isinstance(imu, InertialFilter) and imu.mean.dt:
+            outcomes = self._ask_sources(imu)
+            imu.review()
+            if self._remembered and self._remembered.is_settled(self.view(), self.supervisor.mode):
+                self._remembered = None
         self.supervisor.resume()
-        self.imu.settle(sample.stamp_ns)
+        imu.settle(sample.stamp_ns)
+        self._view = None
+        return outcomes
+
+    def _ask_sources(self, imu: InertialFilter) -> list[Outcome]:
+        view, heard = self.view(), (s for s in self._sources if s.record.received or not s.readings)
+        offers = [(source, offer) for source in heard if (offer := source.tick(view))]
+        constraints = [(s, offer) for s, offer in offers if isinstance(offer, Constraint)]
+        results = imu.constrain([constraint for _, constraint in constraints])
+        outcomes = [
+            Outcome(source, None, Judgement(used))
+            for (source, _), used in zip(constraints, results, strict=True)
+            if used is not None
+        ]
+        for source, offer in offers:
+            if isinstance(offer, Measurement):
+                outcomes += self.apply(source, offer)
         return outcomes
 
     def _apply_due(self) -> list[Outcome]:
@@ -233,85 +297,12 @@ class Navigator:
 
     def _outcome(self, pending: Pending, with_imu: Judgement | None) -> Outcome:
         """The judgement that counts is that of the filter being published."""
-        alone = pending.on_gps_alone
+        source, measurement, alone = pending.source, pending.measurement, pending.on_gps_alone
         is_in_charge = alone is None or (self.imu and self.imu.is_in_charge)
-        judgement = with_imu if with_imu and is_in_charge else alone
-        return Outcome(pending.source, pending.measurement, judgement, alone, self.clock_offset_ns)
-
-    def _hand_over(self, successor: ImuDrivenFilter | None) -> None:
-        if successor:
-            successor.integral = None
-            successor.is_placed = bool(self.imu and self.imu.is_placed)
-        self.supervisor.hand_over(Cause.IMU_INTERRUPTED, successor)
-        if successor is self._resting:
-            self._resting = None
-
-    def _inertial(self, model: Inertial, is_on_wheels: bool = False) -> InertialFilter:
-        stated = Mounting() if is_on_wheels else self.mounting
-        parts = model, self._settings, stated, self._surroundings
-        return InertialFilter(
-            *parts, sources=self._sources, aiding=self._aiding, is_on_wheels=is_on_wheels
-        )
-
-    def _wheel_model(self) -> Inertial:
-        model = REGISTRY["inertial"](self._settings, self.mounting).imu
-        assert isinstance(model, Inertial)
-        return Inertial(on_wheels(model.tuning, self._wheel_scale_sigma))
-
-    def _filters(self) -> Filters:
-        # Until auto has chosen, the fallback of the inertial model keeps all three axes.
-        name = "inertial" if self.model_name == "auto" else self.model_name
-        return REGISTRY[name](self._settings, self.mounting)
-
-    def _inspect(self, sample: Imu, received: int) -> list[Outcome]:
-        inspection = self._inspection
-        has_looked = inspection.add(sample, received)
-        if not has_looked or (inspection.acceleration, inspection.has_gyro) == self._imu_kind:
-            return []
-        self._imu_kind = (inspection.acceleration, inspection.has_gyro)
-        outcomes = self._start_imu()
-        early, self._early = self._early, []
-        for count_then, held in early if self.imu else ():
-            outcomes += self.predict(held, count_then)
-        return outcomes
-
-    def _start_imu(self) -> list[Outcome]:
-        settings, inspection, notices = self._settings, self._inspection, self._notices
-        in_body = settings.accel_frame == "body"
-        feels_gravity = in_body and inspection.acceleration is Acceleration.WITH_GRAVITY
-        lack = "gravity, in m/s^2 and its own axes" if not feels_gravity else "a gyro in rad/s"
-        is_raw = feels_gravity and inspection.has_gyro
-        if settings.model == "auto" and is_raw:
-            self._choose("inertial", "the IMU has a gyro and feels gravity")
-        elif settings.model == "auto":
-            self._choose("nav_2d", f"the IMU lacks {lack}")
-        outcomes = self.abandon_pending()
-        for source in self._sources:
-            if kept := source.flush():
-                outcomes.append(Outcome(source, kept, None))
-            source.restart()
-        notices.clear("imu_unfit")
-        model = self._filters().imu
-        successor: ImuDrivenFilter | None = None
-        if not isinstance(model, Inertial):
-            if model and inspection.acceleration is not Acceleration.UNUSABLE:
-                successor = LinearFilter(model, settings, self.mounting, self._surroundings)
-        elif is_raw:
-            successor = self._inertial(model)
-        else:
-            notices.warn(
-                "imu_unfit",
-                f"the inertial model needs an IMU with {lack}, so the filter runs on GPS alone: "
-                "use the driver's raw topic, or set model: auto",
-            )
-        self.supervisor.hand_over(
-            Cause.IMU_CHANGED if self.imu else Cause.IMU_INTERRUPTED, successor
-        )
-        self._resting = None
-        return outcomes
-
-    def _choose(self, name: str, why: str) -> None:
-        if name != self.model_name:
-            self.model_name = name
-            self._notices.announce("model_choice", f"model auto chose {name}: {why}")
-            self.gps.change_model(self._filters().gps)
+        if judgement := with_imu if with_imu and is_in_charge else alone:
+            self.witnesses.note(source.name, measurement, judgement, not pending.on_trial)
+        if measurement.shows is not Shows.PLACE:
+            return Outcome(source, measurement, judgement, alone)
+        self._view = None
+        offset_ns = self.clock_offset_ns if source.on_gps_clock else 0
+        return Outcome(source, measurement, judgement, alone, offset_ns)

@@ -3,7 +3,7 @@
 import difflib
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
@@ -27,6 +27,7 @@ class Spec:
     choices: tuple[str, ...] = ()
     lengths: tuple[int, ...] = ()  # how many numbers a list may hold; () is any number
     live: bool = False  # may change while the filter runs
+    of_names: bool = False  # a list of text, not of numbers
 
     @property
     def allowed(self) -> str:
@@ -37,6 +38,8 @@ class Spec:
             return "true or false"
         if isinstance(self.default, str):
             return "text"
+        if self.of_names:
+            return "a list of names"
         span = f" from {self.limits[0]:g} to {self.limits[1]:g}" if self.limits else ""
         span += f" {self.unit}" if self.limits and self.unit else ""
         if isinstance(self.default, tuple):
@@ -61,6 +64,8 @@ class Spec:
         if isinstance(self.default, tuple):
             if isinstance(value, str | Mapping):
                 raise TypeError
+            if self.of_names:  # ROS has no empty list, so [""] stands for one
+                return tuple(filter(None, map(str.strip, value)))
             numbers = tuple(map(self._number, value))
             if self.lengths and len(numbers) not in self.lengths:
                 raise ValueError
@@ -95,15 +100,18 @@ class Declared:
 
     @classmethod
     def specs(cls) -> dict[str, Spec]:
-        return {f.name: Spec(f.name, f.default, **f.metadata) for f in fields(cls)}
+        return {f.name: Spec(f.name, f.default, **f.metadata) for f in fields(cls) if f.metadata}
 
     def changed(self: _Self, values: Mapping[str, object]) -> _Self:
         """A copy with these values. An unknown name is refused, with the nearest known one."""
-        known = self.specs()
-        for name in values:
-            if name not in known:
-                nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0)[0]
-                raise SettingError(
-                    f"there is no parameter {reprlib.repr(name)}: did you mean '{nearest}'?"
-                )
+        refuse_unknown(values, self.specs())
         return replace(self, **values)
+
+
+def refuse_unknown(names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0)[0]
+            raise SettingError(
+                f"there is no parameter {reprlib.repr(name)}: did you mean '{nearest}'?"
+            )

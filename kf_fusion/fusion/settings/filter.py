@@ -1,8 +1,17 @@
 """Every setting of the filter. ROS parameters, validation and the reference come from here."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from kf_fusion.fusion.settings.declaration import Declared, SettingError, setting
+from kf_fusion.fusion.settings import named
+from kf_fusion.fusion.settings.declaration import (
+    Declared,
+    SettingError,
+    Spec,
+    refuse_unknown,
+    setting,
+)
 
 GPS_ONLY_MODELS = ("constant_velocity", "constant_acceleration", "coordinated_turn")
 MODELS = ("auto", "nav_1d", "nav_2d", "nav_3d", *GPS_ONLY_MODELS, "inertial")
@@ -202,8 +211,66 @@ class Settings(Declared):
         True, "inertial: learn the noises while running, starting from their settings."
     )
 
+    # From day to day
+    imu: bool = setting(True, "false says that no IMU is expected, so none is missed.")
+
+    # Other sensors
+    pose_origin: tuple[float, ...] = setting(
+        (),
+        "x, y and z in metres and yaw in degrees of map/pose's map in ours. "
+        "Unset: learnt against GPS, or zero with gps: false.",
+        limits=(-1e8, 1e8),
+        lengths=(0, 4),
+    )
+    pose_sigma: float = _noise(
+        0.2, "m", "Error of a map pose with no usable covariance.", 1e-3, 1000.0
+    )
+    twist_sigma: float = _noise(
+        0.05, "m/s", "Error of a body velocity with no usable covariance.", 1e-3
+    )
+    inputs: tuple[str, ...] = setting(
+        (),
+        "Names of further inputs. Each has NAME.kind and NAME.topic, and may have the settings "
+        "of its kind.",
+        of_names=True,
+    )
+    # Theirs, under the names that ROS flattens them to. `changed` fills it in.
+    input_settings: tuple[tuple[str, Any], ...] = ()
+
+    def changed(self, values: Mapping[str, object]) -> "Settings":
+        """A copy with these values. An unknown name is refused, with the nearest known one."""
+        dotted = {name: value for name, value in values.items() if "." in str(name)}
+        plain: dict[str, Any] = {n: value for n, value in values.items() if n not in dotted}
+        refuse_unknown(plain, self.specs())
+        names = self.specs()["inputs"].check(plain.get("inputs", self.inputs))
+        kept = {name: value for name, value in self.input_settings if name.split(".")[0] in names}
+        return replace(self, **plain, input_settings=tuple((kept | dotted).items()))
+
+    def input_specs(self) -> dict[str, Spec]:
+        """The settings that the named inputs may have, by their flattened names."""
+        return named.specs_of(self.inputs, dict(self.input_settings), self.specs())
+
+    def named_inputs(self) -> list[named.NamedInput]:
+        return named.inputs_in(self.inputs, dict(self.input_settings))
+
+    def of_input(self, name: str) -> "Settings":
+        """As an input sees them. A named one has its own settings of its kind, not the others'."""
+        specs = self.input_specs()
+        own = {key: spec.default for key, spec in specs.items()} | dict(self.input_settings)
+        values = {
+            key: value
+            for flattened, value in own.items()
+            for owner, key in [flattened.split(".")]
+            if owner == name and key in self.specs()
+        }
+        return replace(self, **values) if values else self
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        specs, given = self.input_specs(), dict(self.input_settings)
+        named.refuse_strangers(given, self.inputs, specs)
+        checked = tuple(sorted((name, specs[name].check(value)) for name, value in given.items()))
+        object.__setattr__(self, "input_settings", checked)
         if not any(self.direction):
             raise SettingError("direction cannot be zero: give, say, [1.0, 0.0] for east")
         for value, limit in zip(self.datum, (90, 180, 1e5), strict=False):

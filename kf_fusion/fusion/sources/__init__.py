@@ -9,7 +9,11 @@ from kf_fusion.fusion.sources.gps_velocity import GpsVelocity
 from kf_fusion.fusion.sources.heading import DualAntenna
 from kf_fusion.fusion.sources.imu import ImuSamples
 from kf_fusion.fusion.sources.imu_yaw import ImuYaw
+from kf_fusion.fusion.sources.magnetometer import Magnetometer
+from kf_fusion.fusion.sources.map_pose import MapPoses
+from kf_fusion.fusion.sources.pressure import Barometer
 from kf_fusion.fusion.sources.source import Source
+from kf_fusion.fusion.sources.twist import Twist
 from kf_fusion.fusion.sources.wheels import Wheels
 
 # Constraints are applied in this order.
@@ -20,10 +24,15 @@ SOURCES: list[type[Source]] = [
     DualAntenna,
     Wheels,
     ExternalOdometry,
+    MapPoses,
+    Twist,
+    Magnetometer,
+    Barometer,
     ImuYaw,
     Standstill,
     NoSideslip,
     UsualVelocity,
 ]
 
-INPUT_OF = {kind: source.name for source in SOURCES for kind in source.readings}
+# The standard input for each type of reading.
+INPUT_OF = {reading: source.kind for source in SOURCES for reading in source.readings}

@@ -2,78 +2,91 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from kf_fusion.filters.kalman import Innovation
 from kf_fusion.fusion.health import Level
 from kf_fusion.fusion.readings import SECOND, Heading
-from kf_fusion.fusion.sources.source import (
+from kf_fusion.fusion.sources.checks.dissent import LEAST_CHALLENGE, Dissent
+from kf_fusion.fusion.sources.measurement import (
     TICK_NS,
-    FilterView,
+    Constraint,
+    Doubt,
+    HeadingMeasurement,
     Judgement,
     Measurement,
-    Source,
-    Tick,
 )
+from kf_fusion.fusion.sources.source import SET_ASIDE, Figures, Source, View, figure
+from kf_fusion.models.extras import Belief, Block
 from kf_fusion.models.inertial import sensors
-from kf_fusion.models.inertial.adaptation import Lesson
+from kf_fusion.models.inertial.layout import YAW
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.measurements import HeadingFix
-from kf_fusion.models.model import Movement, Observation, State
+from kf_fusion.models.measurements import HeadingFix, Shows
+from kf_fusion.models.model import Observation, State
 from kf_fusion.models.motion import ImuMean
-from kf_fusion.models.rotations import rotate, wrap
+from kf_fusion.models.rotations import dot, rotate, wrap
 
 _USUAL_SIGMA, _LEAST_SIGMA = math.radians(1), math.radians(0.5)
 _INVALID_VARIANCE = 1.0  # rad²: ublox sends 1000, and Septentrio −1
 _LATENCY_S = 0.3  # stamps on arrival are late by half of this, turn after turn
 _SHARE_ONE_ERROR = 8  # headings in a row: multipath changes slowly
-_FRESH_NS = SECOND
-_TURN_TO_TELL, _TURN_WITHIN_NS = math.radians(20), 20 * SECOND  # which way it counts
-_OFFSET_STEADY, _OFFSET_SECONDS = math.radians(6), 15  # to be worth advising
-_SECONDS_TO_PROVE = 10  # of agreeing with the one hypothesis that motion has left
+# Where nothing ties the base's x to the way it travels, the baseline all but defines it.
+_ASKEW_SIGMA, _ASKEW_SIGMA_IF_FREE, _ELEVATION_SIGMA = map(math.radians, (4.0, 0.7, 3.0))
+_ASKEW_WALK = math.radians(0.003)  # in √s
+_START_SIGMA = math.radians(6)  # so wide that the same heading can be fused afterwards
+_WORTH_SAYING, _SIGMAS_TO_SAY = math.radians(3.5), 4.0
+_TO_LEARN_AGAIN_S, _TO_ADVISE_S = 8.0, 15.0  # of a steady miss
+_TO_PROVE_S = 10.0  # of agreeing with the one hypothesis that motion has left
 _SURE_YAW_SIGMA = math.radians(3)
 
 
 @dataclass
-class AntennaHeading(Measurement):
-    fix: HeadingFix
-
-    needs_attitude, weighs_hypotheses = True, False
-    lesson = Lesson(shows_heading=True)
+class AntennaHeading(HeadingMeasurement):
+    bearing: float = 0.0  # of the baseline, anticlockwise from east
+    variance: float = 0.0
+    offset: float = 0.0  # as stated, from the base's x to the baseline
 
     def observe(self, model: Inertial, state: State, imu: ImuMean, offset_s: float) -> Observation:
-        y, H, R = sensors.heading(state, self.fix)
-        R = R * _SHARE_ONE_ERROR + (_LATENCY_S * rotate(state.attitude, imu.rate)[2]) ** 2
-        return Observation(y, H, R)
-
-    def corrects(self, state: State) -> bool:
-        return not state.is_rival
+        """On a hill, tilt turns the bearing of a baseline that is not along the base's x."""
+        span = state.extras.spans[self.blocks[0].key]
+        askew, elevation = state.x[span].tolist()
+        cos, sin = math.cos(self.offset + askew), math.sin(self.offset + askew)
+        level = math.cos(elevation)
+        bearing, H, by_turn = sensors.bearing(
+            state, (level * cos, level * sin, math.sin(elevation))
+        )
+        H[0, span] = by_turn[2], dot(by_turn, (sin, -cos, 0.0))
+        lateness = _LATENCY_S * rotate(state.attitude, imu.rate)[2]
+        R = self.variance * _SHARE_ONE_ERROR + lateness**2
+        return Observation(np.array([wrap(self.bearing - bearing)]), H, np.array([[R]]))
 
     def agrees(self, innovation: Innovation, gate: float) -> bool:
         R, S = innovation.R.item(), innovation.S.item()
-        lateness = math.sqrt(max(R - _SHARE_ONE_ERROR * self.fix.variance, 0.0))
-        sigmas = gate / 2 if self.on_trial else gate
-        return abs(innovation.y.item()) <= lateness + sigmas * math.sqrt(
-            abs(S - R) + self.fix.variance
-        )
+        lateness = math.sqrt(max(R - _SHARE_ONE_ERROR * self.variance, 0.0))
+        return abs(innovation.y.item()) <= lateness + gate * math.sqrt(abs(S - R) + self.variance)
 
 
 class DualAntenna(Source):
     """The filter starts from it at once, beside rivals that go by motion alone.
 
-    If a rival wins, the headings disagree from then on, and the difference is the cure.
+    If a rival wins, the headings disagree from then on, and the difference is the offset to set.
     """
 
-    name, readings, on_gps_clock = "heading", (Heading,), True
+    kind, readings, on_gps_clock = "heading", (Heading,), True
+    advice = (
+        "the antennas' heading disagrees with the gyro and the motion, so it is ignored "
+        "until it agrees again. If that lasts, check heading_offset and heading_convention"
+    )
 
-    def restart(self) -> None:
-        self._is_compass = self.settings.heading_convention == "compass"
-        self._is_wrong = self._is_proven = self._counts_right = False
-        self._latest: Heading | None = None
-        self._now_ns = self._measured_ns = self._agreed_ns = 0
-        self._turned = 0.0  # by the gyro, since the mark
-        self._miss = 0.0, math.inf  # of the last one, with the variance of the filter's heading
-        self._mark: Heading | None = None
-        self._offset, self._offset_s, self._borne_out_s = 0.0, 0, 0
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        self._last: Heading | None = None  # that was measured
+        self._baseline: Block | None = None
+        self._dissent = Dissent()
+        self._is_mirrored = False  # against the convention that the settings begin with
+        self._borne_out_s = 0.0
 
     def check(self, reading: Heading) -> Heading | str:
         if not math.isfinite(reading.yaw):
@@ -81,134 +94,133 @@ class DualAntenna(Source):
         variance = reading.variance or 0.0
         return "marked invalid" if variance < 0 or variance >= _INVALID_VARIANCE else reading
 
-    def measure(
-        self, reading: Heading, stamp_ns: int, view: FilterView
-    ) -> Measurement | str | None:
-        self._latest = reading = reading._replace(stamp_ns=stamp_ns)
-        self._check_direction(reading)
-        if self._is_wrong:
-            return "set aside"
-        if hindrance := view.hindrance:
-            return hindrance
-        if 0 <= stamp_ns - self._measured_ns < TICK_NS:  # a faster one proves no more
-            if self.standing.is_stopped:
-                return "set aside"
-            self.record.used += 1
-            return None
-        self._measured_ns = stamp_ns
-        return AntennaHeading(stamp_ns, self._fix(reading))
-
-    def heading(self) -> HeadingFix | None:
-        latest = self._latest
-        if (
-            not latest
-            or self._is_wrong
-            or self.standing.is_stopped
-            or self._now_ns - latest.stamp_ns > _FRESH_NS
-        ):
-            return None
-        yaw, variance, _ = self._fix(latest)
-        return HeadingFix(yaw, variance + _USUAL_SIGMA**2 * 4, is_unproven=not self._is_proven)
-
-    def constrain(self, tick: Tick) -> None:
-        self._now_ns = tick.stamp_ns
-        if self._mark and tick.state and tick.state.movement is not Movement.STILL:
-            self._turned += rotate(tick.state.attitude, tick.imu.rate)[2] * tick.imu.dt
-
-    def see_imu_fail(self) -> None:
-        if self._latest and not self._is_proven:
-            self.standing.stop()
-
-    def agreed(self, heading: Measurement, judgement: Judgement) -> bool:
-        assert judgement.innovation
-        y, _, R, S, *_ = judgement.innovation
-        self._miss = y.item(), S.item() - R.item()
-        if judgement.agrees:
-            self._agreed_ns = heading.stamp_ns
-        return judgement.agrees
-
-    def review(self, stamp_ns: int, state: State, is_sole: bool) -> None:
-        latest = self._latest
-        if not latest or self._is_wrong or stamp_ns - latest.stamp_ns > _FRESH_NS:
-            return
-        if not self.standing.is_stopped:
-            is_borne_out = is_sole and self._counts_right and stamp_ns - self._agreed_ns < _FRESH_NS
-            self._borne_out_s = self._borne_out_s + 1 if is_borne_out else 0
-            self._is_proven |= self._borne_out_s >= _SECONDS_TO_PROVE
-            self._offset_s = 0
-        elif is_sole or state.is_rival:
-            offset, variance = self._miss
-            if not self._is_proven and variance < _SURE_YAW_SIGMA**2:
-                self._check_offset(offset)
-        elif stamp_ns - self._agreed_ns > self.settings.recovery_time * SECOND:
-            # Nothing but its own earlier word speaks against it.
-            self.standing.is_stopped, self.has_misled = False, True
-
-    def stop_text(self) -> str:
-        return (
-            "the antennas' heading disagrees with the gyro and the motion, so it is set aside "
-            "until it agrees again. If that lasts, check heading_offset and heading_convention"
+    def measure(self, reading: Heading, stamp_ns: int, view: View) -> list[Measurement] | str:
+        if view.hindrance:
+            return view.hindrance
+        last, settings = self._last, self.settings
+        if last and 0 <= stamp_ns - last.stamp_ns < TICK_NS:  # a faster one proves no more
+            self.record.used += not self.standing.is_stopped
+            return SET_ASIDE if self.standing.is_stopped else []
+        self._last, is_compass = (
+            reading._replace(stamp_ns=stamp_ns),
+            settings.heading_convention == "compass",
         )
+        if last is None and "compass" in self.beliefs:
+            view.witnesses.turns.presume_mirrored(self.name)
+            self._is_mirrored = True
+        elif last and stamp_ns > last.stamp_ns:
+            rate = wrap(reading.yaw - last.yaw) * SECOND / (stamp_ns - last.stamp_ns)
+            view.witnesses.turns.add(self.name, stamp_ns, -rate if is_compass else rate)
+            self._weigh_convention(view)
+        if last and reading.yaw == last.yaw:  # it may have frozen
+            self._dissent.forget()
+        is_compass |= self._is_mirrored and settings.heading_convention == "auto"
+        bearing = math.pi / 2 - reading.yaw if is_compass else reading.yaw
+        variance = max(reading.variance or _USUAL_SIGMA**2, _LEAST_SIGMA**2)
+        offset, baseline = math.radians(settings.heading_offset), self._block(view)
+        askew = belief.x.item(0) if (belief := view.belief(baseline.key)) else 0.0
+        is_unproven = self._borne_out_s < _TO_PROVE_S
+        fix = HeadingFix(wrap(bearing - offset - askew), variance + _START_SIGMA**2, is_unproven)
+        heading = AntennaHeading(stamp_ns, fix, bearing=bearing, variance=variance, offset=offset)
+        heading.blocks = (baseline,)
+        if not self._is_contradicted:
+            self._dissent.mark(heading, settings.recovery_time)
+        return [heading]
 
-    def _fix(self, reading: Heading) -> HeadingFix:
-        baseline = math.pi / 2 - reading.yaw if self._is_compass else reading.yaw
-        claimed = reading.variance if reading.variance and reading.variance > 0 else _USUAL_SIGMA**2
-        yaw = baseline - math.radians(self.settings.heading_offset)
-        return HeadingFix(wrap(yaw), max(claimed, _LEAST_SIGMA**2))
-
-    def _check_direction(self, reading: Heading) -> None:
-        """Through a turn, it must go the way that the gyro does."""
-        mark, turned = self._mark, self._turned
-        if self._counts_right or self._is_wrong:
-            self._mark = None
-            return
-        if (
-            mark
-            and abs(turned) < _TURN_TO_TELL
-            and 0 < reading.stamp_ns - mark.stamp_ns < _TURN_WITHIN_NS
+    def tick(self, view: View) -> Constraint | None:
+        baseline = self._baseline
+        if not (baseline and view.state and view.is_sole and (belief := view.belief(baseline.key))):
+            return None
+        (askew, sigma), dissent = figure(belief), self._dissent
+        has_turned = view.witnesses.turns.has_turned_with(self.name) and not self._is_contradicted
+        if not self.standing.is_stopped:
+            self.notices.withdraw(f"{self.name}_offset", "the antennas' heading agrees again", True)
+            is_borne_out = has_turned and self.name in view.witnesses.agreeing(Shows.HEADING)
+            self._borne_out_s += view.imu.dt * is_borne_out
+            if abs(askew) > max(_WORTH_SAYING, _SIGMAS_TO_SAY * sigma):
+                self._advise(askew, "which is allowed for", is_problem=False)
+        elif (
+            dissent.seconds > _TO_LEARN_AGAIN_S
+            and abs(wrap(askew + dissent.miss)) < LEAST_CHALLENGE
         ):
-            return
-        self._mark, self._turned = reading, 0.0
-        if not mark or abs(turned) < _TURN_TO_TELL:
-            return
-        share = wrap(self._fix(reading).yaw - self._fix(mark).yaw) / turned
-        self._counts_right = abs(share - 1) < 0.5
-        if abs(share + 1) < 0.5:
-            self._mirror()
+            # It is near what was stated, so what has been learnt of it is the likelier fault.
+            self.standing.resume()
+            dissent.forget()
+            return Doubt(
+                {YAW: min(dissent.miss**2, _ASKEW_SIGMA**2)}, {baseline.key: baseline.prior()}
+            )
+        elif dissent.seconds > _TO_ADVISE_S and has_turned and self._borne_out_s < _TO_PROVE_S:
+            if view.state.P.item(YAW, YAW) < _SURE_YAW_SIGMA**2:
+                self._advise(askew + dissent.miss, "so it is not used", is_problem=True)
+        return None
 
-    def _mirror(self) -> None:
-        seen = "the antennas' heading turns against the gyro"
-        self.has_misled = not self.standing.is_stopped
-        if self.settings.heading_convention == "auto" and not self._is_compass:
-            self._is_compass, self.standing.is_stopped, self.has_misled = True, False, True
+    def learnt(self, view: View) -> Figures:
+        if not (self._baseline and (belief := view.belief(self._baseline.key))):
+            return {}
+        degrees = math.degrees(1)
+        askew, sigma = figure(belief, 0, degrees)
+        return {
+            "heading offset (deg)": (self.settings.heading_offset + askew, sigma),
+            "baseline elevation (deg)": figure(belief, 1, degrees),
+        }
+
+    @property
+    def _is_contradicted(self) -> bool:
+        """Whether it turns against the convention that was stated."""
+        return self._is_mirrored and self.settings.heading_convention != "auto"
+
+    def _agreed(self, heading: AntennaHeading, judgement: Judgement, view: View) -> bool:
+        assert judgement.innovation
+        gate = self.settings.gate / (2 if self.standing.is_stopped else 1)
+        agrees = heading.agrees(judgement.innovation, gate) and not self._is_contradicted
+        sigma = math.sqrt(judgement.innovation.R.item() / _SHARE_ONE_ERROR)
+        self._dissent.note(heading.stamp_ns, judgement.innovation.y.item(), sigma, judgement.agrees)
+        return agrees
+
+    def _block(self, view: View) -> Block:
+        if self._baseline is None or not view.belief(self._baseline.key):
+            is_tied = self.settings.vehicle == "wheeled" or view.witnesses.hears(Shows.OWN_MOTION)
+            sigmas = _ASKEW_SIGMA if is_tied else _ASKEW_SIGMA_IF_FREE, _ELEVATION_SIGMA
+            self._baseline = Block(
+                self.name, "baseline", sigmas, walks=(_ASKEW_WALK,) * 2, witnesses=(Shows.PLACE,)
+            )
+        return self._baseline
+
+    def _advise(self, askew: float, outcome: str, is_problem: bool) -> None:
+        degrees = round(math.degrees(wrap(askew + math.radians(self.settings.heading_offset))))
+        text = self._of_this_input(
+            f"the antennas' heading stays {math.degrees(wrap(askew)):+.0f} degrees from the one "
+            f"that motion shows, {outcome}: set {self.setting('heading_offset')}: {degrees}"
+        )
+        say = self.notices.warn if is_problem else self.notices.mention
+        say(f"{self.name}_offset", text, Level.WARN)
+
+    def _weigh_convention(self, view: View) -> None:
+        is_mirrored = self.name in view.witnesses.turns.mirrored
+        if is_mirrored == self._is_mirrored:
+            return
+        key, stated = f"{self.name}_convention", self.settings.heading_convention
+        seen, setting = (
+            "the antennas' heading turns against the gyro",
+            self.setting("heading_convention"),
+        )
+        self._is_mirrored, self._borne_out_s = is_mirrored, 0.0
+        self.standing.has_misled = stated == "auto" or not self.standing.is_stopped
+        self._dissent = Dissent()
+        if self._is_contradicted:
+            self.standing.stop()
+            other = "enu" if stated == "compass" else "compass"
+            self.notices.warn(key, f"{seen}, so it is not used: set {setting}: {other}")
+            return
+        self.standing.resume()
+        self.beliefs.pop("compass", None)
+        if is_mirrored:
+            self.beliefs["compass"] = Belief(np.ones(1), np.zeros((1, 1)))
             self.notices.mention(
-                "heading_convention",
+                key,
                 f"{seen}, so it is taken to be a compass's from now on. To have it right from the "
-                "start, set heading_convention: compass",
+                f"start, set {setting}: compass",
                 Level.WARN,
             )
         else:
-            other = "enu" if self._is_compass else "compass"
-            self._refuse(
-                "heading_convention", f"{seen}, so it is not used: set heading_convention: {other}"
-            )
-
-    def _check_offset(self, offset: float) -> None:
-        if abs(wrap(offset - self._offset)) > _OFFSET_STEADY:
-            self._offset, self._offset_s = offset, 0
-        self._offset_s += 1
-        self._offset += wrap(offset - self._offset) / self._offset_s
-        if self._offset_s >= _OFFSET_SECONDS and self._counts_right:
-            degrees = round(
-                math.degrees(wrap(self._offset + math.radians(self.settings.heading_offset)))
-            )
-            self._refuse(
-                "heading_offset",
-                f"the antennas' heading stays {math.degrees(self._offset):+.0f} degrees from the "
-                f"one that motion shows, so it is not used: set heading_offset: {degrees}",
-            )
-
-    def _refuse(self, key: str, text: str) -> None:
-        self._is_wrong = True
-        self.notices.clear("heading_stopped")
-        self.notices.warn(key, text)
+            self.notices.withdraw(key, "the antennas' heading turns the right way")

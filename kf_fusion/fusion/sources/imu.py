@@ -1,27 +1,29 @@
 """The IMU's samples, made finite, complete and SI. They drive the filter, and measure nothing."""
 
 import math
+from typing import Any
 
-from kf_fusion.fusion.health import Level, Notice, Notices
-from kf_fusion.fusion.health.record import Record
 from kf_fusion.fusion.imu.freeze import Freeze
 from kf_fusion.fusion.readings import SECOND, Imu
-from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources.source import Source
+from kf_fusion.fusion.sources.measurement import Constraint, Doubt
+from kf_fusion.fusion.sources.source import Figures, Source, View
 from kf_fusion.fusion.timing.bursts import Bursts
+from kf_fusion.models.inertial.layout import ACCEL_BIAS, GYRO_BIAS, VELOCITY
 from kf_fusion.models.rotations import GRAVITY, IDENTITY, ZERO, Quaternion, normalised, scaled
 
 MAX_READING = 1e4  # in any unit: past every sensor's range
 
-_SILENT_AFTER_NS = 3 * SECOND
+_SHOCK = 2.5 * GRAVITY  # m/s², in all and from one sample to the next
+_LONGEST_STEP_S = 0.1  # that one sample stands for
 _NAN_ORIENTATIONS_TO_DROP = 10  # in a row; after that it is how the driver says "none"
 
 
 class ImuSamples(Source):
-    name, readings, is_mounted = "imu", (Imu,), True
+    kind, readings, is_mounted = "imu", (Imu,), True
 
-    def __init__(self, settings: Settings, notices: Notices, record: Record) -> None:
-        super().__init__(settings, notices, record)
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        settings = self.settings
         self._accel_scale = GRAVITY if settings.accel_unit == "g" else 1.0
         self._gyro_scale = math.radians(1) if settings.gyro_unit == "deg/s" else 1.0
         self._is_si = self._accel_scale == self._gyro_scale == 1.0
@@ -29,8 +31,9 @@ class ImuSamples(Source):
         # An untouched quaternion is the identity, so that alone is no sign of facing east.
         self._orientation_is_live = settings.imu_orientation == "trust"
         self._nan_orientations = 0
+        self._last, self._shaken = Imu(0, None), 0.0  # the variance of velocity that shocks hide
         self._freeze, self._bursts = Freeze(), Bursts()
-        self.tell_standing()  # a reset forgets a freeze
+        self._tell_standing()  # a reset forgets a freeze
 
     def check(self, sample: Imu) -> Imu | str:
         """The sample, with an unusable orientation as None; or why it must be dropped."""
@@ -42,6 +45,9 @@ class ImuSamples(Source):
         size = math.hypot(x, y, z, p, q, r)
         if not size < MAX_READING:
             return "out of range" if math.isfinite(size) else "not finite"
+        if size * self._accel_scale > _SHOCK:
+            self._note_shock(sample)
+        self._last = sample
         if orientation is not None:
             length = math.hypot(*orientation)
             self._nan_orientations = 0 if length < math.inf else self._nan_orientations + 1
@@ -51,7 +57,7 @@ class ImuSamples(Source):
                 orientation = self._usable(orientation, length)
         was_frozen = self._freeze.is_frozen
         if self._freeze.holds(sample) or was_frozen:
-            self.tell_standing()
+            self._tell_standing()
             if self._freeze.is_frozen:
                 return "frozen"
         # A second copy of a sample, as from two publishers, is no burst.
@@ -62,36 +68,42 @@ class ImuSamples(Source):
         rate = rate and scaled(rate, self._gyro_scale)
         return Imu(stamp_ns, scaled(acceleration, self._accel_scale), rate, orientation, frame_id)
 
-    def tell_standing(self) -> None:
+    def tick(self, view: View) -> Constraint | None:
+        shaken, self._shaken = self._shaken, 0.0
+        return (
+            Doubt(dict.fromkeys(range(VELOCITY.start, VELOCITY.stop), shaken)) if shaken else None
+        )
+
+    def learnt(self, view: View) -> Figures:
+        if not (view.state and view.has_gyro):
+            return {}
+        x, P = view.state.x, view.state.P
+        return {
+            label.format(axis): (x.item(i), math.sqrt(abs(P.item(i, i))))
+            for label, span in (
+                ("accel bias {} (m/s^2)", ACCEL_BIAS),
+                ("gyro bias {} (rad/s)", GYRO_BIAS),
+            )
+            for i, axis in enumerate("xyz", span.start)
+        }
+
+    def _tell_standing(self) -> None:
         if self._freeze.is_frozen:
             self.notices.warn(
                 "imu_frozen",
-                "the IMU sends the same values again and again, so it is set aside until they "
+                "the IMU sends the same values again and again, so it is ignored until they "
                 "change: check the sensor, its cable and its driver",
             )
         else:
             self.notices.clear("imu_frozen")
 
-    def silence(self, now_ns: int | None, has_stand_in: bool) -> list[Notice]:
-        heard_ns = self.record.last_heard_ns
-        if heard_ns is None and has_stand_in:
-            return []
-        if heard_ns is None:
-            seen = "no IMU has been heard"
-        elif now_ns is not None and now_ns - heard_ns > _SILENT_AFTER_NS:
-            seen = f"the IMU has been silent for {(now_ns - heard_ns) / SECOND:.0f} s"
-        else:
-            return []
-        if has_stand_in:
-            return [
-                Notice(
-                    Level.WARN, "imu_silent", f"{seen}, so the wheels stand in: check its driver"
-                )
-            ]
-        cure = "check its driver and topic, or set model: constant_velocity"
-        return [
-            Notice(Level.WARN, "imu_silent", f"{seen}, so the filter runs on GPS alone: {cure}")
-        ]
+    def _note_shock(self, sample: Imu) -> None:
+        """A blow is over between two samples, so their sum may be out by all that they differ."""
+        last = self._last
+        if last.acceleration and sample.acceleration:
+            change = math.dist(last.acceleration, sample.acceleration) * self._accel_scale
+            seconds = min(abs(sample.stamp_ns - last.stamp_ns) / SECOND, _LONGEST_STEP_S)
+            self._shaken += (change * seconds) ** 2 / 3 if change > _SHOCK else 0.0
 
     def _usable(self, orientation: Quaternion, length: float) -> Quaternion | None:
         if self._ignores_orientation or not 0.9 < length < 1.1:

@@ -1,12 +1,14 @@
 """Putting every input's stamps on one clock, and refusing those that make no sense.
 
-One stream leads: the IMU, or GPS while the IMU is silent. The others are judged against it. All
-of it goes by stamps and order of arrival, so that a replay decides as the live node did.
+One stream leads: the IMU, or a source of positions while the IMU is silent. The others are judged
+against it. All of it goes by stamps and order of arrival, so that a replay decides as the live
+node did.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import SECOND
@@ -36,9 +38,18 @@ class Refusal(Enum):
     CLOCK_SET = "the clock was set"
 
 
+class Timing(NamedTuple):
+    """How an input is stamped."""
+
+    name: str
+    can_lead: bool
+    offset_s: float  # as stated
+    offset_setting: str  # the name of the setting that states it, if one does
+
+
 @dataclass
 class _Stream:
-    is_gps: bool = False
+    timing: Timing
     offset_ns: int = 0
     least_step_ns: int = _LEAST_STEP_NS
     last_ns: int | None = None
@@ -54,19 +65,22 @@ class _Stream:
 
 
 class Clock:
-    def __init__(
-        self, on_gps_clock: Mapping[str, bool], settings: Settings, notices: Notices
-    ) -> None:
+    def __init__(self, timings: Iterable[Timing], settings: Settings, notices: Notices) -> None:
         self.now_ns: int | None = None
+        self.leader: str | None = None
         self.imu_leads = False
         self.step_ns = 0  # by which the clock was set, when a stamp is refused for that
         self._first_ns: int | None = None
-        self._stated_ns = offset_ns = round(settings.clock_offset * SECOND)
-        self._streams = {name: _Stream(gps, offset_ns * gps) for name, gps in on_gps_clock.items()}
-        self._imu = _Stream(least_step_ns=_LEAST_IMU_STEP_NS)
+        self._streams = {t.name: _Stream(t, round(t.offset_s * SECOND)) for t in timings}
+        self._imu = _Stream(Timing("imu", True, 0.0, ""), least_step_ns=_LEAST_IMU_STEP_NS)
         self._max_delay_ns = round(settings.max_delay * SECOND)
         self._notices = notices
-        self._first_fix_since_imu_ns: int | None = None
+        self._since_leader: dict[str, int] = {}  # the first stamp of each that could lead
+
+    @property
+    def age_s(self) -> float:
+        """Since the first reading."""
+        return ((self.now_ns or 0) - (self._first_ns or 0)) / SECOND
 
     @property
     def gps_offset_ns(self) -> int:
@@ -77,16 +91,17 @@ class Clock:
         if name == "imu":
             if refusal := self._lead(self._imu, stamp_ns, arrival_ns):
                 return refusal
-            self.imu_leads, self._first_fix_since_imu_ns = True, None
+            self.leader, self.imu_leads = name, True
+            if self._since_leader:
+                self._since_leader.clear()
             return stamp_ns
         stream = self._streams[name]
         stamp_ns += stream.offset_ns
-        if name == "gps":
-            if self._first_fix_since_imu_ns is None:
-                self._first_fix_since_imu_ns = stamp_ns
-            elif abs(stamp_ns - self._first_fix_since_imu_ns) >= IMU_GAP_NS:
-                self.imu_leads = False
-            if not self.imu_leads:
+        if stream.timing.can_lead:
+            first_ns = self._since_leader.setdefault(name, stamp_ns)
+            if self.leader in (None, name) or abs(stamp_ns - first_ns) >= IMU_GAP_NS:
+                self.leader, self.imu_leads = name, False
+                self._since_leader.clear()
                 return self._lead(stream, stamp_ns, arrival_ns) or stamp_ns
         return self._follow(name, stream, stamp_ns, arrival_ns)
 
@@ -180,18 +195,17 @@ class Clock:
         if shift - whole < (_USUAL_DELAY_NS if stream.usual_lag_ns is None else SECOND // 20):
             shift = whole
         stream.offset_ns += shift
-        key = "clock_offset" if stream.is_gps else f"{name}_clock_offset"
-        if abs(stream.offset_ns - self._stated_ns * stream.is_gps) < _RUN_TOLERANCE_NS:
+        _, _, stated_s, setting = stream.timing
+        seconds, key = stream.offset_ns / SECOND, setting if setting == "clock_offset" else ""
+        key = key or f"{name}_clock_offset"
+        if abs(seconds - stated_s) * SECOND < _RUN_TOLERANCE_NS:
             self._notices.clear(key)
             return shift
-        seconds = stream.offset_ns / SECOND
-        cure = "synchronise the clocks"
-        if stream.is_gps:
-            cure += f", or set clock_offset: {seconds:.2f}"
+        advice = "synchronise the clocks" + f", or set {setting}: {seconds:.2f}" * bool(setting)
         self._notices.warn(
             key,
             f"{name} stamps are {abs(seconds):.2f} s {'behind' if seconds > 0 else 'ahead of'} "
-            f"the IMU's and have been moved to match: {cure}. "
+            f"the IMU's and have been moved to match: {advice}. "
             "If the readings really arrive that late, raise max_delay instead",
         )
         return shift

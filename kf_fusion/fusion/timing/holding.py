@@ -13,7 +13,8 @@ class Held(NamedTuple):
     reading: Any
     arrival_ns: int | None
     why: Refusal
-    record: Record  # of its source
+    name: str  # of its input
+    record: Record
 
 
 class Holding:
@@ -30,5 +31,5 @@ class Holding:
         return held
 
     def drop(self) -> None:
-        for _, _, why, record in self.release():
+        for _, _, why, _, record in self.release():
             record.dropped[why.value] += 1

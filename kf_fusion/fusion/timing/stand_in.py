@@ -10,8 +10,14 @@ class ImuSilence:
     def __init__(self) -> None:
         self.sample: Imu | None = None  # the newest
         self.since_ns: int | None = None  # the first odometry since the last sample that was used
+        self._stand_in: tuple[str, int] | None = None  # which input last did, and when
 
-    def has_lasted(self, odometry_ns: int) -> bool:
+    def has_lasted(self, name: str, odometry_ns: int) -> bool:
+        """Whether this input is to stand in. Of several, the one that began does while it can."""
+        other, other_ns = self._stand_in or (name, 0)
+        if other != name and abs(odometry_ns - other_ns) < IMU_GAP_NS // 2:
+            return False
+        self._stand_in = name, odometry_ns
         if self.since_ns is None or odometry_ns < self.since_ns:
             self.since_ns = odometry_ns
         return odometry_ns - self.since_ns >= _STAND_IN_AFTER_NS

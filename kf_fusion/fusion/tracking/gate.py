@@ -29,6 +29,9 @@ class Evidence(NamedTuple):
     variance: float = 1.0  # that it claims
     is_smooth: bool | None = None  # whether it follows on from those before, if a filter knows
     has_witness: bool = False  # whether odometry bears the prediction out
+    name: str = ""  # of its input
+    leads: bool = True  # or else the filter never moves to it
+    others_sigma: float = math.inf  # of the best other position that bears the prediction out
 
 
 _USE, _REJECT = Verdict(True), Verdict(False)
@@ -70,7 +73,7 @@ class Gate:
             self._hits, verdict = self._hits + 1, _USE
             self._close_ns = stamp_ns if gates_off < _CLOSE_GATES else self._close_ns
         else:
-            _, is_smooth, has_witness = evidence
+            is_smooth, has_witness = evidence.is_smooth, evidence.has_witness
             is_sudden = gates_off > _JUMP_GATES if is_smooth is None else not is_smooth
             is_sudden |= (
                 has_witness and max(last_ns - self._close_ns, stamp_ns - last_ns) < _SUDDEN_NS

@@ -8,16 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation, identity, innovate, propagate
-from kf_fusion.fusion.sources.source import NO_WIDENING, Constraint, Measurement
+from kf_fusion.fusion.sources.measurement import Constraint, Measurement, PositionMeasurement
 from kf_fusion.fusion.tracking.hypotheses import Bank, reweighed
+from kf_fusion.models.extras import Belief, Extras
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.model import Model, Movement, State
+from kf_fusion.models.measurements import Shows
+from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import ImuMean, Motion
 
 # Constraints are rules of thumb whose errors last, so each says less than a fix does.
 _CONSTRAINT_WEIGHT = 0.3
 # Past this NIS, more counts for little against a hypothesis: one glitch must not end the right one.
 _SURPRISE_LIMIT = 12.0
+_HEADING_NIS = 50.0  # past it, a heading that suits the best hypothesis is not for another
 _STAMP = attrgetter("event.stamp_ns")
 
 
@@ -29,8 +32,10 @@ class Event(NamedTuple):
     imu: ImuMean = ImuMean()
     offset_s: float = 0.0
     rows: int = 3  # how many of its components to use
-    widening: Mapping[int, float] = NO_WIDENING  # added first to the variances, by state
+    widening: Mapping[int, float] = {}  # added first to the variances, by state
     wander_kept: float = 1.0  # the correlation of its wander with that of the fix before
+    extras: Extras | None = None  # what the sources have brought by then
+    renewed: Mapping[str, Belief] = {}  # blocks that begin afresh
 
 
 class Step(NamedTuple):
@@ -53,14 +58,24 @@ class Trial(NamedTuple):
 
 def prior_at(model: Model, state: State, motion: Motion, event: Event) -> tuple[State, Array]:
     """The state just before an event, and the Jacobian of getting there."""
-    if not (motion.dt or event.widening or event.wander_kept < 1):
+    extras = event.extras
+    is_relaid = extras and extras is not state.extras and extras.size >= len(state.x)
+    if not (motion.dt or event.widening or event.wander_kept < 1 or event.renewed or is_relaid):
         return state, identity(len(state.x))
     prior, F = model.predict(state, motion)
-    if event.wander_kept < 1:
+    if extras and is_relaid:
+        x, P = extras.grown(prior.x, prior.P)
+        prior = prior._replace(x=x, P=P, extras=extras)
+        F = F if len(x) == len(F) else np.pad(F, ((0, len(x) - len(F)), (0, 0)))
+    if event.wander_kept < 1 and isinstance(event.content, PositionMeasurement):
         kept = np.ones(len(F))
-        kept[model.wander] = event.wander_kept
+        kept[event.content.wander_in(model, prior)] = event.wander_kept
         P = propagate(prior.P, np.diag(kept), np.diag(1 - kept**2))
         prior, F = prior._replace(x=kept * prior.x, P=P), kept[:, None] * F
+    for key, (x, P) in event.renewed.items():
+        if span := prior.extras.spans.get(key):
+            F[span] = prior.P[span] = prior.P[:, span] = 0.0
+            prior.x[span], prior.P[span, span] = x, P
     for i, variance in event.widening.items():
         prior.P[i, i] += variance
     return prior, F
@@ -134,19 +149,17 @@ class History:
     def _applied(self, trial: Trial) -> Step:
         event, index, motion, priors, innovations = trial
         assert isinstance(event.content, Measurement)
-        bank = self.steps[index].bank
+        bank, lesson = self.steps[index].bank, event.content.lesson
+        is_heading = event.content.shows is Shows.HEADING
         states = [
-            self.model.update(prior, innovation.leading(event.rows), event.content.lesson)
-            if event.content.corrects(prior)
-            else prior
+            prior
+            if is_heading and (prior.is_rival or innovation.nis > _HEADING_NIS)
+            else self.model.update(prior, innovation.leading(event.rows), lesson)
             for prior, innovation in zip(priors, innovations, strict=True)
         ]
-        # Whatever the fixes do at rest, it is not about heading.
-        is_telling = (
-            len(bank) > 1
-            and event.content.weighs_hypotheses
-            and priors[0].movement is not Movement.STILL
-        )
+        # Whatever one antenna does at rest, it is not about heading.
+        is_telling = len(bank) > 1 and not is_heading
+        is_telling &= lesson.shows_heading or not priors[0].is_still
         evidence = [_evidence(innovation) if is_telling else 0.0 for innovation in innovations]
         return Step(event, motion, reweighed(bank, states, evidence))
 

@@ -11,13 +11,11 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.models.inertial.layout import YAW
-from kf_fusion.models.model import Kinematics, Locator, Model, Movement, State
+from kf_fusion.models.model import Kinematics, Locator, Model, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import ZERO, Vector, inverse, multiply, rotate, to_rotation_vector
 
 _PRUNE_BELOW = math.log(1e-6)
-# A rival of a measured heading starts this far behind, so that it hardly widens the output.
-_RIVAL_LOG_WEIGHT = -11.0
 _MERGE_WITHIN_RAD = 0.15
 _SAME_MOUNTING_RAD = 0.3
 
@@ -32,10 +30,7 @@ Bank = Sequence[Hypothesis]  # the best first
 
 
 def opened(states: Iterable[State]) -> Bank:
-    return [
-        Hypothesis(state, _RIVAL_LOG_WEIGHT * state.is_rival, label)
-        for label, state in enumerate(states)
-    ]
+    return [Hypothesis(state, state.handicap, label) for label, state in enumerate(states)]
 
 
 def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[float]) -> Bank:
@@ -52,11 +47,11 @@ def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[flo
     top = ranked[0].log_weight
     kept: list[Hypothesis] = []
     for state, log_weight, label in ranked:
-        is_plausible = log_weight - top > _PRUNE_BELOW + _RIVAL_LOG_WEIGHT * state.is_rival
+        is_plausible = log_weight - top > _PRUNE_BELOW + state.handicap
         if not kept or (is_plausible and not any(_agree(state, other.state) for other in kept)):
             kept.append(Hypothesis(state, log_weight - top, label))
     if len(kept) == 1 and kept[0].state.is_rival:  # it has won, and may listen again
-        return [Hypothesis(kept[0].state._replace(is_rival=False), 0.0, kept[0].label)]
+        return [Hypothesis(kept[0].state._replace(handicap=0.0), 0.0, kept[0].label)]
     return kept
 
 
@@ -66,7 +61,7 @@ def locator(model: Model, bank: Bank) -> Locator:
     if len(bank) == 1:
         return best
     (dx, dy, dz, du, dv, dw), widening = spread(bank, model.antenna_position)
-    if bank[0].state.movement is Movement.STILL:
+    if bank[0].state.is_still:
         du = dv = dw = 0.0
 
     def locate(motion: Motion) -> Kinematics:

@@ -1,9 +1,22 @@
 """The one hook through which smoothing, tuning and the report watch the engine."""
 
+from typing import NamedTuple
+
 from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.tracking.history import Step
 from kf_fusion.fusion.tracking.readout import Readout
 from kf_fusion.fusion.tracking.tracker import Tracker
+
+
+class Residual(NamedTuple):
+    """A measurement less what the filter being published expected."""
+
+    input_name: str
+    stamp_ns: int
+    labels: tuple[str, ...]  # of its components, with their units
+    values: tuple[float, ...]
+    sigmas: tuple[float, ...]
+    used: bool
 
 
 class Observer:
@@ -11,6 +24,9 @@ class Observer:
 
     def on_fix(self, outcome: FixOutcome) -> None:
         """A fix has been judged."""
+
+    def on_innovation(self, residual: Residual) -> None:
+        """Any measurement has been judged."""
 
     def on_transition(self, origin: str, cause: str, end: str) -> None:
         """The filter has changed its mode, or started again."""

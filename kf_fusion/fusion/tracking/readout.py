@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.sources import imu_yaw
@@ -32,9 +33,10 @@ class Readout(NamedTuple):
     height: float | None
     attitude: ImuAttitude | None
     arm: Vector  # from the base to the point that the filter follows, in the base frame
+    doubt: Array | None = None  # added to the covariance, for what the filter does not weigh
 
     def estimate(self, kinematics: Kinematics) -> Estimate:
-        stamp_ns, _, datum, height, attitude, arm = self
+        stamp_ns, _, datum, height, attitude, arm, unweighed = self
         position, velocity, orientation, rate, covariance, rate_variance = kinematics
         if attitude:
             orientation = attitude.orientation
@@ -53,6 +55,8 @@ class Readout(NamedTuple):
                 position = add(position, UP, -up)
             if height is not None:
                 position, velocity = (*position[:2], 0.0), (*velocity[:2], 0.0)
+        if unweighed is not None:
+            covariance += unweighed
         heading_known = covariance.item(80) < _HEADING_KNOWN_VARIANCE
         motion = position, velocity, orientation, rate, covariance, rate_variance
         return Estimate(stamp_ns, *motion, heading_known, datum, height)

@@ -7,14 +7,18 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Innovation
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources.source import Constraint, Judgement, Measurement
+from kf_fusion.fusion.sources.measurement import Constraint, Judgement, Measurement
 from kf_fusion.fusion.tracking.gate import Evidence, Gate, Verdict
 from kf_fusion.fusion.tracking.history import Event, History, Step, Trial
 from kf_fusion.fusion.tracking.hypotheses import Bank, locator, opened
+from kf_fusion.models.extras import Belief, Extras
+from kf_fusion.models.inertial.model import Inertial
+from kf_fusion.models.measurements import Shows
 from kf_fusion.models.model import Kinematics, Locator, Model, State
 from kf_fusion.models.motion import ImuMean, Motion
 
 _FIXES_MAY_BE_RIGHT = 0.25  # the chance, while they keep being rejected
+_OUTVOTING_SIGMAS = 4.0  # a miss of so many of another source's sigmas would show in that one too
 _CLAIM_PLAY = 1.25**2  # by this factor a claimed variance may flicker, and be of the same error
 
 
@@ -31,7 +35,8 @@ class Tracker:
         self.history = History(model, between, stamp_ns, opened(states))
         self.gate = Gate()
         self._height_gate = Gate()
-        self._claimed_variance: float | None = None  # of the fixes used, less its flicker
+        self._lead: str | None = None  # whose fixes the gates have seen
+        self._claimed: dict[str, float] = {}  # the variance of the fixes used, less its flicker
         self._locator: tuple[Step, Locator] | None = None
 
     @property
@@ -48,57 +53,82 @@ class Tracker:
         return self.history.steps[-1].event.stamp_ns
 
     def offer_position(
-        self, event: Event, settings: Settings, evidence: Evidence
+        self, event: Event, settings: Settings, evidence: Evidence, on_trial: bool = False
     ) -> Judgement | None:
         """Gate a fix and apply what passes. A bad height does not spoil east and north."""
-        claimed, wander_kept = _followed(self._claimed_variance, evidence.variance)
+        model, name = self.history.model, evidence.name
+        claimed, wander_kept = _followed(self._claimed.get(name), evidence.variance)
+        # Only the inertial model has a wander for each source. The others follow one at a time.
+        on_trial |= not (evidence.leads or isinstance(model, Inertial))
+        if evidence.leads and name != self._lead:
+            if self._lead is not None:
+                self.gate, self._height_gate = Gate(), Gate()
+                wander_kept *= isinstance(model, Inertial)
+            self._lead = name
         trial = self.history.weigh(
             event._replace(wander_kept=wander_kept) if wander_kept < 1 else event
         )
         if trial is None:
             return None
-        flat = self.history.model.horizontal_dimensions
+        flat = model.horizontal_dimensions
         innovation = _closest(trial, flat)
-        residual, gates_off = (
-            innovation.y.tolist(),
+        residual = innovation.y.tolist()
+        size, gates_off = (
+            math.hypot(*residual[:flat]),
             math.sqrt(innovation.leading(flat).nis) / settings.gate,
         )
+        is_outvoted = gates_off > 1 and size > _OUTVOTING_SIGMAS * evidence.others_sigma
+        if on_trial or is_outvoted:
+            return Judgement(False, innovation, False, 0.0, gates_off <= 1, is_outvoted)
         stamp_ns, recovery_time = event.stamp_ns, settings.recovery_time
-        across = self.gate.judge(stamp_ns, residual[:flat], gates_off, recovery_time, evidence)
-        up = Verdict(across.used)
+        up = across = Verdict(gates_off <= 1)
+        if evidence.leads:
+            across = self.gate.judge(stamp_ns, residual[:flat], gates_off, recovery_time, evidence)
+            up = Verdict(across.used)
         if across.used and len(residual) > flat:
             gates_off = abs(innovation.whitened[flat]) / settings.gate
-            up = self._height_gate.judge(
-                stamp_ns, residual[flat:], gates_off, recovery_time, Evidence(evidence.variance)
-            )
+            up = Verdict(gates_off <= 1)
+            if evidence.leads:
+                up = self._height_gate.judge(
+                    stamp_ns, residual[flat:], gates_off, recovery_time, Evidence(evidence.variance)
+                )
         if across.used:
-            self._claimed_variance = claimed
+            self._claimed[name] = claimed
             self._apply(trial, across, up)
-        moved = math.hypot(*residual[:flat]) if across.is_reset else 0.0
-        return Judgement(across.used, innovation, up.used, moved)
+        return Judgement(across.used, innovation, up.used, size * across.is_reset, across.used)
 
-    def offer(self, event: Event, gate: float) -> Judgement | None:
-        """Apply an aiding measurement unless it is an outlier. None if it cannot be applied."""
-        trial = self.history.weigh(event)
+    def offer(self, event: Event, gate: float, on_trial: bool = False) -> Judgement | None:
+        """Apply as much of an aiding measurement as is no outlier. None if it is too old."""
+        trial, measurement = self.history.weigh(event), event.content
         if trial is None:
             return None
-        assert isinstance(event.content, Measurement)
-        judge = (
-            _closest(trial, event.rows) if event.content.weighs_hypotheses else trial.innovations[0]
-        )
-        innovation = judge.leading(event.rows)
-        agrees = event.content.agrees(innovation, gate)
-        if used := agrees and not event.content.on_trial:
-            self.history.accept(trial)
+        assert isinstance(measurement, Measurement)
+        for rows in measurement.rows:
+            # A heading is set against the best hypothesis, since some rival always suits it.
+            is_heading = measurement.shows is Shows.HEADING
+            innovation = (trial.innovations[0] if is_heading else _closest(trial, rows)).leading(
+                rows
+            )
+            if agrees := measurement.agrees(innovation, gate):
+                break
+        if used := agrees and not on_trial:
+            self.history.accept(trial._replace(event=event._replace(rows=rows)))
         return Judgement(used, innovation, agrees=agrees)
 
-    def constrain(self, stamp_ns: int, constraints: Sequence[Constraint], imu: ImuMean) -> Step:
+    def constrain(
+        self, stamp_ns: int, constraints: Sequence[Constraint], imu: ImuMean, extras: Extras
+    ) -> Step:
         widening: dict[int, float] = {}
+        renewed: dict[str, Belief] = {}
         for constraint in constraints:
-            widening |= constraint.widening
+            for index, variance in constraint.widening.items():
+                widening[index] = widening.get(index, 0.0) + variance
+            renewed |= constraint.renewed
             if constraint.retracts_ns:
                 self.history.retract(type(constraint), stamp_ns - constraint.retracts_ns)
-        self.history.append(Event(stamp_ns, constraints, imu, widening=widening))
+        self.history.append(
+            Event(stamp_ns, constraints, imu, widening=widening, extras=extras, renewed=renewed)
+        )
         return self.history.steps[-1]
 
     def locate(self, stamp_ns: int) -> Kinematics:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation
-from kf_fusion.models.inertial.layout import GYRO_SCALE, SIZE
+from kf_fusion.models.inertial.layout import GYRO_SCALE
 from kf_fusion.models.inertial.sensitivity import Noise, Sensitivity
 
 # Growing P to first order overshoots, which a constant would never recover from.
-_CHANGING = np.outer(*[np.arange(SIZE) < GYRO_SCALE.stop] * 2).astype(float)
+_CHANGING = np.s_[: GYRO_SCALE.stop, : GYRO_SCALE.stop]
 
 _SIGNIFICANCE = 1.0  # sigmas of the score that are put down to chance
 # Misses in the first seconds under way come of the heading and the clock, not of noise.
@@ -62,7 +62,6 @@ class Lesson(NamedTuple):
     teaches: bool = False  # only one whose own errors are modelled can judge the others
     own_noise: Noise | None = None  # the one that its R is made of
     shows_heading: bool = False  # even at rest
-    shows_scale: bool = True  # of odometry. The IMU alone is too poor a yardstick
 
 
 NO_LESSON = Lesson()
@@ -129,7 +128,8 @@ class Adaptation(NamedTuple):
         if factors != self.factors:
             growth = [new / old for new, old in zip(factors, self.factors, strict=True)]
             posterior, added = posterior.grown(growth)
-            P = P + added * _CHANGING
+            P = P.copy()
+            P[_CHANGING] += added[_CHANGING]
         return Adaptation(factors, self.moved_s, _Evidence(scores, informations), 0.0, posterior), P
 
     def _deferring(self, step: Callable[[Sensitivity], Sensitivity], dt: float) -> "Adaptation":

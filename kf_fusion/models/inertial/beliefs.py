@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.filters.kalman import Array
+from kf_fusion.models.extras import Belief
 from kf_fusion.models.inertial import layout
 from kf_fusion.models.model import State
 from kf_fusion.models.rotations import Quaternion, matrix
@@ -20,15 +21,8 @@ OF_THE_IMU = {
 OF_THE_REST = {
     "clock": slice(layout.CLOCK, layout.CLOCK + 1),
     "axle": slice(layout.AXLE, layout.AXLE + 1),
-    "wheel_scale": slice(layout.WHEEL_SCALE, layout.WHEEL_SCALE + 1),
-    "external_scale": slice(layout.EXTERNAL_SCALE, layout.EXTERNAL_SCALE + 1),
 }
 SPANS = OF_THE_IMU | OF_THE_REST
-
-
-class Belief(NamedTuple):
-    x: Array
-    P: Array
 
 
 class Calibration(NamedTuple):

@@ -22,9 +22,7 @@ CLOCK = 21  # added to a GPS stamp, gives the IMU's time
 ARM = slice(22, 25)  # how much further the antenna is from the IMU than was said
 MOUNTING = slice(25, 27)
 AXLE = 27  # how far the base is ahead of the point that does not slide in a turn
-WHEEL_SCALE = 28  # the share by which the wheels read too high
-EXTERNAL_SCALE = 29  # likewise for external odometry
-SIZE = 30
+SIZE = 28  # the states that sources bring come after these
 
 
 @dataclass(frozen=True)

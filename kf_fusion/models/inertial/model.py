@@ -16,14 +16,13 @@ from kf_fusion.models.inertial.layout import (
     MOUNTING,
     POSITION,
     VELOCITY,
-    WHEEL_SCALE,
     YAW,
     Tuning,
     vector,
 )
 from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.measurements import PositionFix, VelocityFix
-from kf_fusion.models.model import MOST_WANDER, Locator, Model, Movement, Observation, State
+from kf_fusion.models.model import MOST_WANDER, Locator, Model, Observation, State
 from kf_fusion.models.motion import ImuMean, Motion
 from kf_fusion.models.rotations import (
     add,
@@ -63,14 +62,14 @@ class Inertial(Model):
         The clock shows only in how the fixes follow a true change of velocity.
         Joseph's form keeps the covariance true for any gain.
         """
-        if state.movement is Movement.STILL:
+        if state.is_still:
             innovation.PHt[_SHOWN_BY_MOTION[lesson.shows_heading :]] = 0.0
         elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2 or not strapdown.is_pushed(state):
             # The position takes the clock's share, so that the fix is still met.
             innovation.PHt[POSITION] += state.x[VELOCITY, None] * innovation.PHt[CLOCK]
             innovation.PHt[CLOCK] = 0.0
-        if not lesson.shows_scale:
-            innovation.PHt[WHEEL_SCALE:] = 0.0
+        if len(held := state.extras.held):
+            innovation.PHt[held] = 0.0
         change, P, gain = correct(state.P, innovation)
         adaptation, P = state.adaptation.updated(innovation, gain, P, lesson)
         if adaptation is not state.adaptation:

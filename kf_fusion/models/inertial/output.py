@@ -59,7 +59,7 @@ def locator(state: State, tuning: Tuning, clock_is_free: float) -> Locator:
     px, py, pz = add(vector(x, POSITION), rotate(attitude, to_antenna), -1.0)
     vx, vy, vz = x[VELOCITY]
     ax, ay, az = add(gravity_at(px, py), rotate(attitude, vector(x, ACCEL_BIAS)), -1.0)
-    is_still = state.movement is Movement.STILL
+    is_still = state.is_still
     terms = _covariance_terms(state, tuning, clock_is_free)
     yaw_bias = GYRO_BIAS.stop - 1
     rate_variance = tuning.gyro_noise**2 * _RATE_BANDWIDTH_HZ + state.P.item(yaw_bias, yaw_bias)
@@ -90,7 +90,7 @@ def locator(state: State, tuning: Tuning, clock_is_free: float) -> Locator:
 def _covariance_terms(state: State, tuning: Tuning, clock_is_free: float) -> Array:
     """The base's 9×9 covariance, flat, and its first two derivatives in time."""
     orientation = state.orientation
-    jacobian = _OUTPUT.filled(*[(-y, -z) for _, y, z in matrix(orientation)])
+    jacobian = _OUTPUT.of_size(len(state.x)).filled(*[(-y, -z) for _, y, z in matrix(orientation)])
     if tuning.antenna_position != ZERO:
         lever = np.array(skew(rotate(orientation, tuning.antenna_position)))
         jacobian[POSITION] += lever.dot(jacobian[_ORIENTATION])
@@ -99,7 +99,7 @@ def _covariance_terms(state: State, tuning: Tuning, clock_is_free: float) -> Arr
     growth = _COASTING.dot(now)
     terms = np.array((now, growth + growth.T, 2 * growth.dot(_COASTING.T)))
     velocity = state.x[VELOCITY]
-    if state.movement is Movement.STILL:  # the velocity is reported as zero
+    if state.is_still:  # the velocity is reported as zero
         terms[0, VELOCITY, VELOCITY] += velocity[:, None] * velocity
         terms[0, (3, 4), (3, 4)] += state.creep_sigma**2
     elif clock_is_free:
@@ -122,4 +122,4 @@ def own_motion(state: State, motion: Motion, tuning: Tuning) -> tuple[Vector, Ve
     orientation = multiply(turned, inverse(state.mounting))
     rate = rotate(state.mounting, true_rate(x, motion.rate))
     own = add(rotate(inverse(orientation), velocity), cross(rate, tuning.imu_position), -1.0)
-    return own, rate, orientation
+    return ZERO if state.is_still else own, rate, orientation

@@ -1,4 +1,7 @@
-"""The derivatives of the inertial state and of its covariance, by the logarithm of each noise."""
+"""The derivatives of the inertial state and of its covariance, by the logarithm of each noise.
+
+The states that sources bring are left out.
+"""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -30,8 +33,9 @@ _DRIVEN = np.r_[
     layout.GYRO_SCALE,
     layout.WANDER,
 ]
-_DRIVEN_IN_Q = _DRIVEN * (SIZE + 1)
-_DRIVEN_IN_DP = _DRIVEN_IN_Q + np.repeat(range(Noise.SIDESLIP), (3, 2, 1, 3, 3, 3, 3)) * SIZE * SIZE
+_DRIVEN_IN_DP = (
+    _DRIVEN * (SIZE + 1) + np.repeat(range(Noise.SIDESLIP), (3, 2, 1, 3, 3, 3, 3)) * SIZE * SIZE
+)
 
 
 class Sensitivity(NamedTuple):
@@ -45,8 +49,9 @@ class Sensitivity(NamedTuple):
     carry: Array = identity(SIZE)
 
     def predicted(self, F: Array, Q: Array) -> "Sensitivity":
+        F = F[:SIZE, :SIZE]
         dP = _sandwiched(F.dot(self.carry), self.stack)
-        dP.reshape(-1)[_DRIVEN_IN_DP] += Q.take(_DRIVEN_IN_Q)
+        dP.reshape(-1)[_DRIVEN_IN_DP] += Q.diagonal().take(_DRIVEN)
         return Sensitivity(self.dx.dot(F.T), dP)
 
     def updated(
@@ -55,6 +60,7 @@ class Sensitivity(NamedTuple):
         """`own_noise` is the one that the measurement's R is made of, if any."""
         dx, stack, carry = self
         _, H, R, _, _, W, whitened = innovation
+        H, gain = H[:, :SIZE], gain[:SIZE]
         pull = W.T.dot(whitened)  # S⁻¹ y
         kept = identity(SIZE) - gain.dot(H)
         by_gain = stack.reshape(-1, SIZE).dot(pull.dot(H).dot(carry)).reshape(dx.shape)
@@ -69,6 +75,7 @@ class Sensitivity(NamedTuple):
 
     def seen_through(self, H: Array) -> tuple[Array, Array]:
         """The derivatives of H x, and of H P Hᵀ."""
+        H = H[:, :SIZE]
         return self.dx.dot(H.T), _sandwiched(H.dot(self.carry), self.stack)
 
     def grown(self, growth: list[float]) -> tuple["Sensitivity", Array]:

@@ -18,7 +18,6 @@ from kf_fusion.models.inertial.layout import (
     SIZE,
     VELOCITY,
     WANDER,
-    YAW,
     Tuning,
     vector,
 )
@@ -39,10 +38,10 @@ from kf_fusion.models.rotations import (
     scaled,
     skew,
     wrap,
-    yaw_of,
 )
 
 _TELLING_ACCELERATION = 0.5  # m/s²: any less may be noise, and says nothing of the clock
+_STEEPEST_LEVEL_SHARE = 0.01  # squared: a steeper direction has no bearing to speak of
 
 _STATES, _ROWS = identity(SIZE), slice(0, 3)
 _POSITION = Pattern(
@@ -54,7 +53,7 @@ _POSITION = Pattern(
 _VELOCITY = Pattern(
     _STATES[VELOCITY], block(_ROWS, ATTITUDE), block(_ROWS, CLOCK), block(_ROWS, ARM)
 )
-_AXLE_VELOCITY = Pattern(
+_OWN_VELOCITY = Pattern(
     np.zeros((3, SIZE)),
     block(_ROWS, VELOCITY),
     block(_ROWS, ATTITUDE),
@@ -73,7 +72,7 @@ def position(
     antenna = add(vector(x, POSITION), add(velocity, acceleration, early / 2), early)
     terms = zip(fix.z, antenna, x[WANDER], fix.wander, strict=True)
     y = [z - h - wander * size for z, h, wander, size in terms]
-    H = _POSITION.filled((early, early, early), fix.wander, velocity)
+    H = _POSITION.of_size(len(x)).filled((early, early, early), fix.wander, velocity)
     return Observation(np.array(y), H, fix.R)
 
 
@@ -84,7 +83,7 @@ def velocity(
     swing, acceleration = _antenna_motion(state, x, imu, tuning)
     expected = add(add(vector(x, VELOCITY), swing), acceleration, x[CLOCK] - offset_s)
     rate = true_rate(x, imu.rate)
-    H = _VELOCITY.filled(
+    H = _VELOCITY.of_size(len(x)).filled(
         *skew(scaled(swing, -1.0)),
         scaled(acceleration, math.hypot(*acceleration) > _TELLING_ACCELERATION),
         *[cross(row, rate) for row in matrix(state.attitude)],
@@ -92,15 +91,51 @@ def velocity(
     return Observation(np.array(add(fix.z, expected, -1.0)), H, fix.R)
 
 
+def point(state: State, place: Vector, tuning: Tuning) -> tuple[Vector, Array]:
+    """Where in the map a place on the base is, and its Jacobian."""
+    arm = rotate(state.orientation, add(place, tuning.antenna_position, -1.0))
+    H = _turning(state, np.array(skew(scaled(arm, -1.0))))
+    H[:, POSITION] = identity(3)
+    return add(vector(state.x.tolist(), POSITION), arm), H
+
+
+def motion_of(state: State, place: Vector, imu: ImuMean, tuning: Tuning) -> tuple[Vector, Vector]:
+    """The velocity of a place on the base, and the acceleration, both in the map frame."""
+    x = state.x.tolist()
+    arm = rotate(inverse(state.mounting), add(place, tuning.imu_position, -1.0))
+    swing = rotate(state.attitude, cross(true_rate(x, imu.rate), arm))
+    return add(vector(x, VELOCITY), swing), _antenna_motion(state, x, imu, tuning)[1]
+
+
+def bearing(state: State, direction: Vector) -> tuple[float, Array, Vector]:
+    """The yaw in the map of a direction on the base, and its Jacobian.
+
+    Last comes the yaw's slope by a small turn of that direction, in the base's axes.
+    """
+    orientation = state.orientation
+    x, y, z = rotate(orientation, direction)
+    level = max(x * x + y * y, _STEEPEST_LEVEL_SHARE)
+    by_turn = (-z * x / level, -z * y / level, 1.0)
+    H = _turning(state, np.array([by_turn]))
+    return math.atan2(y, x), H, rotate(inverse(orientation), by_turn)
+
+
 def heading(state: State, fix: HeadingFix) -> Observation:
-    yaw = yaw_of(state.orientation)
-    H = _STATES[[YAW]] - _STATES[[MOUNTING.stop - 1]]
+    yaw, H, _ = bearing(state, (1.0, 0.0, 0.0))
     return Observation(np.array([wrap(fix.yaw - yaw)]), H, np.array([[fix.variance]]))
+
+
+def _turning(state: State, by_turn: Array) -> Array:
+    """The Jacobian of what has this slope by a small turn of the base about the map's axes."""
+    H = np.zeros((len(by_turn), len(state.x)))
+    H[:, ATTITUDE] = by_turn
+    H[:, MOUNTING] = -by_turn.dot(matrix(state.orientation))[:, 1:]
+    return H
 
 
 def yaw_rate(state: State, gyro: Vector) -> tuple[float, Array]:
     """About the base's z, for a reading of the gyro; and its Jacobian."""
-    up, H = matrix(state.mounting)[2], np.zeros((1, SIZE))
+    up, H = matrix(state.mounting)[2], np.zeros((1, len(state.x)))
     H[0, GYRO_BIAS] = scaled(up, -1.0)
     H[0, GYRO_SCALE] = [-share * rate for share, rate in zip(up, gyro, strict=True)]
     return dot(up, true_rate(state.x.tolist(), gyro)), H
@@ -115,23 +150,23 @@ def _antenna_motion(
     return rotate(state.attitude, swing), add(force, gravity_at(x[0], x[1]))
 
 
-def axle_velocity(
-    state: State, imu: ImuMean, tuning: Tuning, of_base: bool = False
+def own_velocity(
+    state: State, imu: ImuMean, tuning: Tuning, place: Vector | None = None
 ) -> tuple[Vector, Array]:
-    """The velocity of the point that does not slide, or else of the base, in the base's axes.
+    """The velocity in the base's axes of a place on it, and its Jacobian.
 
-    Also gives its Jacobian.
+    With no place, it is that of the point that does not slide in a turn.
     """
     x = state.x.tolist()
     to_base, velocity = inverse(state.orientation), vector(x, VELOCITY)
     own = u, v, w = rotate(to_base, velocity)
     rate = rotate(state.mounting, true_rate(x, imu.rate))
-    arm = add(tuning.imu_position, (0.0 if of_base else x[AXLE], 0.0, 0.0))
+    arm = add(tuning.imu_position, place or (-x[AXLE], 0.0, 0.0), -1.0)
     rows = matrix(to_base)
-    H = _AXLE_VELOCITY.filled(
+    H = _OWN_VELOCITY.of_size(len(x)).filled(
         *rows,
         *[cross(row, velocity) for row in rows],
         (w, -v, 0.0, u, -u, 0.0),
-        ZERO if of_base else (0.0, -rate[2], rate[1]),
+        ZERO if place else (0.0, -rate[2], rate[1]),
     )
     return add(own, cross(rate, arm), -1.0), H

@@ -6,6 +6,7 @@ from enum import Enum
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, identity
+from kf_fusion.models.extras import Extras
 from kf_fusion.models.inertial import layout
 from kf_fusion.models.inertial.adaptation import Adaptation
 from kf_fusion.models.inertial.beliefs import SPANS, Calibration
@@ -24,6 +25,9 @@ from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import (
     IDENTITY,
     ZERO,
+    Quaternion,
+    Vector,
+    angle_between,
     from_yaw,
     inverse,
     levelling,
@@ -35,6 +39,7 @@ from kf_fusion.models.rotations import (
 
 _HEADINGS = 6
 _MOUNTINGS = 4
+_LEAST_LEAN, _MOST_LEAN = 0.5, 1.1  # rad: between these, it may be the vehicle that leans
 _COURSE_SIGMAS, _COURSE_LAG = 4.0, 0.15  # of the speed; rad, by which it trails a turn
 
 _TILT_SIGMA, _MOST_TILT_SIGMA = 0.05, 0.3
@@ -42,8 +47,9 @@ _UNDER_WAY_TILT_SIGMA = 0.12
 _MOST_GYRO_BIAS_SIGMA = 0.05
 _STATED_ARM_SIGMA, _UNSTATED_ARM_SIGMA = 0.01, 0.2
 _AXLE_SIGMA = 1.0
-_WHEEL_SCALE_SIGMA, _EXTERNAL_SCALE_SIGMA = 0.05, 0.03
-_NOTHING_LEARNT = Calibration()
+_NOTHING_LEARNT, _NO_EXTRAS = Calibration(), Extras(SIZE)
+# Log-weights. The rivals of a measured heading hardly widen the output; a challenger does.
+_RIVAL_HANDICAP, CHALLENGER_HANDICAP = -11.0, -3.0
 
 
 class MountingDoubt(Enum):
@@ -82,34 +88,46 @@ def hypotheses(
         mountings = [learnt.mounting]
     elif doubt is MountingDoubt.ANY:
         mountings = [multiply(from_yaw(yaw), level) for yaw in _around(_MOUNTINGS)]
+        if _LEAST_LEAN < angle_between(level, IDENTITY) < _MOST_LEAN:
+            mountings.insert(0, IDENTITY)
     P = _on_imu_clock(x, P)
 
     states = []
     for mounting in mountings:
         base_yaw = yaw_of(multiply(level, inverse(mounting)))
-        for yaw, variance, is_rival in guesses:
+        for yaw, variance, handicap in guesses:
             attitude, spread = multiply(from_yaw(yaw - base_yaw), level), P.copy()
             spread[YAW, YAW] = variance
             learning = Adaptation(learnt.noises) if learnt.noises else Adaptation()
             states.append(
-                State(x, spread, attitude, mounting, adaptation=learning, is_rival=is_rival)
+                State(
+                    x,
+                    spread,
+                    attitude,
+                    mounting,
+                    adaptation=learning,
+                    handicap=handicap,
+                    extras=_NO_EXTRAS,
+                )
             )
     return states
 
 
-def placed(state: State, seed: State, heading: HeadingFix | None) -> list[State]:
+def placed(
+    state: State, seed: State, heading: HeadingFix | None, line: HeadingFix | None = None
+) -> list[State]:
     """A state that has kept a frame of its own, put at the position in `seed` and turned.
 
     All that it knows in the vehicle's axes is kept: speed, tilt and calibration.
     """
     states, place = [], np.r_[POSITION, layout.WANDER]
-    for yaw, variance, is_rival in _guesses(heading, None):
+    for yaw, variance, handicap in _guesses(heading, line):
         turn = from_yaw(yaw - yaw_of(state.orientation))
-        jacobian = identity(SIZE).copy()
+        jacobian = identity(len(state.x)).copy()
         jacobian[VELOCITY, VELOCITY] = jacobian[ATTITUDE, ATTITUDE] = matrix(turn)
         x = jacobian.dot(state.x)
         # What a turn about the vertical does to the state. The old doubt about it goes.
-        about_up = identity(SIZE)[YAW].copy()
+        about_up = identity(len(state.x))[YAW].copy()
         about_up[VELOCITY] = -x.item(4), x.item(3), 0.0
         jacobian[:, YAW] -= about_up
         jacobian[place] = 0.0
@@ -125,10 +143,33 @@ def placed(state: State, seed: State, heading: HeadingFix | None) -> list[State]
                 ZERO,
                 state.movement,
                 learning,
-                is_rival=is_rival,
+                usual_velocity=state.usual_velocity,
+                handicap=handicap,
+                extras=state.extras,
             )
         )
     return states
+
+
+def moving(state: State, velocity: Vector, sigma: float) -> State:
+    """With a velocity in the base's axes."""
+    x, P = state.x.copy(), state.P.copy()
+    x[VELOCITY] = rotate(state.orientation, velocity)
+    P[VELOCITY] = P[:, VELOCITY] = 0.0
+    P[VELOCITY, VELOCITY] = identity(3) * sigma**2
+    return state._replace(x=x, P=P)
+
+
+def remounted(state: State, turn: Quaternion) -> State:
+    """With the base turned about the IMU: by a little roll, or by half a turn of yaw."""
+    signs = np.ones(len(state.x))
+    signs[[layout.MOUNTING.start, layout.AXLE]] = math.copysign(1.0, matrix(turn)[0][0])
+    x, P, mounting = (
+        state.x * signs,
+        state.P * np.outer(signs, signs),
+        multiply(turn, state.mounting),
+    )
+    return state._replace(x=x, P=P, mounting=mounting, usual_velocity=None)
 
 
 def with_arm_as_stated(state: State, tuning: Tuning) -> State:
@@ -144,23 +185,23 @@ def _arm_sigma(tuning: Tuning) -> float:
 
 def _guesses(
     heading: HeadingFix | None, line: HeadingFix | None
-) -> list[tuple[float, float, bool]]:
-    """Yaws of the base, each with its variance and whether it is a rival of the one given."""
+) -> list[tuple[float, float, float]]:
+    """Yaws of the base, each with its variance and its handicap."""
     wide = (math.pi / _HEADINGS) ** 2
     if heading:
+        guesses = [(heading.yaw, heading.variance, 0.0)]
+        if other := heading.challenger:
+            guesses.append((other.yaw, other.variance, CHALLENGER_HANDICAP))
         rivals = _around(_HEADINGS)[1:] if heading.is_unproven else []
-        return [
-            (heading.yaw, heading.variance, False),
-            *((heading.yaw + by, wide, True) for by in rivals),
-        ]
+        return guesses + [(heading.yaw + by, wide, _RIVAL_HANDICAP) for by in rivals]
     if line:
-        return [(line.yaw + by, line.variance, False) for by in (0.0, math.pi)]
-    return [(yaw, wide, False) for yaw in _around(_HEADINGS)]
+        return [(line.yaw + by, line.variance, 0.0) for by in (0.0, math.pi)]
+    return [(yaw, wide, 0.0) for yaw in _around(_HEADINGS)]
 
 
 def _on_imu_clock(x: Array, P: Array) -> Array:
     """The seed is at GPS time. Doubt about the clock is doubt about where that is on the IMU's."""
-    jacobian = identity(SIZE).copy()
+    jacobian = identity(len(x)).copy()
     jacobian[POSITION, layout.CLOCK] = -x[VELOCITY]
     return jacobian @ P @ jacobian.T
 
@@ -196,6 +237,4 @@ def _sigmas(imu: ImuMean, tuning: Tuning, doubt: MountingDoubt, under_way: bool)
     sigmas[layout.ARM] = _arm_sigma(tuning)
     sigmas[layout.MOUNTING] = doubt.value
     sigmas[layout.AXLE] = _AXLE_SIGMA
-    sigmas[layout.WHEEL_SCALE] = _WHEEL_SCALE_SIGMA
-    sigmas[layout.EXTERNAL_SCALE] = _EXTERNAL_SCALE_SIGMA
     return sigmas

@@ -48,7 +48,7 @@ from kf_fusion.models.rotations import (
 )
 
 _EARTH_RADIUS = 6.371e6
-_CLOCK_WALK = 0.0005  # s/√s: enough to follow a crystal's drift of 50 parts in a million
+CLOCK_WALK = 0.0005  # s/√s: enough to follow a crystal's drift of 50 parts in a million
 _GYRO_SCALE_WALK = 2e-4  # 1/√s: next to nothing, until it is learnt to be more
 _LEAST_PUSH = 0.3  # m/s
 _LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
@@ -136,13 +136,12 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     change = add(add(step.gained, state.velocity_correction), UP, -GRAVITY * step.dt)
     push = add(change, state.recent_push, math.exp(-step.dt / _PUSH_MEMORY_S))
     F = _transition(state, step, kept, tuning)
-    adaptation = state.adaptation
-    Q = _noise(step, motion.jitter, renewed, tuning, adaptation.factors)
-    is_learning = tuning.adaptive and state.movement is not Movement.STILL
+    adaptation, speed = state.adaptation, math.hypot(x.item(3), x.item(4))
+    Q = _noise(len(x), step, motion.jitter, renewed, tuning, adaptation.factors)
+    state.extras.drift(x, F, Q, motion.dt, speed * motion.dt)
+    is_learning = tuning.adaptive and not state.is_still
     adaptation = (
-        adaptation.predicted(F, Q, motion.dt, math.hypot(x.item(3), x.item(4)))
-        if is_learning
-        else adaptation.paused()
+        adaptation.predicted(F, Q, motion.dt, speed) if is_learning else adaptation.paused()
     )
     P = propagate(state.P, F, Q)
     return state.moved(x, P, attitude, state.mounting, ZERO, adaptation, push), F
@@ -208,7 +207,7 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
     # Counting the updates' corrections as motion keeps the filter from finding heading and clock
     # offset in them (first-estimate Jacobians).
     correction = state.velocity_correction
-    F = _TRANSITION.filled(
+    F = _TRANSITION.of_size(len(state.x)).filled(
         (dt, dt, dt),  # position by velocity
         *skew(scaled(add(add(moved, arm), correction, dt), -1.0)),  # by attitude
         scaled(correction, -1.0),  # by clock
@@ -216,7 +215,7 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
         (wander_kept,) * 3,
         *by_sensors,
     )
-    if is_still:  # no acceleration is the same at any heading
+    if state.is_still:  # no acceleration is the same at any heading
         F[: VELOCITY.stop, YAW] = 0.0
     if tuning.stated_arm:
         forward, left, up = tuning.stated_arm
@@ -226,7 +225,12 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
 
 
 def _noise(
-    step: _Step, jitter: Vector, wander: float, tuning: Tuning, factors: tuple[float, ...]
+    size: int,
+    step: _Step,
+    jitter: Vector,
+    wander: float,
+    tuning: Tuning,
+    factors: tuple[float, ...],
 ) -> Array:
     """Vibration makes a gyro far noisier than its data sheet, and differently about each axis."""
     dt, (x, y, z) = step.dt, step.axes[2]
@@ -235,7 +239,7 @@ def _noise(
     accel, gyro = factors[Noise.ACCEL] * tuning.accel_noise**2 * dt, tuning.gyro_noise**2 * dt
     tilt = factors[Noise.TILT] * max(gyro, tilt_jitter)
     yaw = factors[Noise.YAW] * max(gyro, yaw_jitter)
-    return _NOISE.filled(
+    return _NOISE.of_size(size).filled(
         [accel * dt * dt / 3 + tilt * dot(step.arm, step.arm)] * 3,
         [accel * dt / 2] * 6,
         [accel] * 3,
@@ -244,5 +248,5 @@ def _noise(
         [factors[Noise.ACCEL_BIAS] * tuning.accel_bias_walk**2 * dt] * 3,
         [factors[Noise.GYRO_BIAS] * tuning.gyro_bias_walk**2 * dt] * 3,
         [factors[Noise.GYRO_SCALE] * _GYRO_SCALE_WALK**2 * dt] * 3,
-        [_CLOCK_WALK**2 * dt if tuning.clock_offset_sigma else 0.0],
+        [CLOCK_WALK**2 * dt if tuning.clock_offset_sigma else 0.0],
     )

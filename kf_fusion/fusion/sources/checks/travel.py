@@ -20,6 +20,13 @@ class Leg(NamedTuple):
 
     by_fixes: complex
     by_sensor: complex
+    seconds: float
+    sigma: float  # of the fixes' account, on each axis
+
+    @property
+    def lengths(self) -> list[float]:
+        """The shorter first."""
+        return sorted((abs(self.by_fixes), abs(self.by_sensor)))
 
 
 class Travel:
@@ -28,6 +35,7 @@ class Travel:
         self._start: tuple[int, complex, float] | None = None  # with its white variance
         self._way = self._velocity = 0j
         self._moved_ns: int | None = None
+        self._fix_ns = 0
 
     def move(self, stamp_ns: int, velocity: complex) -> None:
         if self._moved_ns is not None and abs(stamp_ns - self._moved_ns) < _LONGEST_SILENCE_NS:
@@ -38,7 +46,12 @@ class Travel:
 
     def leg_to(self, stamp_ns: int, fix: PositionFix) -> Leg | None:
         """The leg that ends at this fix, once either account of it is long enough to judge."""
-        if self._moved_ns is None or abs(stamp_ns - self._moved_ns) > _LONGEST_SILENCE_NS:
+        is_new, self._fix_ns = stamp_ns != self._fix_ns, stamp_ns
+        if (
+            not is_new
+            or self._moved_ns is None
+            or abs(stamp_ns - self._moved_ns) > _LONGEST_SILENCE_NS
+        ):
             return None
         place, white = complex(*fix.z[:2]), max(fix.R.item(0), fix.R.item(4))
         ahead = self._velocity * (stamp_ns - self._moved_ns) / SECOND
@@ -47,8 +60,8 @@ class Travel:
             start_ns, start, start_white = self._start
             wandered = fix.wander[0] ** 2 * (stamp_ns - start_ns) / SECOND / _WANDER_TIME_S
             sigma = math.sqrt(white + start_white + wandered)
-            leg = Leg(place - start, self._way + ahead)
-            shorter, longer = sorted(map(abs, leg))
+            leg = Leg(place - start, self._way + ahead, (stamp_ns - start_ns) / SECOND, sigma)
+            shorter, longer = leg.lengths
             is_telling = (
                 longer > _TELLING_SIGMAS * sigma or longer - shorter > _PLAIN_SIGMAS * sigma
             )

@@ -1,7 +1,7 @@
 """A standstill: an IMU that feels nothing happen, and a speed or fixes that go nowhere."""
 
-from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,19 +10,18 @@ from kf_fusion.fusion.imu.quiet import Quiet
 from kf_fusion.fusion.imu.rattle import Rattle
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.checks.creep import Creep
-from kf_fusion.fusion.sources.source import Constraint, Source, Tick
-from kf_fusion.models.inertial.layout import GYRO_BIAS, SIZE, VELOCITY, vector
+from kf_fusion.fusion.sources.measurement import Constraint
+from kf_fusion.fusion.sources.source import Source, View
+from kf_fusion.models.inertial.layout import GYRO_BIAS, VELOCITY, vector
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.inertial.strapdown import level_speed, true_rate
-from kf_fusion.models.measurements import PositionFix
+from kf_fusion.models.measurements import Shows
 from kf_fusion.models.model import Movement, Observation, State
 from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import scaled
 
 _PLAIN_NOISE = 6.0  # times the variance in use: a few ticks show no less
-_OUTAGE_S = 2.0
-_MOST_FIXES_A_TICK = 50
 # Where only the fixes speak for a standstill, their wander may be our creep. Most of it is
 # taken to be, so that the position is never left behind them.
 _CREEP_OVER_WANDER = 10.0
@@ -31,52 +30,46 @@ _START_UNNOTICED_NS = SECOND * 3 // 2  # how long before it is felt a gentle sta
 _STILL_NIS = 14.0  # passed by 99.7% of true standstills
 _SURE_SPEED_SIGMA, _MOST_STILL_SPEED = 0.1, 0.3  # m/s
 _STILL_SPEED_SIGMA, _STILL_RATE_SIGMA = 0.02, 0.002  # m/s, rad/s
-_AT_REST, _SPEED_ROWS = identity(SIZE)[np.r_[GYRO_BIAS, VELOCITY]], slice(3, 6)
+_AT_REST, _SPEED_ROWS = np.r_[GYRO_BIAS, VELOCITY], slice(3, 6)
 
 
 class Standstill(Source):
-    name = "standstill"
+    kind = "standstill"
 
-    def restart(self) -> None:
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
         self._quiet, self._creep, self._rattle = Quiet(), Creep(), Rattle()
-        self._wander_m = 0.0
-        self._fixes: deque[tuple[int, PositionFix]] = deque(maxlen=_MOST_FIXES_A_TICK)
+        self._fix_ns = 0
         self._gyro_miss, self._gyro_noise = np.zeros(3), np.zeros(3)
 
-    def see_fix(self, stamp_ns: int, fix: PositionFix, used: bool) -> None:
-        self._wander_m = fix.wander[0]
-        if used:
-            self._fixes.append((stamp_ns, fix))
-
-    def constrain(self, tick: Tick) -> Constraint:
-        creep, has_fixes = self._creep, tick.since_fix_s < _OUTAGE_S
-        quiet = self._quiet.holds(tick.imu) and not tick.motion_is_shown
-        if not quiet or tick.speed_is_measured:
+    def tick(self, view: View) -> Constraint:
+        witnesses, state, imu, creep = view.witnesses, view.state, view.imu, self._creep
+        seen, has_fixes = witnesses.fix, bool(witnesses.agreeing(Shows.PLACE))
+        quiet = self._quiet.holds(imu) and view.stamp_ns - witnesses.motion_ns > SECOND
+        if not quiet or witnesses.any_agree((Shows.VELOCITY, Shows.OWN_MOTION)):
             creep.forget()
-        else:
-            for stamp_ns, fix in self._fixes:
-                creep.add(stamp_ns, fix, self.settings.gps_wander_time)
-        self._fixes.clear()
+        elif seen and seen.used and seen.stamp_ns != self._fix_ns:
+            self._fix_ns = seen.stamp_ns
+            creep.add(seen.stamp_ns, seen.fix, self.settings.gps_wander_time)
         rest = Rest(quiet and not creep.distance, creep.stays if has_fixes else None)
+        rest.turn_is_measured = witnesses.measures_turn()
         if self.settings.adaptive and not quiet:
-            state = tick.state
             is_slow = state is None or level_speed(state)[0] < 2 * _MOST_STILL_SPEED
-            rest.accel_factor = (
-                self._rattle.density(tick.imu, is_slow) / self.settings.accel_noise
-            ) ** 2
-        if not (tick.state and tick.state.movement is Movement.STILL):
+            density = self._rattle.density(imu, is_slow)
+            rest.accel_factor = (density / self.settings.accel_noise) ** 2
+        if not (state and state.is_still):
             self._gyro_miss = np.zeros(3)
         elif creep.distance:
             rest.widening = _level(creep.distance**2, creep.speed**2)
         elif not quiet:
             rest.retracts_ns = _START_UNNOTICED_NS
         else:
-            rest.widening = self._bias_doubt(tick.state, tick.imu)
-            if not tick.is_carried:
+            rest.widening = {} if rest.turn_is_measured else self._bias_doubt(state, imu)
+            if not witnesses.is_carried:
                 rest.creep_sigma = min(creep.unseen_speed, _SURE_SPEED_SIGMA)
-                wandered = 2 * self._wander_m**2 * tick.imu.dt / self.settings.gps_wander_time
-                creeping = _level(_CREEP_OVER_WANDER * wandered * has_fixes, 0.0)
-                rest.widening = {**rest.widening, **creeping}
+                wander = seen.fix.wander[0] if seen and has_fixes else 0.0
+                wandered = 2 * wander**2 * imu.dt / self.settings.gps_wander_time
+                rest.widening = {**rest.widening, **_level(_CREEP_OVER_WANDER * wandered, 0.0)}
         return rest
 
     def _bias_doubt(self, state: State, imu: ImuMean) -> dict[int, float]:
@@ -102,6 +95,7 @@ class Rest(Constraint):
 
     quiet: bool
     fixes_stay: bool | None = None  # whether they have long gone nowhere; None if there are none
+    turn_is_measured: bool = False  # so that it need not be assumed to be none
     creep_sigma: float = 0.0
     accel_factor: float = 0.0  # the variance of the noise seen, over its setting's
 
@@ -119,7 +113,7 @@ class Rest(Constraint):
             state = self._while_quiet(model, state, imu)
         elif state.movement is not Movement.MOVING:
             state = state._replace(movement=Movement.MOVING)
-        return state, 0.0, state.movement is Movement.STILL or None
+        return state, 0.0, state.is_still or None
 
     def _while_quiet(self, model: Inertial, state: State, imu: ImuMean) -> State:
         speed, speed_sigma = level_speed(state)
@@ -135,6 +129,12 @@ class Rest(Constraint):
         turning = resting.leading(_SPEED_ROWS.start)
         if turning.nis > model.tuning.gate**2:
             return state._replace(movement=Movement.MOVING)
+        if self.turn_is_measured:
+            if is_known or self.fixes_stay:
+                y, H, R, *_ = resting
+                rows = _SPEED_ROWS
+                state = model.update(state, innovate(state.P, y[rows], H[rows], R[rows, rows]))
+            return state._replace(movement=Movement.IN_PLACE, creep_sigma=self.creep_sigma)
         state = model.update(state, resting if is_known or self.fixes_stay else turning)
         return state._replace(movement=Movement.STILL, creep_sigma=self.creep_sigma)
 
@@ -145,4 +145,4 @@ def at_rest(model: Inertial, state: State, imu: ImuMean) -> Observation:
     y = (*true_rate(x, imu.rate), *scaled(vector(x, VELOCITY), -1.0))
     turning = _STILL_RATE_SIGMA**2 + model.tuning.gyro_noise**2 / imu.dt
     R = identity(6) * ((turning,) * 3 + (_STILL_SPEED_SIGMA**2,) * 3)
-    return Observation(np.array(y), _AT_REST, R)
+    return Observation(np.array(y), identity(len(x))[_AT_REST], R)

@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.filters.kalman import Array, innovate
-from kf_fusion.fusion.sources.source import Constraint, Source, Tick
-from kf_fusion.models.inertial.layout import ATTITUDE, SIZE, VELOCITY, vector
+from kf_fusion.fusion.sources.measurement import Constraint
+from kf_fusion.fusion.sources.source import Source, View
+from kf_fusion.models.inertial.layout import ATTITUDE, VELOCITY, vector
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.model import Movement, Observation, State
+from kf_fusion.models.measurements import Shows
+from kf_fusion.models.model import Observation, State
 from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import ZERO, Vector, add, cross, inverse, matrix, rotate
 
-_OUTAGE_S = 2.5
 _MEAN_OVER_S, _SPREAD_OVER_S = 15.0, 60.0
 _ENOUGH_S = 15.0  # of motion, to know a habit
 _LASTS_S = 3.0  # a departure from the mean, so that ticks within it are not independent
@@ -58,7 +59,7 @@ class AsUsual(Constraint):
         self, model: Inertial, state: State, imu: ImuMean
     ) -> tuple[State, float, bool | None]:
         habit = state.usual_velocity or Habit()
-        if state.movement is Movement.STILL:
+        if state.is_still:
             return state, 0.0, None
         if self.has_fixes:
             velocity = rotate(inverse(state.attitude), vector(state.x.tolist(), VELOCITY))
@@ -75,7 +76,7 @@ class AsUsual(Constraint):
 
     def observe(self, state: State, habit: Habit) -> Observation:
         to_body, velocity = inverse(state.attitude), vector(state.x.tolist(), VELOCITY)
-        H = np.zeros((3, SIZE))
+        H = np.zeros((3, len(state.x)))
         H[:, VELOCITY] = rows = matrix(to_body)
         H[:, ATTITUDE] = [cross(row, velocity) for row in rows]
         y = add(habit.mean, rotate(to_body, velocity), -1.0)
@@ -83,9 +84,9 @@ class AsUsual(Constraint):
 
 
 class UsualVelocity(Source):
-    name = "usual_velocity"
+    kind = "usual_velocity"
 
-    def constrain(self, tick: Tick) -> Constraint | None:
-        if tick.is_carried or not self.settings.adaptive:
+    def tick(self, view: View) -> Constraint | None:
+        if view.witnesses.is_carried or not self.settings.adaptive:
             return None
-        return AsUsual(has_fixes=tick.since_fix_s < _OUTAGE_S)
+        return AsUsual(has_fixes=view.witnesses.any_agree((Shows.PLACE, Shows.VELOCITY)))
