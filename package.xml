@@ -6,6 +6,7 @@
   <description>GPS and IMU fusion for ROS 2, live or from recordings</description>
   <maintainer email="kf_fusion@example.invalid">The kf_fusion project</maintainer>
   <license>Apache-2.0</license>
+  <license>MIT</license>  <!-- uPlot, which draws the report's plots -->
 
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
