@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 PIP_ONLY = ("apsw", "evo", "backports", "filterpy", "gpxpy", "hypothesis", "lz4", "mcap", "rosbags")
-PIP_ONLY += ("pymavlink", "pynmea2", "pyulog")
+PIP_ONLY += ("playwright", "pymavlink", "pynmea2", "pyulog")
 
 
 def _absent_package(error):

@@ -29,7 +29,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["kf_fusion", "kf_fusion.*"]),
-    package_data={"": ["py.typed", "*.html", "*.css", "*.js"]},
+    package_data={"": ["py.typed"], "kf_fusion.offline.report": ["web/*", "third_party/*/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/kf_fusion"]),
         (SHARE, ["package.xml"]),
@@ -72,6 +72,7 @@ setup(
             "hypothesis",
             "mcap",
             "mypy~=2.4.1",
+            "playwright",
             "psutil",
             "pytest",
             "pytest-xdist",
