@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from kf_fusion.cli import console
-from kf_fusion.fusion.health import Level, Notice
+from kf_fusion.fusion.health import Notice
 from kf_fusion.offline.job import Job, Outcome
 from kf_fusion.offline.replay import replay
 
@@ -46,7 +46,7 @@ def _row(name: str, result: Outcome | str) -> list[str]:
         result.health.filter_figures()["model"],
         f"{gps.used} of {gps.used + sum(gps.dropped.values())}",
         str(result.health.resets),
-        str(sum(notice.level > Level.OK for notice in result.notices)),
+        str(len(result.warnings)),
         *(f"{spread.rms:.2f} m" if spread else "-" for spread in spreads),
     ]
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kf_fusion.fusion.health import Health, Level, Notice
+from kf_fusion.fusion.health.notices import WITHDRAWN
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.offline.outages import Outage
 from kf_fusion.recordings import Topics
@@ -40,8 +41,18 @@ class Outcome:
     outage_costs: "tuple[OutageCost, ...]" = ()
 
     @property
+    def warnings(self) -> list[Notice]:
+        """Less those that were withdrawn."""
+        warnings: list[Notice] = []
+        for notice in self.notices:
+            warnings = [w for w in warnings if w.key + WITHDRAWN != notice.key]
+            if notice.level > Level.OK:
+                warnings.append(notice)
+        return warnings
+
+    @property
     def level(self) -> Level:
-        return max((notice.level for notice in self.notices), default=Level.OK)
+        return max((warning.level for warning in self.warnings), default=Level.OK)
 
     @property
     def is_local(self) -> bool:

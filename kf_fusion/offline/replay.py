@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.health import Health, Notice, Notices
+from kf_fusion.fusion.health import Health, Level, Notice, Notices
+from kf_fusion.fusion.health.notices import WITHDRAWN
 from kf_fusion.fusion.planar import levelled
 from kf_fusion.fusion.readings import SECOND, Reading, StaticTransform
 from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.offline.coverage import Coverage
 from kf_fusion.offline.job import Job, Outcome
+from kf_fusion.offline.observers import Observers
 from kf_fusion.offline.outages import TrueRates
+from kf_fusion.offline.report.history import History
 from kf_fusion.offline.run_clock import RunClock
 from kf_fusion.offline.trace import Trace
 from kf_fusion.recordings import Recording, RecordingError, open_recording
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 
 # Wraps a long iteration, given its length and what to call it.
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
+_Stream = Iterable[tuple[int, Reading]]  # each with its time of arrival
 
 _BATCH_ROWS = 500
 _MOST_OF_A_KIND = 5
@@ -51,9 +55,11 @@ class _Replay:
         self._notices = Notices(self._say)
         self._clock = RunClock()
         self._coverage = Coverage(self._clock)
-        is_traced = job.report or job.reference or job.outages
-        self._trace = Trace(job.settings) if is_traced else None
-        self._rows = self._cut = self._lag_ns = 0
+        self._is_running = False  # so that a notice is about the present time
+        self._trace = Trace(job.settings) if job.reference or job.outages else None
+        self._history = History(self._clock) if job.report else None
+        self._rows = self._lag_ns = 0
+        self._cut: Counter[str] = Counter()
         self._local_writers: list[TrackWriter] = []
         self._local_rows: list[Estimate] = []
         self._has_local_rows = False
@@ -86,6 +92,8 @@ class _Replay:
             page = stack.enter_context(atomically(job.report)) if job.report else None
             if self._trace:
                 writers.append(self._trace.add_rows)
+            if self._history:
+                writers.append(self._history.track.add_rows)
 
             engine, estimates = self._estimates(recording)
             while batch := list(islice(estimates, _BATCH_ROWS)):
@@ -93,10 +101,10 @@ class _Replay:
                 for write in writers:
                     write(batch)
             outcome = self._conclude(recording, engine, reference)
-            if page and self._trace:
-                from kf_fusion.offline.report import render
+            if page and self._history:
+                from kf_fusion.offline.report.page import render
 
-                page.write_text(render(outcome, self._trace), "utf-8", errors="replace")
+                page.write_text(render(outcome, self._history), "utf-8", errors="replace")
         return outcome
 
     def _do_without_gps(self, recording: Recording) -> None:
@@ -117,12 +125,13 @@ class _Replay:
 
     def _estimates(self, recording: Recording) -> tuple[Engine, Iterator[Estimate]]:
         if not self._job.smooth:
-            engine = Engine(self._job.settings, self._say, observer=self._trace)
+            engine = Engine(self._job.settings, self._say, observer=self._history)
             return engine, self._filtered(engine, recording)
         from kf_fusion.offline.smoothing import Smoother
 
-        smoother, on_fix = Smoother(), self._trace.on_fix if self._trace else None
-        engine = Engine(self._job.settings, self._say, on_fix, smoother)
+        smoother = Smoother()
+        observer = Observers(smoother, self._history) if self._history else smoother
+        engine = Engine(self._job.settings, self._say, observer=observer)
         count = sum(1 for _ in self._filtered(engine, recording))
         rows = iter(self._progress(smoother.smoothed(), count, "smoothing"))
         return engine, map(levelled, rows) if self._job.settings.planar else rows
@@ -130,16 +139,23 @@ class _Replay:
     def _filtered(self, engine: Engine, recording: Recording) -> Iterator[Estimate]:
         stream = self._timed(self._progress(recording, recording.count, "filtering"))
         if self._trace:
-            stream = self._watched(stream, engine, self._trace)
+            stream = self._traced(stream, engine, self._trace)
+        if history := self._history:
+            stream = self._watched(stream, engine, history)
         is_local = "gps" not in recording.sources
         feed = (
             self._with_local(engine, is_local) if is_local or self._local_writers else engine.feed
         )
         for arrival_ns, reading in stream:
             if estimate := feed(reading, arrival_ns):
-                self._coverage.add_row()
                 self._lag_ns = arrival_ns - estimate.stamp_ns
+                self._coverage.add_row()
+                if history:
+                    history.track.expect_row(self._clock.time_of(estimate.stamp_ns))
                 yield estimate
+        # Counted only now, or the health would have called them rejected.
+        for name, count in self._cut.items():
+            engine.count_dropped(name, "cut out", count)
         engine.finish()
         self._write_local_rows()
         self._health = engine.health()
@@ -168,27 +184,36 @@ class _Replay:
             write(rows)
         self._has_local_rows |= bool(rows)
 
-    def _timed(self, stream: Iterable[tuple[int, Reading]]) -> Iterable[tuple[int, Reading]]:
+    def _timed(self, stream: _Stream) -> _Stream:
         for item in stream:
             self._clock.advance(item[0])
+            self._is_running = True
             yield item
+        self._is_running = False
 
-    def _watched(
-        self, stream: Iterable[tuple[int, Reading]], engine: Engine, trace: Trace
-    ) -> Iterator[tuple[int, Reading]]:
+    def _watched(self, stream: _Stream, engine: Engine, history: History) -> _Stream:
+        for arrival_ns, reading in stream:
+            history.watch_silence(engine)
+            if name := INPUT_OF.get(type(reading)):
+                history.add_reading(name, reading, arrival_ns)
+            yield arrival_ns, reading
+            history.watch_health(engine)
+        history.watch_health(engine, is_last=True)
+
+    def _traced(self, stream: _Stream, engine: Engine, trace: Trace) -> _Stream:
         """The stream without the outages, noting what passes in the trace."""
         due_ns = None
         for arrival_ns, reading in stream:
             if due_ns is None:
                 trace.start_ns = due_ns = arrival_ns
             name, elapsed_s = INPUT_OF.get(type(reading)), trace.seconds(arrival_ns)
-            is_cut = name in _CUT_INPUTS and any(
-                outage.covers(elapsed_s) for outage in self._job.outages
-            )
+            is_outage = any(outage.covers(elapsed_s) for outage in self._job.outages)
+            is_cut = is_outage and name in _CUT_INPUTS
             trace.add_reading(arrival_ns, reading, is_cut)
+            if self._history:
+                self._history.timeline.add_cut(self._clock.now_s, is_outage)
             if name and is_cut:
-                self._cut += 1
-                engine.count_dropped(name, "cut out")
+                self._cut[name] += 1
             else:
                 yield arrival_ns, reading
             if (
@@ -211,16 +236,21 @@ class _Replay:
             raise RecordingError(f"{recording.path} {_NO_LOCAL_TRACK}")
         for problem in health.problems:
             is_ending = problem.key == "gps_silent" and (health.since_fix_s or 0) < _RAGGED_END_S
+            if self._kinds[problem.key + WITHDRAWN] >= _MOST_OF_A_KIND:
+                self._kinds[problem.key] = 0  # the last that was shown of it took it back
             if not self._kinds[problem.key] and not is_ending:
-                self._say(problem)
-        for notice, _ in self._coverage.notices():
-            self._say(notice)
-        if self._trace:
-            self._trace.allow_for_lag(self._lag_ns)
+                onset_s = self._history.timeline.onset(problem.key) if self._history else None
+                self._say_of(problem, onset_s)
+        for t, leap_s in self._clock.leaps:
+            text = f"the recording's clock leaps by {leap_s:+.0f} s, which the times here leave out"
+            self._say_of(Notice(Level.OK, "recording_leap", text), t)
+        for notice, t in self._coverage.notices():
+            self._say_of(notice, t)
         score, costs = None, []
-        if self._trace and (reference or job.outages):
+        if self._trace:
             from kf_fusion.offline.scoring import Scorer
 
+            self._trace.allow_for_lag(self._lag_ns)
             scorer = Scorer(self._trace, job.settings.clock_offset, health.clock_offset_s)
             score = scorer.score(reference) if reference else scorer.score_cut_fixes()
             costs = scorer.outage_costs(reference)
@@ -252,10 +282,17 @@ class _Replay:
         )
 
     def _say(self, notice: Notice) -> None:
+        self._say_of(notice, self._clock.now_s if self._is_running else None)
+
+    def _say_of(self, notice: Notice, t: float | None) -> None:
+        """Tell a notice about this time, or about none."""
         self._kinds[notice.key] += 1
         if self._kinds[notice.key] == _MOST_OF_A_KIND:
             notice = notice._replace(text=f"{notice.text} (more of these are not shown)")
-        if self._kinds[notice.key] <= _MOST_OF_A_KIND:
+        is_listed = self._kinds[notice.key] <= _MOST_OF_A_KIND
+        if self._history:
+            self._history.timeline.add_notice(notice, t, is_listed)
+        if is_listed:
             self._said.append(notice)
             if self._on_notice:
                 self._on_notice(notice)

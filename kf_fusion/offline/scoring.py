@@ -42,6 +42,8 @@ class Errors(NamedTuple):
 
 class Score(NamedTuple):
     reference: str
+    start_ns: int  # the stamp that times are counted from
+    times: Array  # of the reference
     track: Array  # of the reference, east and north
     errors: Errors
     fused: Spread
@@ -85,7 +87,7 @@ class Scorer:
                 "stamp it on the IMU's clock"
             )
         raw = None if reference.is_own_gps else self._raw_gps(t, track, step_s)
-        return Score(reference.name, track, errors, Spread.of(errors.error), raw)
+        return self._score(reference.name, t, track, errors, raw)
 
     def score_cut_fixes(self) -> Score | None:
         is_cut = self._cut > 0
@@ -93,7 +95,7 @@ class Scorer:
         errors = self._errors(t, track, at_antenna=True)
         if not len(errors.t):
             return None
-        return Score("the fixes that were cut out", track, errors, Spread.of(errors.error), None)
+        return self._score("the fixes that were cut out", t, track, errors, None)
 
     def outage_costs(self, reference: Reference | None) -> list[OutageCost]:
         fix_times = self._on_imu_clock(self._fix_times)
@@ -109,6 +111,11 @@ class Scorer:
                 sigma_m = np.hypot(*errors.sigma.T).max()
                 costs.append(OutageCost(start_s, end_s, Spread.of(errors.error), sigma_m, held))
         return costs
+
+    def _score(
+        self, name: str, t: Array, track: Array, errors: Errors, raw: Spread | None
+    ) -> Score:
+        return Score(name, self._trace.start_ns, t, track, errors, Spread.of(errors.error), raw)
 
     def _placed(self, reference: Reference) -> tuple[Array, Array]:
         t = (reference.points.stamps_ns - self._trace.start_ns) / SECOND

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from kf_fusion.fusion.health import Level
 from kf_fusion.offline.job import Outcome
 
 if TYPE_CHECKING:
@@ -12,7 +11,7 @@ Rows = list[list[str]]  # the first row is the header
 
 
 def verdict(outcome: Outcome) -> str:
-    warnings = sum(notice.level > Level.OK for notice in outcome.notices)
+    warnings = len(outcome.warnings)
     model = outcome.health.filter_figures()["model"] + (", smoothed" if outcome.job.smooth else "")
     model = "local odometry" if outcome.is_local else model
     count = f"{warnings or 'no'} warning{'' if warnings == 1 else 's'}"

@@ -1,24 +1,20 @@
-"""The history of a replay, kept only when it is to be scored or plotted."""
+"""The track and the fixes of a replay, kept only when it is to be scored."""
 
-import math
 from array import array
 from collections.abc import Sequence
 
 import numpy as np
 
 from kf_fusion.filters.kalman import Array
-from kf_fusion.fusion.estimate import Estimate, FixOutcome
+from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.frames import Datum, Frames
 from kf_fusion.fusion.health import Health, Notices
 from kf_fusion.fusion.readings import SECOND, Fix, Position, Reading, StaticTransform
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.fusion.sources.gps_position import flaw_of
-from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.rotations import Vector, rotate
 
 ROW_STEP_NS = SECOND * 39 // 1000  # rows closer together than this add nothing
-_TIMED = ("imu", "gps", "wheel", "heading", "external")
 
 
 class Series:
@@ -48,23 +44,20 @@ class Series:
         return dict(zip(self._names, rows.T, strict=True))
 
 
-class Trace(Observer):
+class Trace:
     """Times are seconds from `start_ns`. If the datum moves, the track before that is forgotten."""
 
     def __init__(self, settings: Settings) -> None:
         self.start_ns = 0
         self.datum: Datum | None = None
-        self.rows = Series("t x y vx vy xx xy yy sigma_yaw antenna_x antenna_y")
-        self.judged = Series("t x y used innovation_x innovation_y sigma_x sigma_y")
-        self.figures = Series("t clock_offset clock_sigma ax ay az gx gy gz")
-        self.timing = {name: Series("t step latency") for name in _TIMED}
+        self.rows = Series("t x y vx vy xx xy yy antenna_x antenna_y")
+        self.figures = Series("t clock_offset")
         self.fixes = Series("t a b c cut")  # as received; `cut` numbers the outage, from 1
         self.fixes_are_geodetic = True
         self._frames = Frames(settings, Notices(None))
         self._antenna: Vector | None = None
         self._last_row_ns = 0
         self._outages, self._is_cut = 0, False
-        self._heard: dict[str, tuple[int, int, int]] = {}
 
     def seconds(self, stamp_ns: int) -> float:
         return (stamp_ns - self.start_ns) / SECOND
@@ -73,16 +66,14 @@ class Trace(Observer):
         """Line stamps up with arrivals, where they were on another clock, as a simulator's is."""
         if abs(lag_ns) > 2 * SECOND:
             self.start_ns -= lag_ns
-            for series in (self.rows, self.judged, self.fixes):
+            for series in (self.rows, self.fixes):
                 series.shift(lag_ns / SECOND)
 
     def add_reading(self, arrival_ns: int, reading: Reading, is_cut: bool) -> None:
         if isinstance(reading, StaticTransform):
             self._frames.add(reading)
             self._antenna = None
-        elif (name := INPUT_OF[type(reading)]) in self.timing:
-            self._time(name, reading.stamp_ns, arrival_ns)
-        if isinstance(reading, Fix | Position):
+        elif isinstance(reading, Fix | Position):
             self._add_fix(reading, arrival_ns, is_cut)
 
     def add_rows(self, estimates: Sequence[Estimate]) -> None:
@@ -98,28 +89,12 @@ class Trace(Observer):
                 self.seconds(estimate.stamp_ns),
                 *estimate.position[:2],
                 *estimate.velocity[:2],
-                *(P.item(0, 0), P.item(0, 1), P.item(1, 1), math.sqrt(abs(P.item(8, 8)))),
+                *(P.item(0, 0), P.item(0, 1), P.item(1, 1)),
                 *rotate(estimate.orientation, self._antenna)[:2],
             )
 
-    def on_fix(self, fix: FixOutcome) -> None:
-        self.judged.add(
-            self.seconds(fix.stamp_ns),
-            *fix.position[:2],
-            fix.used,
-            *(*fix.innovation, math.nan)[:2],
-            *(*fix.innovation_sigma, math.nan)[:2],
-        )
-
     def add_health(self, arrival_ns: int, health: Health) -> None:
-        unknown = (math.nan,) * 3
-        self.figures.add(
-            self.seconds(arrival_ns),
-            health.clock_offset_s,
-            math.nan if health.clock_offset_sigma_s is None else health.clock_offset_sigma_s,
-            *(health.accel_bias or unknown),
-            *(health.gyro_bias or unknown),
-        )
+        self.figures.add(self.seconds(arrival_ns), health.clock_offset_s)
 
     def _add_fix(self, fix: Fix | Position, arrival_ns: int, is_cut: bool) -> None:
         if self._frames.sensor_frames.get("gps") != fix.frame_id:
@@ -131,13 +106,3 @@ class Trace(Observer):
             self.fixes_are_geodetic = isinstance(fix, Fix)
             place = fix[1:4] if isinstance(fix, Fix) else fix.position
             self.fixes.add(self.seconds(fix.stamp_ns or arrival_ns), *place, self._outages * is_cut)
-
-    def _time(self, name: str, stamp_ns: int, arrival_ns: int) -> None:
-        """Keeps the longest step between stamps in each half second."""
-        since_ns, last_ns, longest_ns = self._heard.get(name, (arrival_ns, stamp_ns, 0))
-        longest_ns = max(longest_ns, stamp_ns - last_ns)
-        if abs(arrival_ns - since_ns) >= SECOND // 2:
-            latency_s = (arrival_ns - stamp_ns) / SECOND
-            self.timing[name].add(self.seconds(arrival_ns), longest_ns / SECOND, latency_s)
-            since_ns, longest_ns = arrival_ns, 0
-        self._heard[name] = (since_ns, stamp_ns, longest_ns)

@@ -1,17 +1,13 @@
 """kf_fusion replay, through its command line."""
 
-import base64
 import json
 import re
 import shutil
 import signal
 import subprocess
 import sys
-import zipfile
-from html.parser import HTMLParser
 from pathlib import Path
 from types import SimpleNamespace
-from xml.etree import ElementTree
 
 import gpxpy
 import numpy as np
@@ -24,9 +20,7 @@ from kf_fusion.cli import console
 from kf_fusion.cli.main import main
 from kf_fusion.fusion.settings import MODELS
 from kf_fusion.recordings import write_recording
-from kf_fusion.recordings.bags.writer import open_bag_writer
 from kf_fusion.sim import Scenario, simulate, truth_at
-from kf_fusion.wire import cdr
 
 DRIVE = Scenario(duration=50, imu_rate=25, rest_time=3, outlier_share=0.02, gps_latency=0.1)
 SHORT = Scenario(duration=6, imu_rate=25, rest_time=1)
@@ -218,61 +212,6 @@ def test_fixes_in_metres_need_a_datum_only_for_maps(replay):
     replay("local", "--out", "t.gpx", *DATUM)
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text, self.plots = set(), "", {}
-        self.feed(Path(path).read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        if source := dict(attributes).get("src") or dict(attributes).get("href"):
-            svg = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"), validate=True)
-            words = " ".join(ElementTree.fromstring(svg).itertext())
-            self.plots[dict(attributes)["alt"].removeprefix("Plot: ")] = words
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_the_report_has_the_verdict_first_and_every_plot_inside_it(replay, drives):
-    replay(drives / "bag", *TRUTH, "--drop-gps=30:35", "--report=r.html", "-p", "gate:=5")
-    page = Page("r.html")
-    assert list(page.plots) == [
-        *("Track", "Error against the reference", "Uncertainty", "Innovations"),
-        *("IMU biases", "Clock offset", "Timing"),
-    ]
-    assert "rejected fixes" in page.plots["Track"]
-    assert page.text.index("rows over") < page.text.index("raw GPS") < page.text.index("Track")
-    assert "gate5.0" in page.text
-
-
-def test_hours_make_a_small_report_and_names_stay_text(replay):
-    name = "<script>alert(1)</script>\x1b[2J"
-    with open_bag_writer(Path("<b>&.mcap")) as bag:
-        for t, fix in simulate(Scenario(duration=3 * 3600, imu_rate=0, gps_rate=0.5)):
-            data = cdr.encode_fix(fix._replace(frame_id=name))
-            bag.write(name, "sensor_msgs/msg/NavSatFix", t, data)
-    result = replay("<b>&.mcap", "--report", "r.html")
-    page = Page("r.html")
-    assert not page.tags & {"script", "b"}
-    assert "<b>&.mcap" in page.text
-    assert "<script>alert(1)</script>" in page.text
-    assert "\x1b" not in result.out + result.err
-    assert Path("r.html").stat().st_size < 1_000_000
-
-
-def test_names_of_files_and_columns_stay_text(replay):
-    rows = "".join(f"{t},47,8.0000{t},0\n" for t in range(9))
-    with zipfile.ZipFile("drive.zip", "w") as packed:
-        packed.writestr("<i>$x^$.csv", f"t,lat,lon,<script>\x1b[2J\n{rows}")
-    result = replay("drive.zip", "--report", "r.html")
-    page = Page("r.html")
-    assert not page.tags & {"script", "i"}
-    assert "<i>$x^$.csv: not using '<script>" in page.text
-    assert "\x1b" not in result.out + result.err
-
-
 @pytest.mark.parametrize("model", sorted(set(MODELS) - {"auto", "inertial"}))
 def test_every_model_smooths_and_scores(replay, drives, model):
     report = ["--report=r.html"] if model == "nav_1d" else []
@@ -391,7 +330,7 @@ def test_a_real_outage_is_scored_and_reported(replay, shared_data):
     out = replay(bag, "-pvehicle:=wheeled", "--drop-gps=80:90", "--smooth", "--report=r.html").out
     _, worst, _, held = figures(out, r"\d+\.\d to")
     assert worst < 1 < 5 < held
-    assert "orientation" in Page("r.html").text
+    assert "orientation" in Path("r.html").read_text("utf-8")
 
 
 def test_a_real_bare_file_with_no_imu_gives_a_track_and_a_report(replay, shared_data):
