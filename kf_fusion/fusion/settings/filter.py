@@ -213,6 +213,9 @@ class Settings(Declared):
 
     # From day to day
     imu: bool = setting(True, "false says that no IMU is expected, so none is missed.")
+    state_file: str = setting(
+        "", "Where the node keeps what it knows from one run to the next. Empty: nowhere."
+    )
 
     # Other sensors
     pose_origin: tuple[float, ...] = setting(
@@ -227,6 +230,9 @@ class Settings(Declared):
     )
     twist_sigma: float = _noise(
         0.05, "m/s", "Error of a body velocity with no usable covariance.", 1e-3
+    )
+    utm: bool = setting(
+        False, "Add easting and northing to the CSV, and a utm frame to TF. The map stays ENU."
     )
     inputs: tuple[str, ...] = setting(
         (),
