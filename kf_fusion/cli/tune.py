@@ -7,7 +7,7 @@ from typing import Any
 from kf_fusion.cli import options
 from kf_fusion.cli.console import print_notice, print_table, printable, progress
 from kf_fusion.fusion.settings import Settings
-from kf_fusion.offline.parameter_file import parameter_file
+from kf_fusion.offline.parameter_file import parameter_file, unusual_values
 from kf_fusion.recordings import open_recording
 from kf_fusion.recordings.atomic import atomically, check_apart
 
@@ -42,12 +42,11 @@ def run(args: argparse.Namespace) -> int:
         readings = excerpt(recording, print_notice)
     with atomically(args.out) as draft:
         result = tune(readings, start, print_notice, progress)
-        values = {name: getattr(result.settings, name) for name in Settings.specs()}
-        unusual = {name: v for name, v in values.items() if v != getattr(Settings(), name)}
         # ROS refuses a file with no parameters in it.
-        draft.write_text(parameter_file({"model": start.model} | unusual), encoding="utf-8")
+        values = {"model": start.model} | unusual_values(result.settings)
+        draft.write_text(parameter_file(values), encoding="utf-8")
     rows = [
-        [name, f"{getattr(start, name):.3g}", f"{values[name]:.3g}", verdict]
+        [name, f"{getattr(start, name):.3g}", f"{getattr(result.settings, name):.3g}", verdict]
         for name, verdict in result.verdicts.items()
     ]
     print_table([["setting", "was", "now", ""], *rows])

@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Mapping
 from difflib import SequenceMatcher, get_close_matches
 from typing import Any
 
+from kf_fusion.fusion.settings.named import SETTINGS_OF_KIND
+
 # A swapped or wrong letter leaves two unmatched. Three would take in base_frame_id and planner.
 _MOST_UNMATCHED = 2
 _SHORTEST_SLIP = 5  # below this only a swap counts: rate and mode are not gate and model
@@ -26,14 +28,37 @@ def is_of_navsat(names: Collection[str]) -> bool:
     return any(map(_OF_NAVSAT.fullmatch, names))
 
 
+def listed_inputs(values: Mapping[str, Any]) -> set[str]:
+    listed = values.get("inputs")
+    return {str(name).strip() for name in listed} if isinstance(listed, list | tuple) else set()
+
+
+def of_named_inputs(values: Mapping[str, Any], listed_elsewhere: Collection[str] = ()) -> set[str]:
+    """The flattened names of the settings of inputs that are listed, or have one of our kinds."""
+    with_a_kind = (
+        name.removesuffix(".kind")
+        for name, value in values.items()
+        if name.endswith(".kind") and str(value).strip().lower() in SETTINGS_OF_KIND
+    )
+    owners = {*listed_inputs(values), *listed_elsewhere, *with_a_kind}
+    return {name for name in values if "." in name and name.partition(".")[0] in owners}
+
+
 def without_foreign(
-    values: Mapping[str, Any], known: Collection[str], warn: Callable[[str], object]
+    values: Mapping[str, Any],
+    known: Collection[str],
+    warn: Callable[[str], object],
+    listed_elsewhere: Collection[str] = (),
 ) -> dict[str, Any]:
-    """Our parameters and the near misses of them, which are left to be refused."""
+    """Our parameters and the near misses of them, which are left to be refused.
+
+    `listed_elsewhere` are the inputs that other files name.
+    """
+    of_inputs = of_named_inputs(values, listed_elsewhere) if "inputs" in known else ()
     kept = {
         name: value
         for name, value in values.items()
-        if name in known or any(_is_slip(name.lower(), ours) for ours in known)
+        if name in known or name in of_inputs or any(_is_slip(name.lower(), ours) for ours in known)
     }
     if foreign := [name for name in values if name not in kept]:
         listing = ", ".join(_with_likeness(name, known) for name in foreign[:_MOST_LISTED])

@@ -21,3 +21,12 @@ OF_MAPPING = words(
     "vio?", "vo", "visual", "camera", r"zed\w*", r"t265", "lidar", "laser", "scan", r"\w*slam",
     "rtabmap", "icp", "lio", "rf2o", "external",
 )  # fmt: skip
+OF_A_MAP = words(
+    "amcl", "uwb", "beacons?", "markers?", r"\w*tags?", "mocap", "vicon", "optitrack", "ndt",
+    "enu", "ned", "utm", "ecef", "ins", "global", "world", "map",
+)  # fmt: skip
+OF_BODY_VELOCITY = words("dvl", "doppler", "radar", r"\w*flow", "leg(s|ged)?", "base[/_]twist")
+OF_AIR = words(r"baro\w*", r"atm\w*", "air", "static", "altimeter", "imu", "(bm[pe]|ms56|lps)")
+NOT_OF_STILL_AIR = words(
+    "diff(erential)?", "dynamic", "air_?speed", "pitot", "depth", "water", "t[iy]res?", "oil"
+)

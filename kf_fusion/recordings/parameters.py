@@ -8,11 +8,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.settings import Declared, SettingError
-from kf_fusion.recordings.foreign_parameters import is_of_ekf, is_of_navsat, without_foreign
+from kf_fusion.fusion.settings.declaration import refuse_unknown
+from kf_fusion.recordings.foreign_parameters import (
+    is_of_ekf,
+    is_of_navsat,
+    listed_inputs,
+    of_named_inputs,
+    without_foreign,
+)
 from kf_fusion.recordings.recording import Listener
 from kf_fusion.recordings.text import open_text
 
@@ -28,6 +35,11 @@ OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides
 _ROS_BOOLEANS = {"yes": True, "y": True, "on": True, "no": False, "n": False, "off": False}
 
 
+class _Given(NamedTuple):
+    value: Any
+    where: str  # how a refusal of it begins
+
+
 def load_parameters(
     defaults: _Settings,
     files: Iterable[Path | str] = (),
@@ -41,22 +53,20 @@ def load_parameters(
     Of a file, this takes what ROS would give to `node`. With no `node`, that is the one called
     `usual_node` in any namespace, or else the one whose parameters are ours.
     """
-    values: dict[str, Any] = {}
-    for file in map(Path, files):
-        notices = Notices(on_notice)
-        found = _from_file(file, defaults, node, usual_node, notices)
-        found = {name: found[name] for name in found if not name.startswith(OWNED_BY_ROS)}
-        found = without_foreign(found, defaults.specs(), partial(notices.warn, "foreign_config"))
-        values.update(_checked(defaults, found, f"{file}: "))
-    for assignment in assignments:
-        name, is_assignment, text = assignment.partition("=")
-        if not is_assignment:
-            raise SettingError(f"-p {assignment} has no value: write NAME:=VALUE")
-        name = name.removesuffix(":").strip()
-        is_yaml = text.lstrip().startswith(("[", '"', "'"))
-        value = _value(_compose(f"- {text}", f"-p {name}"))[0] if is_yaml else text
-        values.update(_checked(defaults, {name: value}, ""))
-    return defaults.changed(values)
+    in_files = [
+        (file, _from_file(file, defaults, node, usual_node, Notices(on_notice)))
+        for file in map(Path, files)
+    ]
+    assigned = dict(map(_assigned, assignments))
+    # One file may list an input, and another give its settings.
+    listed = set[str]().union(listed_inputs(assigned), *(listed_inputs(v) for _, v in in_files))
+    given: dict[str, _Given] = {}
+    for file, values in in_files:
+        warn = partial(Notices(on_notice).warn, "foreign_config")
+        values = without_foreign(_without_those_of_ros(values), defaults.specs(), warn, listed)
+        given |= {name: _Given(value, f"{file}: ") for name, value in values.items()}
+    given |= {name: _Given(value, "") for name, value in _without_those_of_ros(assigned).items()}
+    return _changed(defaults, given, listed)
 
 
 def names_by_address(path: Path, node: str) -> tuple[set[str], set[str]]:
@@ -113,20 +123,54 @@ def yaml_events(text: str, source: str) -> Iterator[Any]:
             yield event
 
 
-def _checked(defaults: Declared, values: dict[str, Any], where: str) -> dict[str, Any]:
-    specs, checked = defaults.specs(), {}
-    try:
-        for name, value in values.items():
-            if name.startswith(OWNED_BY_ROS):
-                continue
-            if name not in specs:
-                defaults.changed({name: value})  # raises, with the nearest name
+def _assigned(assignment: str) -> tuple[str, Any]:
+    name, is_assignment, text = assignment.partition("=")
+    if not is_assignment:
+        raise SettingError(f"-p {assignment} has no value: write NAME:=VALUE")
+    name = name.removesuffix(":").strip()
+    is_yaml = text.lstrip().startswith(("[", '"', "'"))
+    return name, _value(_compose(f"- {text}", f"-p {name}"))[0] if is_yaml else text
+
+
+def _without_those_of_ros(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if not name.startswith(OWNED_BY_ROS)}
+
+
+def _changed(defaults: _Settings, given: dict[str, _Given], listed: set[str]) -> _Settings:
+    """`listed` are the inputs that were listed anywhere. A later list may have left some out."""
+    specs, values = defaults.specs(), {}
+    dotted = {name: given[name] for name in given if "." in name and "inputs" in specs}
+    for name in (name for name in given if name not in dotted):
+        value, where = given[name]
+        with _located(where):
+            refuse_unknown([name], specs)
             if isinstance(specs[name].default, bool):
                 value = _ROS_BOOLEANS.get(str(value).lower(), value)
-            checked[name] = specs[name].check(value)
+            values[name] = specs[name].check(value)
+    names = values.get("inputs", ())
+    for owner in dict.fromkeys([*names, *(name.partition(".")[0] for name in dotted)]):
+        if owner in listed and owner not in names:
+            continue
+        own = {name: each for name, each in dotted.items() if name.partition(".")[0] == owner}
+        values |= {name: each.value for name, each in own.items()}
+        # Each is tried by itself, so that a refusal names its file.
+        alone: dict[str, Any] = {"inputs": [owner] * (owner in names)}
+        if kind := own.get(f"{owner}.kind"):
+            alone[f"{owner}.kind"] = kind.value
+        with _located((kind or given.get("inputs") or _Given(None, "")).where):
+            defaults.changed(alone)
+        for name, (value, where) in own.items():
+            with _located(where):
+                defaults.changed(alone | {name: value})
+    return defaults.changed(values)
+
+
+@contextmanager
+def _located(where: str) -> Iterator[None]:
+    try:
+        yield
     except SettingError as error:
         raise SettingError(f"{where}{error}") from None
-    return checked
 
 
 def _from_file(
@@ -157,6 +201,7 @@ def _check_is_migrated(path: Path, sections: list[_Section], defaults: Declared)
     for pattern, values in sections:
         is_their_node = is_of_ekf(values) or is_of_navsat(values)
         known = (defaults.specs().keys() & values) - (_ALSO_THEIRS if is_their_node else set())
+        known |= of_named_inputs(values)
         is_theirs |= is_their_node
         least = 1 if pattern.endswith("*") else len(values) // 2 + 1
         is_ours |= pattern.endswith(_OUR_NODES) or len(known) >= least
@@ -178,10 +223,13 @@ def _ros1_sections(values: Any, name: str) -> Iterator[_Section]:
 def _bare_parameters(path: Path, root: Any, notices: Notices) -> dict[str, Any]:
     layout = "put the parameters under '/**:' and then 'ros__parameters:', with two underscores"
     values = _value(root)
-    if not isinstance(values, dict) or any(isinstance(value, dict) for value in values.values()):
+    is_bare = isinstance(values, dict) and all(
+        name in listed_inputs(values) for name in values if isinstance(values[name], dict)
+    )
+    if not is_bare:
         raise SettingError(f"{path} is not a ROS parameter file: {layout}")
     notices.warn("bare_config", f"{path} works here, but the node would refuse it: {layout}")
-    return values
+    return _flattened(values)
 
 
 def _our_node(path: Path, sections: list[_Section], defaults: Declared, usual_node: str) -> str:
@@ -189,8 +237,8 @@ def _our_node(path: Path, sections: list[_Section], defaults: Declared, usual_no
     named, renamed, namespaced = {}, {}, {}
     for pattern, values in sections:
         namespace, _, name = pattern.replace("/**", "").replace("*", "any").rpartition("/")
-        own = [name for name in values if not name.startswith(OWNED_BY_ROS)]
-        is_like_ours = len(known & own) * 2 > len(own)
+        own = _without_those_of_ros(values)
+        is_like_ours = len(known & own | of_named_inputs(own)) * 2 > len(own)
         if pattern.endswith("*"):
             place = pattern.rpartition("/")[0].replace("/**", "").replace("*", "any")
             if place and is_like_ours:
@@ -232,9 +280,18 @@ def _sections(node: Any, name: str) -> Iterator[_Section]:
                     f"{child.start_mark.name} line {child.start_mark.line + 1} is not a "
                     "parameter: write 'name: value', with a space after the colon"
                 )
-            yield name or "/**", values
+            yield name or "/**", _flattened(values)
         else:
             yield from _sections(child, f"{name}/{str(key.value).strip('/')}")
+
+
+def _flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """As ROS names nested parameters: with dots."""
+    flat: dict[str, Any] = {}
+    for name, value in values.items():
+        is_nested = isinstance(value, dict) and value
+        flat |= _flattened(value, f"{prefix}{name}.") if is_nested else {prefix + name: value}
+    return flat
 
 
 def _unread_keys(node: Any, is_read: bool) -> Iterator[tuple[str, str]]:

@@ -11,6 +11,8 @@ from kf_fusion.fusion.readings import Reading
 
 Listener = Callable[[Notice], None]
 
+WITH_MOTION = {"gps", "imu", "wheel", "external", "pose", "twist"}  # a track needs one of these
+
 
 class RecordingError(ValueError):
     """A file that cannot be read or written. The message names the cause and the cure."""
@@ -18,8 +20,8 @@ class RecordingError(ValueError):
 
 def without_motion(path: Path) -> RecordingError:
     return RecordingError(
-        f"{path} has no GPS, IMU, wheel odometry or external odometry that is known as such: "
-        "name one with --imu, --wheel or --external"
+        f"{path} has no GPS, IMU, odometry or map pose that is known as such: "
+        "name one with --imu, --wheel or --external, or with --pose or --twist"
     )
 
 
@@ -40,6 +42,10 @@ class Topics(NamedTuple):
     wheel: str | None = None
     heading: str | None = None
     external: str | None = None
+    pose: str | None = None
+    twist: str | None = None
+    magnetometer: str | None = None
+    pressure: str | None = None
 
 
 class Recording(ABC):

@@ -14,8 +14,8 @@ from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.health import Notices
 from kf_fusion.models.rotations import Vector
 from kf_fusion.recordings.bags.bag import WHOLE, Bag
+from kf_fusion.recordings.bags.picking import IN_DEGREES
 from kf_fusion.recordings.bags.reader import BagRecording
-from kf_fusion.recordings.bags.ublox import NAV_PVT
 from kf_fusion.recordings.files.formats import offers_in, readable, why_unusable
 from kf_fusion.recordings.files.plausibility import settle_place
 from kf_fusion.recordings.layouts.kinds import GPS, PLACE
@@ -26,9 +26,9 @@ from kf_fusion.recordings.tables.headless import tum_sheet
 from kf_fusion.recordings.tables.loading import load, offers_of
 from kf_fusion.recordings.tables.sheet import File
 from kf_fusion.wire import messages
-from kf_fusion.wire.inputs import FIX, POINT
+from kf_fusion.wire.inputs import ODOMETRY, POINT, POSE
 
-_TYPES = (FIX, *NAV_PVT, "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped", POINT)
+_TYPES = (*IN_DEGREES, ODOMETRY, POSE, POINT)
 
 
 class Points(NamedTuple):
@@ -121,7 +121,7 @@ def _without_motion(match: Match) -> Match:
 
 def _from_bag(bag: Bag, name: str) -> Points:
     topic = bag.named(name, _TYPES)
-    if topic.type in (FIX, *NAV_PVT):
+    if topic.type in IN_DEGREES:
         read = bag.read([("gps", topic)])
         placed = ((fix.stamp_ns or ns, fix[1:4]) for ns, fix in read if fix.status != NO_FIX)
         return points(placed, is_geodetic=True)

@@ -13,20 +13,28 @@ from typing import Any
 from kf_fusion.fusion.estimate import Estimate, pose_entries, twist_entries
 from kf_fusion.fusion.readings import (
     SECOND,
+    BodyVelocity,
     ExternalPose,
     Fix,
     Heading,
     Imu,
+    MagneticField,
+    MapPose,
     Position,
+    Pressure,
     Reading,
     StaticTransform,
     Velocity,
     WheelSpeed,
 )
 from kf_fusion.models.rotations import IDENTITY, ZERO, from_yaw
+from kf_fusion.wire.gps_fix import GpsFix, Numbers
 from kf_fusion.wire.inputs import (
     FIX,
+    FLUID_PRESSURE,
+    GPS_FIX,
     IMU,
+    MAGNETIC_FIELD,
     ODOMETRY,
     POINT,
     POSE,
@@ -34,7 +42,7 @@ from kf_fusion.wire.inputs import (
     QUATERNION,
     TWISTS,
 )
-from kf_fusion.wire.messages import ABSENT, if_measured, yaw_in
+from kf_fusion.wire.messages import ABSENT, as_map_pose, if_measured, yaw_in
 
 _PREAMBLE = b"\x00\x01\x00\x00"  # alignment is counted from its end
 _COVARIANCE_KNOWN = 3
@@ -46,6 +54,10 @@ _HEADER = struct.Struct("<iII")
 _IMU = struct.Struct("<5d64x4d64x4d64x")  # of each covariance, only the first element
 _STATUS = struct.Struct("<b")
 _FIX = struct.Struct("<12dB")
+_GPS_STATUS = struct.Struct("<h6x")  # and three sources
+_GPS_FIX = struct.Struct("<34dB")
+_FIELD = struct.Struct("<3d72x")
+_PRESSURE = struct.Struct("<2d")
 _VECTOR = struct.Struct("<3d")
 _POSE = struct.Struct("<7d")
 _TWIST = struct.Struct("<6d")
@@ -97,6 +109,20 @@ def _fix(data: bytes) -> Fix:
     covariance = values[3:12] if values[12] else None
     status = _STATUS.unpack_from(data, end)[0]
     return Fix(stamp_ns, values[0], values[1], values[2], covariance, status, frame_id)
+
+
+def _gps_fix(data: bytes) -> GpsFix:
+    stamp_ns, frame_id, end = _read_header(data)
+    end = _read_header(data, _aligned(end, 4))[2]  # the status has a header too
+    for lists in (1, 4):  # a count and what is listed of the satellites: those used, those seen
+        end = _aligned(end, 2) + 2
+        for _ in range(lists):
+            end = _aligned(end, 4) + 4
+            end += 4 * _COUNT.unpack_from(data, end - 4)[0]
+    status = _GPS_STATUS.unpack_from(data, end)[0]
+    values = _GPS_FIX.unpack_from(data, _aligned(end + _GPS_STATUS.size, 8))
+    covariance = values[25:34] if values[34] else None
+    return GpsFix(stamp_ns, frame_id, status, Numbers(*values[:25]), covariance)
 
 
 def _position(data: bytes) -> Position:
@@ -158,6 +184,25 @@ def _pose_of_odometry(data: bytes) -> ExternalPose:
     return ExternalPose(stamp_ns, values[:3], values[3:7], values[7:], child)
 
 
+def _body_velocity(data: bytes) -> BodyVelocity:
+    return BodyVelocity(*_velocity(data), _read_header(data)[1])
+
+
+def _body_velocity_with_covariance(data: bytes) -> BodyVelocity:
+    return BodyVelocity(*_velocity_with_covariance(data), _read_header(data)[1])
+
+
+def _magnetic_field(data: bytes) -> MagneticField:
+    stamp_ns, frame_id, end = _read_header(data)
+    return MagneticField(stamp_ns, _FIELD.unpack_from(data, _aligned(end, 8)), frame_id)
+
+
+def _pressure(data: bytes) -> Pressure:
+    stamp_ns, _, end = _read_header(data)
+    pascals, variance = _PRESSURE.unpack_from(data, _aligned(end, 8))
+    return Pressure(stamp_ns, pascals, variance or None)
+
+
 def _transforms(data: bytes) -> list[tuple[int, StaticTransform]]:
     links, end = [], 8
     for _ in range(_COUNT.unpack_from(data, 4)[0]):
@@ -181,10 +226,14 @@ def _guarded(read: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
     return decode
 
 
-_READERS: dict[str, dict[str, Callable[[bytes], Reading]]] = {
+_READERS: dict[str, dict[str, Callable[[bytes], Reading | None]]] = {
     "imu": {IMU: _imu},
-    "gps": {FIX: _fix, POINT: _position},
-    "gps_velocity": {TWISTS[0]: _velocity, TWISTS[1]: _velocity_with_covariance},
+    "gps": {FIX: _fix, POINT: _position, GPS_FIX: lambda data: _gps_fix(data).fix()},
+    "gps_velocity": {
+        TWISTS[0]: _velocity,
+        TWISTS[1]: _velocity_with_covariance,
+        GPS_FIX: lambda data: _gps_fix(data).velocity(),
+    },
     "wheel": {ODOMETRY: _wheel_speed},
     "heading": {
         IMU: _heading_of_imu,
@@ -196,11 +245,19 @@ _READERS: dict[str, dict[str, Callable[[bytes], Reading]]] = {
         POSE: _pose,
         POSE_WITH_COVARIANCE: _pose_with_covariance,
     },
+    "pose": {
+        ODOMETRY: as_map_pose(_pose_of_odometry),
+        POSE: as_map_pose(_pose),
+        POSE_WITH_COVARIANCE: as_map_pose(_pose_with_covariance),
+    },
+    "twist": {TWISTS[0]: _body_velocity, TWISTS[1]: _body_velocity_with_covariance},
+    "magnetometer": {MAGNETIC_FIELD: _magnetic_field},
+    "pressure": {FLUID_PRESSURE: _pressure},
 }
 
 
-def decoder(source: str, type_name: str) -> Callable[[bytes], Reading]:
-    """For one type on one of the inputs in `inputs.INPUTS`."""
+def decoder(source: str, type_name: str) -> Callable[[bytes], Reading | None]:
+    """For one type on one kind of input. It gives what `messages.CONVERTERS` would."""
     return _guarded(_READERS[source][type_name])
 
 
@@ -295,6 +352,29 @@ def encode_external_pose(pose: ExternalPose, frame_id: str = "external_map") -> 
     covariance = (0.0,) * 36 if pose.covariance is None else pose.covariance
     values = _POSE_WITH_COVARIANCE.pack(*pose.position, *pose.orientation, *covariance)
     return _start(pose.stamp_ns, frame_id, pose.frame_id) + values + bytes(_WHEELS.size)
+
+
+def encode_map_pose(pose: MapPose, frame_id: str = "site_map") -> bytes:
+    """As an Odometry with no twist. A quaternion of zeros is no orientation."""
+    orientation = pose.orientation or (0.0, 0.0, 0.0, 0.0)
+    return encode_external_pose(ExternalPose(*pose[:2], orientation, *pose[3:]), frame_id)
+
+
+def encode_body_velocity(velocity: BodyVelocity) -> bytes:
+    """As a TwistWithCovarianceStamped."""
+    stamp_ns, vector, covariance, frame_id = velocity
+    if covariance is not None and len(covariance) == 36:
+        covariance = [covariance[6 * row + column] for row in range(3) for column in range(3)]
+    return encode_velocity(Velocity(stamp_ns, vector, covariance), frame_id)
+
+
+def encode_magnetic_field(field: MagneticField) -> bytes:
+    return _start(field.stamp_ns, field.frame_id) + _FIELD.pack(*field.field)
+
+
+def encode_pressure(pressure: Pressure, frame_id: str = "base_link") -> bytes:
+    values = _PRESSURE.pack(pressure.pascals, pressure.variance or 0.0)
+    return _start(pressure.stamp_ns, frame_id) + values
 
 
 def encode_odometry(estimate: Estimate, map_frame: str, base_frame: str) -> bytes:

@@ -6,20 +6,28 @@ from typing import Any
 
 from kf_fusion.fusion.readings import (
     SECOND,
+    BodyVelocity,
     ExternalPose,
     Fix,
     Heading,
     Imu,
+    MagneticField,
+    MapPose,
     Position,
+    Pressure,
     Reading,
     StaticTransform,
     Velocity,
     WheelSpeed,
 )
 from kf_fusion.models.rotations import Quaternion, Vector, normalised, yaw_of
+from kf_fusion.wire.gps_fix import GpsFix, Numbers
 from kf_fusion.wire.inputs import (
     FIX,
+    FLUID_PRESSURE,
+    GPS_FIX,
     IMU,
+    MAGNETIC_FIELD,
     ODOMETRY,
     POINT,
     POSE,
@@ -81,6 +89,17 @@ def fix(message: Any) -> Fix:
     )
 
 
+def gps_fix(message: Any) -> GpsFix:
+    has_covariance = message.position_covariance_type != _COVARIANCE_UNKNOWN
+    return GpsFix(
+        stamp_ns(message),
+        message.header.frame_id,
+        message.status.status,
+        Numbers(*(getattr(message, name) for name in Numbers._fields)),
+        tuple(message.position_covariance.tolist()) if has_covariance else None,
+    )
+
+
 def position(message: Any) -> Position:
     return Position(stamp_ns(message), vector(message.point), None, message.header.frame_id)
 
@@ -136,6 +155,27 @@ def _place(plain_pose: Any) -> tuple[Vector, Quaternion]:
     return vector(plain_pose.position), quaternion(plain_pose.orientation)
 
 
+def as_map_pose(read: Callable[[Any], ExternalPose]) -> Callable[[Any], MapPose]:
+    """The same messages serve both inputs."""
+    return lambda message: MapPose(*read(message))
+
+
+def body_velocity(message: Any) -> BodyVelocity:
+    return BodyVelocity(*velocity(message), message.header.frame_id)
+
+
+def body_velocity_with_covariance(message: Any) -> BodyVelocity:
+    return BodyVelocity(*velocity_with_covariance(message), message.header.frame_id)
+
+
+def magnetic_field(message: Any) -> MagneticField:
+    return MagneticField(stamp_ns(message), vector(message.magnetic_field), message.header.frame_id)
+
+
+def pressure(message: Any) -> Pressure:
+    return Pressure(stamp_ns(message), message.fluid_pressure, message.variance or None)
+
+
 def static_transforms(message: Any) -> list[StaticTransform]:
     return [
         StaticTransform(
@@ -149,10 +189,15 @@ def static_transforms(message: Any) -> list[StaticTransform]:
 
 
 # By input and then by type, since a type means different things on different inputs.
-CONVERTERS: dict[str, dict[str, Callable[[Any], Reading]]] = {
+# None is a sound message with nothing in it for that input: a GPSFix with no velocity.
+CONVERTERS: dict[str, dict[str, Callable[[Any], Reading | None]]] = {
     "imu": {IMU: imu},
-    "gps": {FIX: fix, POINT: position},
-    "gps_velocity": {TWISTS[0]: velocity, TWISTS[1]: velocity_with_covariance},
+    "gps": {FIX: fix, POINT: position, GPS_FIX: lambda message: gps_fix(message).fix()},
+    "gps_velocity": {
+        TWISTS[0]: velocity,
+        TWISTS[1]: velocity_with_covariance,
+        GPS_FIX: lambda message: gps_fix(message).velocity(),
+    },
     "wheel": {ODOMETRY: wheel_speed},
     "heading": {
         IMU: heading_of_imu,
@@ -164,4 +209,12 @@ CONVERTERS: dict[str, dict[str, Callable[[Any], Reading]]] = {
         POSE: pose,
         POSE_WITH_COVARIANCE: pose_with_covariance,
     },
+    "pose": {
+        ODOMETRY: as_map_pose(pose_of_odometry),
+        POSE: as_map_pose(pose),
+        POSE_WITH_COVARIANCE: as_map_pose(pose_with_covariance),
+    },
+    "twist": {TWISTS[0]: body_velocity, TWISTS[1]: body_velocity_with_covariance},
+    "magnetometer": {MAGNETIC_FIELD: magnetic_field},
+    "pressure": {FLUID_PRESSURE: pressure},
 }

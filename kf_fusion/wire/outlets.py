@@ -4,17 +4,30 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from kf_fusion.fusion.readings import (
+    BodyVelocity,
     ExternalPose,
     Fix,
     Heading,
     Imu,
+    MagneticField,
+    MapPose,
     Position,
+    Pressure,
     Reading,
     Velocity,
     WheelSpeed,
 )
 from kf_fusion.wire import cdr
-from kf_fusion.wire.inputs import FIX, IMU, ODOMETRY, POINT, QUATERNION, TWISTS
+from kf_fusion.wire.inputs import (
+    FIX,
+    FLUID_PRESSURE,
+    IMU,
+    MAGNETIC_FIELD,
+    ODOMETRY,
+    POINT,
+    QUATERNION,
+    TWISTS,
+)
 
 
 class Outlet(NamedTuple):
@@ -31,6 +44,10 @@ OUTLETS: dict[type, Outlet] = {
     WheelSpeed: Outlet("wheel/odom", ODOMETRY, cdr.encode_wheel_speed),
     Heading: Outlet("gps/heading", IMU, cdr.encode_heading),
     ExternalPose: Outlet("external/odom", ODOMETRY, cdr.encode_external_pose),
+    MapPose: Outlet("map/pose", ODOMETRY, cdr.encode_map_pose),
+    BodyVelocity: Outlet("base/twist", TWISTS[1], cdr.encode_body_velocity),
+    MagneticField: Outlet("imu/mag", MAGNETIC_FIELD, cdr.encode_magnetic_field),
+    Pressure: Outlet("pressure", FLUID_PRESSURE, cdr.encode_pressure),
 }
 _BARE_HEADING = Outlet("gps/heading", QUATERNION, cdr.encode_bare_heading)
 

@@ -12,7 +12,7 @@ from rosbags.highlevel import AnyReader
 
 from kf_fusion import Fix, Imu, Level
 from kf_fusion.recordings import RecordingError, open_recording, write_recording
-from kf_fusion.recordings.bags.bag import typestore
+from kf_fusion.recordings.bags.definitions import typestore
 from kf_fusion.sim import Scenario, simulate
 from kf_fusion.wire import cdr, messages
 

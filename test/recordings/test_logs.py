@@ -48,6 +48,27 @@ def test_each_log_is_known_by_its_content_and_gives_the_drive(log, name):
     assert Heading not in found
 
 
+SOLUTIONS = {
+    "nmea": (files.nmea(), "single"),
+    "nmea, float": (files.rewritten(files.nmea(), ",W,1,12", ",W,5,12"), "RTK float"),
+    "nmea, fixed": (files.rewritten(files.nmea(["GNS"]), ",NA,", ",RA,"), "RTK fixed"),
+    "nmea, RMC alone": (files.nmea(["RMC"]), ""),
+    "pos": (files.pos(), "RTK fixed"),
+    "pos, float": (files.pos().replace(b"  1  9", b"  2  9"), "RTK float"),
+    "pos, DGPS": (files.pos().replace(b"  1  9", b"  4  9"), "DGPS"),
+    "pos, single": (files.pos().replace(b"  1  9", b"  5  9"), "single"),
+    "ulog": (files.ulog(), "single"),
+    "ArduPilot": (files.mission_planner().replace(b", 1, 3, 9,", b", 1, 6, 9,"), "RTK fixed"),
+    "gpx": (files.gpx(), ""),
+}
+
+
+@pytest.mark.parametrize("name", SOLUTIONS)
+def test_a_log_tells_how_each_fix_was_solved(log, name):
+    content, solution = SOLUTIONS[name]
+    assert {fix.solution for fix in read(log(content))[0][Fix]} == {solution}
+
+
 @pytest.mark.parametrize(("name", "packer"), [("nmea", gzip), ("ulog", lzma), ("gpx", bz2)])
 def test_a_compressed_log_is_read(log, name, packer):
     content, expected = LOGS[name]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from drive_files import GPS, NAV_PVT, SIGMA, SIGMA_UP, assert_is_the_drive, nav_pvt, read
+from drive_files import GPS, NAV_PVT, SIGMA, SIGMA_UP, assert_is_the_drive, nav_pvt, read, table
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -56,3 +56,14 @@ def test_it_serves_as_a_reference(tmp_path, capsys):
         main(["replay", str(write(tmp_path / "bag", nav_pvt())), "--reference=ublox/navpvt"]) == 0
     )
     assert "horizontal error against ublox/navpvt" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "solution"),
+    [(0x01, "single"), (0x03, "DGPS"), (0x43, "RTK float"), (0x83, "RTK fixed"), (0x82, "")],
+)
+def test_its_flags_tell_the_solution_in_a_bag_and_exported(tmp_path, flags, solution):
+    rows = [(ms, (*fields[:11], flags, *fields[12:])) for ms, fields in nav_pvt()]
+    exported = table(tmp_path / "navpvt.csv", NAV_PVT, [fields for _, fields in rows])
+    for path in (write(tmp_path / "bag", rows), exported):
+        assert {fix.solution for fix in read(path)[0][Fix]} == {solution}

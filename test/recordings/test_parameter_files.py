@@ -5,8 +5,10 @@ from pathlib import Path
 import pytest
 
 from kf_fusion import SettingError, Settings
+from kf_fusion.offline.parameter_file import parameter_file, unusual_values
 from kf_fusion.recordings.parameters import load_parameters
 from kf_fusion.sim import Scenario
+from kf_fusion.wire.inputs import TYPES, named_inputs
 
 
 def section(node, **values):
@@ -106,3 +108,64 @@ def test_every_shipped_file_loads_and_sets_something():
     assert files
     for file in files:
         assert load_parameters(Settings(), [file]) != Settings(), file
+
+
+REAR = {"rear.kind": "gps", "rear.topic": "/rear/fix", "rear.antenna_position": [-0.7, 0, 0.2]}
+NAMED = Settings().changed({"inputs": ["rear", "tags"], **REAR, "tags.kind": "pose"})
+NESTED = {
+    "inputs": "[rear, tags]",
+    "rear": "{kind: gps, topic: /rear/fix, antenna_position: [-0.7, 0, 0.2]}",
+    "tags": "\n      kind: Pose",
+}
+WITH_NAMED = {
+    "nested": section("/**", **NESTED),
+    "flattened": section("/**", inputs="[rear, tags]", **REAR, **{"tags.kind": "pose"}),
+    "of a renamed node": section("localiser", **NESTED) + OTHERS,
+    "in two sections": section("/**", **REAR)
+    + section("fusion_node", inputs="[rear, tags]", tags="{kind: pose}"),
+    "bare": "inputs: [rear, tags]\nrear: " + NESTED["rear"] + "\ntags: {kind: pose}\n",
+    "as we write it": parameter_file(unusual_values(NAMED)),
+}
+
+
+@pytest.mark.parametrize("form", WITH_NAMED)
+def test_named_inputs_are_read_nested_or_flattened(load, form):
+    assert load(WITH_NAMED[form]) == NAMED
+
+
+def test_named_inputs_are_listed_changed_and_left_out_by_assignments(load):
+    assert load(WITH_NAMED["nested"], "rear.gps_sigma:=3").of_input("rear").gps_sigma == 3
+    assert load(section("/**", **REAR), "inputs:=[rear,tags]", "tags.kind:=pose") == NAMED
+    assert load(WITH_NAMED["nested"], "inputs:=[tags]").input_settings == (("tags.kind", "pose"),)
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (REAR, "if 'rear' is an input, list it under inputs"),
+        ({"inputs": "[rear]"}, "the input rear has no kind"),
+        (NESTED | {"tags": "{kind: posse}"}, "tags.kind cannot be 'posse'"),
+        (NESTED | {"tags": "{kind: pose, topik: a}"}, "did you mean 'tags.topic'"),
+        (NESTED | {"tags": "{kind: pose, pose_sigma: -1}"}, "tags.pose_sigma cannot be"),
+    ],
+)
+def test_a_slip_in_a_named_input_is_refused_with_its_file(load, values, cause):
+    with pytest.raises(SettingError, match=f"robot.yaml: .*{cause}"):
+        load(section("/**", **values))
+
+
+def test_another_nodes_nested_parameters_are_ignored_with_a_warning(load):
+    notices = []
+    assert load(section("/**", **NESTED, follow="{kind: dwb}"), on_notice=notices.append) == NAMED
+    assert "not ours: follow.kind" in notices[0].text
+
+
+def test_a_named_input_has_its_topic_or_else_its_name_and_the_types_of_its_kind():
+    rear, tags = named_inputs(NAMED)
+    assert (rear.name, rear.source, rear.topic, rear.types) == (
+        "rear",
+        "gps",
+        "/rear/fix",
+        TYPES["gps"],
+    )
+    assert (tags.input_name, tags.topic) == ("tags", "tags")

@@ -5,7 +5,18 @@ from contextlib import closing
 
 import pytest
 
-from kf_fusion import ExternalPose, Fix, Heading, Imu, Position, Velocity, WheelSpeed
+from kf_fusion import (
+    BodyVelocity,
+    ExternalPose,
+    Fix,
+    Heading,
+    Imu,
+    MagneticField,
+    Position,
+    Pressure,
+    Velocity,
+    WheelSpeed,
+)
 from kf_fusion.recordings import RecordingError, Topics, open_recording
 from kf_fusion.recordings.bags.writer import open_bag_writer
 from kf_fusion.wire import cdr
@@ -29,6 +40,9 @@ SOURCES = {
     "two antennas": lambda t, n: Heading(t, n, 1e-4),
     "nmea heading": lambda t, n: Heading(t, n),
     "slam": lambda t, n: ExternalPose(t, (n, 0, 0), (0, 0, 0, 1)),
+    "dvl": lambda t, n: BodyVelocity(t, (n, 0, 0)),
+    "field": lambda t, n: MagneticField(t, (n, 0, 1e-5)),
+    "pressure": lambda t, n: Pressure(t, 1e5 + n),
 }
 
 
@@ -95,6 +109,35 @@ CASES = {
         {"/zed/odom": "slam"},
     ),
     "of unknown meaning": ({"/fix": "fix"}, {"/gps/heading": "nmea heading", "/lio/odom": "slam"}),
+    "the node's names for further sensors": (
+        {
+            "/fix": "fix",
+            "/map/pose": "slam",
+            "/base/twist": "dvl",
+            "/imu/mag": "field",
+            "/pressure": "pressure",
+        },
+        {"/ground_truth/map/pose": "slam", "/filtered/base/twist": "dvl"},
+    ),
+    "poses and twists that may be an output or the truth": (
+        {"/fix": "fix"},
+        {
+            "/amcl_pose": "slam",
+            "/vicon/robot/pose": "slam",
+            "/ekf/map/pose": "slam",
+            "/dvl/twist": "dvl",
+            "/ground_truth/base/twist": "dvl",
+            "/filter/mag": "field",
+        },
+    ),
+    "mavros's compass and barometer": (
+        {"/fix": "fix", "/mavros/imu/mag": "field", "/mavros/imu/static_pressure": "pressure"},
+        {"/mavros/imu/diff_pressure": "pressure"},
+    ),
+    "pressures of other things": (
+        {"/fix": "fix"},
+        {"/depth/pressure": "pressure", "/hydraulics": "pressure"},
+    ),
     "metres": ({"/gps/position": "point"}, {}),
 }
 

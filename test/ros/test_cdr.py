@@ -15,12 +15,16 @@ from sensor_msgs.msg import Imu as ImuMessage
 from sensor_msgs.msg import NavSatFix
 
 from kf_fusion import (
+    BodyVelocity,
     Estimate,
     ExternalPose,
     Fix,
     Heading,
     Imu,
+    MagneticField,
+    MapPose,
     Position,
+    Pressure,
     StaticTransform,
     Velocity,
     WheelSpeed,
@@ -28,7 +32,7 @@ from kf_fusion import (
 from kf_fusion.models.rotations import from_rpy
 from kf_fusion.ros import transport
 from kf_fusion.wire import cdr, messages
-from kf_fusion.wire.inputs import IMU, POINT, QUATERNION, TYPES
+from kf_fusion.wire.inputs import IMU, POINT, QUATERNION, TYPES, USUAL
 from kf_fusion.wire.outlets import outlet_of
 
 FRAMES = ["x" * length for length in range(9)] + ["gerät/imu"]
@@ -97,6 +101,21 @@ def test_rclpy_reads_the_readings_that_we_write(frame):
         ),
     ):
         assert convert(deserialize_message(encode(reading), message_type)) == reading
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_rclpy_reads_poses_velocities_fields_and_pressures_from_their_outlets(frame):
+    for source, reading in (
+        ("pose", MapPose(STAMP, NINE[:3], NINE[5:], NINE * 4, frame)),
+        ("twist", BodyVelocity(STAMP, NINE[:3], NINE, frame)),
+        ("magnetometer", MagneticField(STAMP, NINE[:3], frame)),
+        ("pressure", Pressure(STAMP, 9e4, 4.0)),
+        ("pressure", Pressure(STAMP, 9e4)),
+    ):
+        topic, type_name, encode = outlet_of(reading)
+        message = deserialize_message(encode(reading), transport.optional_type(type_name))
+        found = messages.CONVERTERS[source][type_name](message)
+        assert (topic, type(found), found) == (USUAL[source].topic, type(reading), reading)
 
 
 @pytest.mark.parametrize("variance", [None, 0.0, 1e-4, 1000.0, -1.0])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from kf_fusion.offline.migration.account import Entry, Translation
 from kf_fusion.offline.migration.nodes import SENSOR_KEY, Node
-from kf_fusion.recordings.names import OF_GPS, OF_HEADING, OF_MAPPING, OF_WHEELS, words
+from kf_fusion.recordings.names import OF_A_MAP, OF_GPS, OF_HEADING, OF_MAPPING, OF_WHEELS, words
 from kf_fusion.recordings.parameters import as_boolean
 from kf_fusion.wire.inputs import USUAL, launch_argument
 
@@ -14,10 +14,6 @@ ROS_NAME = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 _STATES = tuple("x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az".split())  # noqa: SIM905
 _OF_IMU = words("imu")
-_OF_A_MAP = words(
-    "amcl", "uwb", "beacons?", "markers?", r"\w*tags?", "mocap", "vicon", "optitrack", "ndt",
-    "enu", "ned", "utm", "ecef", "ins", "global", "world", "map",
-)  # fmt: skip
 
 
 class Sensor(NamedTuple):
@@ -50,12 +46,12 @@ class Sensor(NamedTuple):
     def gives_a_place(self) -> bool:
         """In the odom frame, an absolute pose is most often only odometry."""
         is_odometry = self.is_of_wheels or OF_MAPPING.search(self.topic)
-        is_in_a_map = _OF_A_MAP.search(self.topic) or not (self.node.is_in_odom or is_odometry)
+        is_in_a_map = OF_A_MAP.search(self.topic) or not (self.node.is_in_odom or is_odometry)
         return self.is_absolute and bool(is_in_a_map)
 
     @property
     def is_of_wheels(self) -> bool:
-        if self.type != "odom" or OF_MAPPING.search(self.topic) or _OF_A_MAP.search(self.topic):
+        if self.type != "odom" or OF_MAPPING.search(self.topic) or OF_A_MAP.search(self.topic):
             return False
         if OF_WHEELS.search(self.topic) or self.topic.strip("/") == "odom":
             return True

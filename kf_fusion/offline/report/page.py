@@ -11,6 +11,7 @@ from kf_fusion.fusion.health import Level
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.offline import summary
 from kf_fusion.offline.job import Outcome
+from kf_fusion.offline.parameter_file import unusual_values
 from kf_fusion.offline.report.history import History
 from kf_fusion.offline.report.payload import payload
 from kf_fusion.offline.report.sections import Group, Section, sections
@@ -91,10 +92,10 @@ def _group(group: Group, numbers: Iterator[int]) -> str:
 
 
 def _changes(settings: Settings) -> summary.Rows:
+    specs = settings.specs() | settings.input_specs()
     rows = [
-        [name, str(list(value) if isinstance(value, tuple) else value), spec.unit]
-        for name, spec in settings.specs().items()
-        if (value := getattr(settings, name)) != spec.default
+        [name, str(list(value) if isinstance(value, tuple) else value), specs[name].unit]
+        for name, value in unusual_values(settings).items()
     ]
     return [["parameter", "value", "unit"], *rows] if rows else []
 

@@ -4,22 +4,23 @@ import struct
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings.bags import ublox
+from kf_fusion.recordings.bags.definitions import TRANSFORMS, typestore
 from kf_fusion.recordings.bags.files import METADATA, open_storage, storage_files
 from kf_fusion.recordings.bags.storage import ZSTD_MAGIC, Storage, decompressed
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.wire import cdr, messages
+from kf_fusion.wire.inputs import GPS_FIX
 
-TRANSFORMS = "tf2_msgs/msg/TFMessage"
 LINKS, WHOLE = "links", "whole"
 
 _TOPICS_SHOWN = 40
+_RENAMED = {"tf/msg/tfMessage": TRANSFORMS, "gps_common/msg/GPSFix": GPS_FIX}
 
 
 class Topic(NamedTuple):
@@ -123,7 +124,7 @@ def _identity(name: str, kind: str) -> tuple[str, str]:
     """A topic's name and type as ROS 2 spells them now."""
     if kind.count("/") == 1:
         kind = kind.replace("/", "/msg/")
-    return "/" + name.strip("/"), TRANSFORMS if kind == "tf/msg/tfMessage" else kind
+    return "/" + name.strip("/"), _RENAMED.get(kind, kind)
 
 
 def _decoder(use: str, kind: str, is_ros1: bool) -> Callable[[bytes, int], Any]:
@@ -155,16 +156,3 @@ def _decoder(use: str, kind: str, is_ros1: bool) -> Callable[[bytes, int], Any]:
 
 def _transforms(data: bytes) -> Any:
     return [link for _, link in cdr.decode_transforms(data)]
-
-
-@cache
-def typestore(is_ros1: bool = False) -> Any:
-    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-
-    # The types that we use are the same on the wire in every distribution.
-    store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
-    if TRANSFORMS not in store.types:
-        store.register(
-            get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TRANSFORMS)
-        )
-    return store

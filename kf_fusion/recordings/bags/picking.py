@@ -17,13 +17,17 @@ from kf_fusion.recordings.gravity import has_gravity
 from kf_fusion.recordings.names import (
     DERIVED,
     NOT_ENU_MEASURED,
+    NOT_OF_STILL_AIR,
+    OF_A_MAP,
+    OF_AIR,
+    OF_BODY_VELOCITY,
     OF_GPS,
     OF_HEADING,
     OF_MAPPING,
     OF_WHEELS,
 )
-from kf_fusion.recordings.recording import RecordingError, Topics, without_motion
-from kf_fusion.wire.inputs import FIX, POINT, QUATERNION, TYPES, USUAL, topic_flag
+from kf_fusion.recordings.recording import WITH_MOTION, RecordingError, Topics, without_motion
+from kf_fusion.wire.inputs import FIX, GPS_FIX, POINT, QUATERNION, TYPES, USUAL, topic_flag
 
 _GPS_TYPE = re.compile(
     r"gps|gnss|nav_?(sat|pvt|posllh)|bestpos|inspva|gga|nmea|pvtgeod", re.IGNORECASE
@@ -33,10 +37,23 @@ _STANDARD_PACKAGES = ("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "diagnostic
 _SAMPLES = 100
 _LIKE_AN_ESTIMATE = "named like an estimate or a reference"
 # Most topics of these inputs' types are something else, so only those named like them count.
-_NAMED_LIKE = {"gps": OF_GPS, "heading": OF_HEADING, "external": OF_MAPPING}
-# Besides the node's types, those of drivers that a bag may have instead.
-_TYPES = TYPES | {name: (*TYPES[name], *NAV_PVT) for name in ("gps", "gps_velocity")}
-_IN_DEGREES = (FIX, *NAV_PVT)
+_NAMED_LIKE = {
+    "gps": OF_GPS,
+    "heading": OF_HEADING,
+    "external": OF_MAPPING,
+    "pose": OF_A_MAP,
+    "twist": OF_BODY_VELOCITY,
+}
+# Their topics may as well be a command, a filter's output or ground truth, whatever the name.
+_ONLY_UNDER_OUR_NAME = {
+    "external": "not known to be free of GPS and the wheels",
+    "pose": "not known to be a localiser's own, free of GPS",
+    "twist": "not known to be measured, over the ground",
+}
+_ONLY_IF_MEASURED = ("pose", "twist", "magnetometer", "pressure")
+_WITH_VELOCITY = (GPS_FIX, *NAV_PVT)  # a bag may have these in place of NavSatFix and a twist
+_TYPES = TYPES | {name: (*TYPES[name], *_WITH_VELOCITY) for name in ("gps", "gps_velocity")}
+IN_DEGREES = (FIX, *_WITH_VELOCITY)
 
 
 def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> dict[str, Topic]:
@@ -49,7 +66,7 @@ def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> d
         candidates = [t for t in bag.topics if t.type in _TYPES[name] and t.messages]
         if name in _NAMED_LIKE:
             candidates = [
-                t for t in candidates if t.type in _IN_DEGREES or _NAMED_LIKE[name].search(t.name)
+                t for t in candidates if t.type in IN_DEGREES or _NAMED_LIKE[name].search(t.name)
             ]
         if choice:
             best: Topic | None = bag.named(choice, _TYPES[name])
@@ -74,7 +91,7 @@ def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> d
             text += f", not {', '.join(others)}; {topic_flag(name)} picks another"
         if best or others:
             notices.mention(f"{name}_topic", text)
-    if not picked.keys() - {"gps_velocity", "heading"}:
+    if not picked.keys() & WITH_MOTION:
         raise without_motion(bag.path)
     return picked
 
@@ -113,7 +130,7 @@ class _Picker:
                 bool(DERIVED.search(topic.name)),
                 self.doubt(name, topic, candidates) is not None,
                 topic.type == POINT,
-                topic.type in NAV_PVT,
+                topic.type in _WITH_VELOCITY,
                 -self._kinship(topic),
                 not topic.name.endswith(f"/{USUAL[name].topic}"),
                 -topic.messages,
@@ -130,7 +147,7 @@ class _Picker:
         if len(candidates) == 1:
             return None
         readings = [reading for _, reading in self._sample(name, topic)]
-        if topic.type in _IN_DEGREES and not any(r.status != -1 and r.latitude for r in readings):
+        if topic.type in IN_DEGREES and not any(r.status != -1 and r.latitude for r in readings):
             # Every receiver may start without a fix; it matters only if another has one.
             receivers = (t for t in candidates if t.type != POINT and not DERIVED.search(t.name))
             others = (r for t in receivers for _, r in self._sample(name, t))
@@ -148,7 +165,8 @@ class _Picker:
 
     def _unfit(self, name: str, topic: Topic) -> str | None:
         """Why it would do harm to use a topic unasked, if it would."""
-        if name == "gps" and not self._needs_gps and DERIVED.search(topic.name):
+        is_optional = name in _ONLY_IF_MEASURED or (name == "gps" and not self._needs_gps)
+        if is_optional and DERIVED.search(topic.name):
             return _LIKE_AN_ESTIMATE
         if name == "imu" and not any(_sizes(reading for _, reading in self._sample(name, topic))):
             return "no acceleration"
@@ -161,12 +179,13 @@ class _Picker:
         is_ours = topic.name.endswith(f"/{USUAL[name].topic}")
         if name == "heading" and (topic.type == QUATERNION or not is_ours):
             return "its offset and convention are not known"
-        if name == "external" and not is_ours:
-            return "not known to be free of GPS and the wheels"
-        return None
+        is_of_air = is_ours or OF_AIR.search(topic.name)
+        if name == "pressure" and (not is_of_air or NOT_OF_STILL_AIR.search(topic.name)):
+            return "not known to be a barometer's"
+        return None if is_ours else _ONLY_UNDER_OUR_NAME.get(name)
 
     def _is_gps_velocity(self, topic: Topic) -> bool:
-        if topic.type in NAV_PVT:
+        if topic.type in _WITH_VELOCITY:
             return topic == self.gps
         if not self.gps or DERIVED.search(topic.name) or NOT_ENU_MEASURED.search(topic.name):
             return False

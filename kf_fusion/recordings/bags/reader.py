@@ -5,7 +5,8 @@ from pathlib import Path
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import Reading
-from kf_fusion.recordings.bags.bag import LINKS, TRANSFORMS, Bag
+from kf_fusion.recordings.bags.bag import LINKS, Bag
+from kf_fusion.recordings.bags.definitions import TRANSFORMS
 from kf_fusion.recordings.bags.picking import pick_topics
 from kf_fusion.recordings.recording import Recording, Topics
 

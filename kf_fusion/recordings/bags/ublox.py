@@ -9,6 +9,7 @@ import struct
 from collections.abc import Callable
 
 from kf_fusion.fusion.readings import SECOND, Fix, Velocity
+from kf_fusion.wire.solutions import of_ublox_flags
 
 _BYTES = {"ublox_msgs/msg/NavPVT": 92, "ublox_msgs/msg/NavPVT7": 84}
 NAV_PVT = tuple(_BYTES)
@@ -51,7 +52,10 @@ def _has_fix(fields: bytes) -> bool:
 def _fix(fields: bytes, stamp_ns: int) -> Fix:
     longitude, latitude, height, across, up = _PLACE.unpack_from(fields)
     place = latitude / 1e7, longitude / 1e7, height * _MM
-    return Fix(stamp_ns, *place, _covariance(across, up), 0 if _has_fix(fields) else -1)
+    if not _has_fix(fields):
+        return Fix(stamp_ns, *place, _covariance(across, up), -1)
+    solution = of_ublox_flags(_STATUS.unpack_from(fields)[1])
+    return Fix(stamp_ns, *place, _covariance(across, up), solution=solution)
 
 
 def _velocity(fields: bytes, stamp_ns: int) -> Velocity | None:

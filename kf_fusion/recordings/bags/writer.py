@@ -14,7 +14,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.readings import SECOND, Fix, Reading, StaticTransform
 from kf_fusion.recordings.atomic import atomically
-from kf_fusion.recordings.bags.bag import TRANSFORMS, typestore
+from kf_fusion.recordings.bags.definitions import TRANSFORMS, typestore
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.wire import cdr
 from kf_fusion.wire.inputs import FIX, ODOMETRY

@@ -33,7 +33,7 @@ from kf_fusion.recordings.layouts.kinds import (
     VELOCITY,
     Feed,
 )
-from kf_fusion.recordings.recording import Recording, Topics, without_motion
+from kf_fusion.recordings.recording import WITH_MOTION, Recording, Topics, without_motion
 from kf_fusion.recordings.tables.loading import Table
 from kf_fusion.recordings.tables.series import Series
 
@@ -65,7 +65,7 @@ class FileRecording(Recording):
             survey = Survey(path, files, choices, notices, resources)
             picker = Picker(survey, topics, needs_gps, notices, resources)
             picked = _pick(picker, topics, notices)
-            if not {feed.kind.input for feed in picked} - {"gps_velocity", "heading"}:
+            if not {feed.kind.input for feed in picked} & WITH_MOTION:
                 raise without_motion(path)
             tables = [table for parts in picked.values() for table in parts]
             choices.check([table.offer.sheet for table in tables], str(path))

@@ -25,7 +25,9 @@ class Kind(NamedTuple):
 
 ACCELERATION, RATE = ("ax", "ay", "az"), ("gx", "gy", "gz")
 _ACCURACIES = "cov_ee cov_en cov_nn cov_uu cov_type sigma_h sigma_v hdop vdop"
-_STATUSES = "status fix_type quality has_fix fix_flags time_flags in_use north_south east_west"
+_STATUSES = (
+    "status fix_type ubx_fix_type quality has_fix fix_flags time_flags in_use north_south east_west"
+)
 _MOTION = "speed course sigma_speed sigma_course has_velocity"
 
 GPS = Kind(

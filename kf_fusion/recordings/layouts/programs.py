@@ -95,7 +95,9 @@ _ARDUPILOT_IMU = {
     **_frd("a", "AccX", "AccY", "AccZ", "m/s^2"),
     **_frd("g", "GyrX", "GyrY", "GyrZ", "rad/s"),
 }
+_UBLOX = {"fix_type": "", "ubx_fix_type": "fix_type"}
 _NAV_PVT = {
+    **_UBLOX,
     "nanosecond": "nano",
     "time_flags": "valid",
     "has_fix": "gnssFixOk",
@@ -155,8 +157,8 @@ LAYOUTS = (
     Layout("ArduPilot", IMU, _ARDUPILOT_IMU, "TimeUS GyrX", r"imu\d?$"),
     Layout("ArduPilot", IMU, _ARDUPILOT_IMU, "TimeMS GyrX", r"imu\d?$"),
     Layout("u-blox", GPS, _NAV_PVT, "hAcc velN nano", whole_units=_UBLOX_UNITS),
-    Layout("u-blox", GPS, marks="hAcc sAcc velN", whole_units=_UBLOX_UNITS),
-    Layout("u-blox", GPS, marks="hAcc iTOW", whole_units=_UBLOX_UNITS),
+    Layout("u-blox", GPS, _UBLOX, "hAcc sAcc velN", whole_units=_UBLOX_UNITS),
+    Layout("u-blox", GPS, _UBLOX, "hAcc iTOW", whole_units=_UBLOX_UNITS),
     Layout("Sensor Logger", GPS, {"speed": "speed:m/s"}, "seconds_elapsed"),
     *_sensor_logger(IMU, "totalacceleration", "a#"),
     *_sensor_logger(GYRO, "gyroscope", "g#", spelling="#:rad/s"),

@@ -5,18 +5,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from kf_fusion.fusion.readings import ExternalPose, Fix, Heading, Imu, Velocity, WheelSpeed
+from kf_fusion.wire.solutions import DGPS, RTK_FIXED, RTK_FLOAT, SINGLE, of_ublox_flags
 
 Rows = Iterable[tuple[Any, ...]]
 _Row = Mapping[str, float]
 
 NO_FIX = -1
 
-# Metres of error for each unit of dilution: plain, and then differential, float and fixed RTK.
-_PLAIN_RANGE_ERROR = 2.0
-_RANGE_ERRORS: dict[str, dict[float, float]] = {
-    "quality": {2: 1.0, 5: 0.4, 4: 0.03},
-    "fix_type": {4: 1.0, 5: 0.4, 6: 0.03},
+_SOLUTIONS: dict[str, dict[float, str]] = {
+    "quality": {1: SINGLE, 2: DGPS, 5: RTK_FLOAT, 4: RTK_FIXED},
+    "fix_type": {2: SINGLE, 3: SINGLE, 4: DGPS, 5: RTK_FLOAT, 6: RTK_FIXED},
 }
+# Metres of error for each unit of dilution.
+_PLAIN_RANGE_ERROR, _RANGE_ERRORS = 2.0, {DGPS: 1.0, RTK_FLOAT: 0.4, RTK_FIXED: 0.03}
 _USUAL_VDOP_OVER_HDOP = 2.0
 _NOT_MEASURED_QUALITIES = (0, 6, 7)  # none, dead reckoning, typed in
 _STILL_SPEED = 0.1  # below this, the lack of a course does not matter
@@ -31,7 +32,9 @@ def fixes(names: Sequence[str], rows: Rows) -> Iterator[Fix]:
         altitude, status = row.get("alt", math.nan), 0 if _has_fix(row) else NO_FIX
         latitude = -abs(row["lat"]) if row.get("north_south") == -1 else row["lat"]
         longitude = -abs(row["lon"]) if row.get("east_west") == -1 else row["lon"]
-        yield Fix(stamp_ns, latitude, longitude, altitude, _covariance(row), status)
+        solution = "" if status == NO_FIX else _solution(row)
+        covariance = _covariance(row, solution)
+        yield Fix(stamp_ns, latitude, longitude, altitude, covariance, status, solution=solution)
 
 
 def velocities(names: Sequence[str], rows: Rows) -> Iterator[Velocity]:
@@ -111,12 +114,19 @@ def _size(row: _Row, name: str) -> float:
 def _has_fix(row: _Row) -> bool:
     return not (
         row.get("status") == NO_FIX
-        or row.get("fix_type") in (0, 1)
+        or row.get("fix_type", row.get("ubx_fix_type")) in (0, 1)
         or row.get("quality") in _NOT_MEASURED_QUALITIES
         or row.get("has_fix") == 0
         or row.get("fix_flags", 1) % 2 == 0
         or row.get("sigma_h", 0.0) < 0
     )
+
+
+def _solution(row: _Row) -> str:
+    if 0 <= row.get("fix_flags", -1) < 256:
+        return of_ublox_flags(int(row["fix_flags"]))
+    told = (solutions.get(row.get(name, 0), "") for name, solutions in _SOLUTIONS.items())
+    return next(filter(None, told), "")
 
 
 def _along_course(speed: float, course: float) -> tuple[float, float, float]:
@@ -128,7 +138,7 @@ def _along_course(speed: float, course: float) -> tuple[float, float, float]:
     return (speed * math.sin(math.radians(course)), speed * math.cos(math.radians(course)), 0.0)
 
 
-def _covariance(row: _Row) -> tuple[float, ...] | None:
+def _covariance(row: _Row, solution: str) -> tuple[float, ...] | None:
     """From the best of the accuracies that the row has."""
     if row.get("cov_ee", 0.0) > 0 and row.get("cov_type") != 0:
         east = row["cov_ee"]
@@ -141,8 +151,7 @@ def _covariance(row: _Row) -> tuple[float, ...] | None:
     elif row.get("sigma_h", 0.0) > 0:
         east = north = row["sigma_h"]
     elif (hdop := row.get("hdop", 0.0)) > 0:
-        known = (errors.get(row.get(name, 0)) for name, errors in _RANGE_ERRORS.items())
-        error = next(filter(None, known), _PLAIN_RANGE_ERROR)
+        error = _RANGE_ERRORS.get(solution, _PLAIN_RANGE_ERROR)
         vdop = row["vdop"] if row.get("vdop", 0.0) > 0 else hdop * _USUAL_VDOP_OVER_HDOP
         east, north, up = hdop * error, hdop * error, up if up > 0 else vdop * error
     else:

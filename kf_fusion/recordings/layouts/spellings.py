@@ -86,6 +86,7 @@ USUAL = {
         fix_type="fix_type",  # MAVLink's: 2 and 3 are 2D and 3D, 6 is RTK
         quality="fix_quality quality gps_qual",  # NMEA's: 1 is a plain fix, 4 is RTK
         has_fix="fix has_fix valid fix_valid",
+        ubx_fix_type="",  # u-blox's: as MAVLink's up to 3, and it never tells of RTK
         fix_flags="",  # u-blox's: the lowest bit says that the fix is sound
         time_flags="",  # and the two lowest, that the date and the time are
         in_use="",  # 0 while the autopilot goes by another receiver

@@ -28,10 +28,11 @@ _BARE_ROW = re.compile(
     re.MULTILINE,
 )
 _HEADINGS = (
-    *("t_ns", "lat (deg)", "lon (deg)", "alt", "has_fix", "sigma_n", "sigma_e", "sigma_u"),
+    *("t_ns", "lat (deg)", "lon (deg)", "alt", "quality", "sigma_n", "sigma_e", "sigma_u"),
     *("vn", "ve", "vu", "sigma_speed"),
 )
-_MEASURED = range(1, 7)  # of Q: 0 is no solution, and 7 is dead reckoning
+# Q as NMEA's quality: fixed, float, SBAS, DGPS, single and PPP. The rest are no measured fix.
+_QUALITIES: dict[float, int] = {1: 4, 2: 5, 3: 2, 4: 2, 5: 1, 6: 3}
 _JST_NS = 9 * 3600 * SECOND
 _EARTH_RADIUS_M = 6.37e6
 _LONGEST_STEP_DEGREES = 0.02  # 2 km, from one row to the next
@@ -100,7 +101,7 @@ def _values(form: str, fields: list[float], count: int) -> list[float]:
     elif form == "x-ecef":
         fields[:8] = _geodetic(fields)
     # A row that ends before its sigmas may have been cut in the middle of a number.
-    values = [*fields[:3], float(fields[3] in _MEASURED), fields[5], fields[6], fields[7]]
+    values = [*fields[:3], _QUALITIES.get(fields[3], 0), fields[5], fields[6], fields[7]]
     if count > len(values):
         north, east, up, sigma_north, sigma_east = fields[_USUAL_FIELDS:][:5]
         values += [north, east, up, max(sigma_north, sigma_east)]
