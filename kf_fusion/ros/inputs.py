@@ -1,13 +1,14 @@
 """The sensor topics: taken as bytes, and passed on as readings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.ros import transport
 from kf_fusion.ros.overload import Shedder
-from kf_fusion.wire.inputs import INPUTS, Input
+from kf_fusion.ros.ports import Ports
+from kf_fusion.wire.inputs import Input
 
 
 @dataclass
@@ -21,16 +22,25 @@ class Topic:
 
 class Inputs:
     def __init__(
-        self, node: Any, engine: Engine, shedder: Shedder, feed: Callable[[Any], None]
+        self,
+        ports: Ports,
+        entries: Sequence[Input],
+        engine: Engine,
+        shedder: Shedder,
+        feed: Callable[[Any], None],
     ) -> None:
-        self.topics = {entry.topic: Topic(node.resolve_topic_name(entry.topic)) for entry in INPUTS}
-        self._node, self._engine, self._shedder, self._feed = node, engine, shedder, feed
-        for entry in INPUTS:
+        self._node = node = ports.node
+        self.entries = entries
+        self.topics = {
+            entry.topic: Topic(node.resolve_topic_name(entry.topic)) for entry in entries
+        }
+        self._ports, self._engine, self._shedder, self._feed = ports, engine, shedder, feed
+        for entry in entries:
             if len(entry.types) == 1:
                 self._subscribe(entry, entry.types[0])
 
     def beat(self) -> None:
-        for entry in INPUTS:
+        for entry in self.entries:
             topic = self.topics[entry.topic]
             is_quiet, topic.count_at_beat = topic.count == topic.count_at_beat, topic.count
             if len(entry.types) > 1 and is_quiet and self._node.count_publishers(topic.name):
@@ -43,8 +53,8 @@ class Inputs:
         if offered and topic.subscription is None:
             self._subscribe(entry, offered[0])
         elif offered and topic.type_name not in offered:
-            # The loop lets go of it before the next beat, which subscribes afresh.
-            self._node.destroy_subscription(topic.subscription)
+            # Whatever spins the node lets go of it before the next beat, which subscribes afresh.
+            self._ports.destroy(topic.subscription)
             topic.subscription = None
 
     def _subscribe(self, entry: Input, type_name: str) -> None:
@@ -61,6 +71,6 @@ class Inputs:
                 feed(reading)
 
         topic.type_name = type_name
-        topic.subscription = self._node.create_subscription(
-            transport.optional_type(type_name), entry.topic, handle, transport.SENSOR, raw=True
+        topic.subscription = self._ports.subscription(
+            transport.optional_type(type_name), entry.topic, handle, transport.SENSOR
         )

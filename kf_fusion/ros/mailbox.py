@@ -4,14 +4,12 @@ That layer is private. What is used here is the same in the source of Humble, Ja
 and any other gives `Unsupported`.
 """
 
-import heapq
 from collections.abc import Callable
-from operator import itemgetter
+from itertools import cycle
 from time import time_ns
 from typing import Any
 
-# When the middleware received it, by the system's clock; its callback; the message.
-Delivery = tuple[int, Callable[[Any], None], Any]
+from kf_fusion.ros.arrival import Delivery, Inbox, in_order
 
 _SIGNS_OF_CHANGE = (ImportError, AttributeError, TypeError, LookupError, ValueError)
 _MOST_AT_ONCE = 20_000
@@ -22,6 +20,55 @@ class Unsupported(Exception):
 
 
 class Mailbox:
+    """Subscriptions whose messages are wanted in order of arrival."""
+
+    def __init__(self) -> None:
+        self.inboxes: dict[Any, Inbox] = {}  # by subscription, as are the next
+        self._readers: dict[Any, Callable[[int], int]] = {}
+        self._ring = cycle(self._readers.values())
+        self._empty_ns = time_ns()  # when no message was last known to be waiting
+
+    def add(self, subscription: Any, inbox: Inbox) -> None:
+        self.inboxes[subscription] = inbox
+        self._readers[subscription] = _reader(subscription, inbox)
+        self._ring = cycle(self._readers.values())
+
+    def remove(self, subscription: Any) -> None:
+        del self.inboxes[subscription], self._readers[subscription]
+        self._ring = cycle(self._readers.values())
+
+    def take_all(self) -> list[Delivery]:
+        """Every message that is waiting."""
+        count = still = 0
+        # Go round until all are empty in a row, or an earlier message might be left behind.
+        # That stops just before the last that had any, which is the best to begin with next time.
+        for read in self._ring:
+            taken = read(_MOST_AT_ONCE)
+            count += taken
+            still = 1 if taken else still + 1
+            if still == len(self._readers) or count >= 2 * _MOST_AT_ONCE:
+                break
+        return self.taken()
+
+    def take_after_wait(self, ready: list[Any], started_ns: int) -> list[Delivery]:
+        """The message that ended a wait, or all that are waiting."""
+        if not ready:
+            self._empty_ns = started_ns
+            return []
+        is_one = len(ready) == 1 and self._readers[ready[0]](1)
+        # What woke us is the earliest. What was there before we slept heads a backlog.
+        if is_one and (delivery := self.inboxes[ready[0]].sent_within(started_ns, time_ns())):
+            self._empty_ns = started_ns
+            return [delivery]
+        return self.take_all()
+
+    def taken(self) -> list[Delivery]:
+        """What is in the inboxes already."""
+        since_ns, self._empty_ns = self._empty_ns, time_ns()
+        return in_order(self.inboxes.values(), since_ns, self._empty_ns)
+
+
+class WaitSet:
     """For a node's subscriptions and services as they are now. Make another when they change."""
 
     def __init__(self, node: Any) -> None:
@@ -33,13 +80,13 @@ class Mailbox:
             sizes = len(self.subscriptions), 0, 0, 0, len(self.services), 0
             self._wait_set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
             self._handles = [each.handle for each in self.subscriptions]
-            self._readers = {each.handle.pointer: _reader(each) for each in self.subscriptions}
+            self._by_pointer = {each.handle.pointer: each for each in self.subscriptions}
         except _SIGNS_OF_CHANGE as error:
             raise Unsupported(error) from error
 
-    def wait(self, patience_ns: int, for_requests_too: bool) -> list[Delivery]:
-        """The next message, or all that are waiting."""
-        wait_set, started_ns = self._wait_set, time_ns()
+    def wait(self, patience_ns: int, for_requests_too: bool) -> list[Any]:
+        """The subscriptions that have a message."""
+        wait_set = self._wait_set
         try:
             wait_set.clear_entities()
             for handle in self._handles:
@@ -48,45 +95,23 @@ class Mailbox:
                 wait_set.add_service(service.handle)
             wait_set.wait(patience_ns)
             self.has_request = for_requests_too and bool(wait_set.get_ready_entities("service"))
-            ready = wait_set.get_ready_entities("subscription")
-            first = self._readers[ready[0]]() if len(ready) == 1 else None
+            return [self._by_pointer[each] for each in wait_set.get_ready_entities("subscription")]
         except _SIGNS_OF_CHANGE as error:
             raise Unsupported(error) from error
-        if first is None:
-            return self.take_all() if ready else []
-        # What woke us is the earliest. What was there before we slept is the head of a backlog.
-        return [first] if started_ns <= first[0] <= time_ns() else [first, *self.take_all()]
 
-    def take_all(self) -> list[Delivery]:
-        """Every message that is waiting, in order of arrival across the topics."""
-        queues: dict[int, list[Delivery]] = {}
-        count, may_have_missed = 0, True
+
+def _reader(subscription: Any, inbox: Inbox) -> Callable[[int], int]:
+    """Moves at most so many messages to the inbox, and gives their number."""
+    handle, message_type, is_raw = subscription.handle, subscription.msg_type, subscription.raw
+
+    def read(most: int) -> int:
+        count = 0
         try:
-            while may_have_missed and count < _MOST_AT_ONCE:
-                started_ns, may_have_missed = time_ns(), False
-                for key, read in self._readers.items():
-                    for _ in range(_MOST_AT_ONCE):
-                        if (delivery := read()) is None:
-                            break
-                        queues.setdefault(key, []).append(delivery)
-                        count += 1
-                        # Then an earlier one may have come to a topic that we had passed.
-                        may_have_missed |= delivery[0] >= started_ns
+            while count < most and (taken := handle.take_message(message_type, is_raw)):
+                inbox.put(taken[0], taken[1]["source_timestamp"])
+                count += 1
         except _SIGNS_OF_CHANGE as error:
             raise Unsupported(error) from error
-        if len(queues) == 1:
-            return queues.popitem()[1]
-        return list(heapq.merge(*queues.values(), key=itemgetter(0)))
-
-
-def _reader(subscription: Any) -> Callable[[], Delivery | None]:
-    take, callback = subscription.handle.take_message, subscription.callback
-    message_type, is_raw = subscription.msg_type, subscription.raw
-
-    def read() -> Delivery | None:
-        if (taken := take(message_type, is_raw)) is None:
-            return None
-        message, info = taken
-        return info["received_timestamp"] or info["source_timestamp"], callback, message
+        return count
 
     return read

@@ -27,19 +27,35 @@ class _Stop:
 
 
 def fusion_node() -> int:
-    return _run("fusion_node", _fuse)
+    return _run("fusion_node", _make_fusion_node, _fuse)
 
 
 def sim_node() -> int:
-    return _run("sim_node", _simulate)
+    return _run("sim_node", _make_bare_node, _simulate)
+
+
+def _make_fusion_node(name: str) -> Any:
+    from kf_fusion.fusion.settings import Settings
+    from kf_fusion.ros import parameters
+    from kf_fusion.ros.nodes import FusionNode, LifecycleFusionNode
+
+    kind = LifecycleFusionNode if "--lifecycle" in sys.argv else FusionNode
+    node = kind(name, allow_undeclared_parameters=True)
+    parameters.refuse_unknown(node, Settings())
+    return node
+
+
+def _make_bare_node(name: str) -> Any:
+    import rclpy
+
+    return rclpy.create_node(name, allow_undeclared_parameters=True)
 
 
 def _fuse(node: Any, stop: _Stop) -> None:
-    from kf_fusion.ros.fusion_node import FusionNode
+    from kf_fusion.ros.nodes import spin_alone
 
-    fusion = FusionNode(node)
     gc.freeze()  # or a full collection walks all that was imported, while an output waits
-    fusion.run(until=lambda: stop.asked)
+    spin_alone(node, until=lambda: stop.asked)
 
 
 def _simulate(node: Any, stop: _Stop) -> None:
@@ -48,7 +64,7 @@ def _simulate(node: Any, stop: _Stop) -> None:
     SimNode(node).play(until=lambda: stop.asked)
 
 
-def _run(name: str, work: Callable[[Any, _Stop], None]) -> int:
+def _run(name: str, make: Callable[[str], Any], work: Callable[[Any, _Stop], None]) -> int:
     stop = _Stop()
     # The matrices are tiny: a pool of threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -66,7 +82,7 @@ def _run(name: str, work: Callable[[Any, _Stop], None]) -> int:
         with tolerant_arguments(sys.argv) as arguments:
             try:
                 rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-                node = rclpy.create_node(name, allow_undeclared_parameters=True)
+                node = make(name)
             except RuntimeError as error:
                 return _refuse(name, "ROS did not start: " + " ".join(str(error).split()))
         work(node, stop)

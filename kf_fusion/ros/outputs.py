@@ -1,7 +1,6 @@
 """The estimates and the datum on their topics. A topic that nobody hears costs nothing."""
 
 from dataclasses import astuple
-from typing import Any
 
 from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import Odometry
@@ -12,19 +11,20 @@ from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.readings import Fix
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.ros import parameters, transport
+from kf_fusion.ros.ports import Ports
 from kf_fusion.wire import cdr
 
 
 class Outputs:
-    def __init__(self, node: Any, settings: Settings) -> None:
-        self._node = node
+    def __init__(self, ports: Ports, settings: Settings) -> None:
+        self._node = ports.node
         self._map, self._base = settings.map_frame.lstrip("/"), settings.base_frame.lstrip("/")
-        self._odometry = node.create_publisher(Odometry, "odometry/filtered", transport.OUTPUT)
+        self._odometry = ports.publisher(Odometry, "odometry/filtered", transport.OUTPUT)
         self._odom = settings.odom_frame.lstrip("/")
-        self._local = node.create_publisher(Odometry, "odometry/local", transport.OUTPUT)
-        self._fix = node.create_publisher(NavSatFix, "gps/filtered", transport.OUTPUT)
-        self._datum = node.create_publisher(NavSatFix, "gps/datum", transport.LATCHED)
-        self._origin = node.create_publisher(PoseStamped, "local_xy_origin", transport.LATCHED)
+        self._local = ports.publisher(Odometry, "odometry/local", transport.OUTPUT)
+        self._fix = ports.publisher(NavSatFix, "gps/filtered", transport.OUTPUT)
+        self._datum = ports.publisher(NavSatFix, "gps/datum", transport.LATCHED)
+        self._origin = ports.publisher(PoseStamped, "local_xy_origin", transport.LATCHED)
         self._latched: Datum | None = None
 
     def wants_local(self) -> bool:

@@ -21,8 +21,11 @@ from kf_fusion.recordings.parameters import OWNED_BY_ROS, names_by_address
 _Settings = TypeVar("_Settings", bound=Declared)
 
 
-def declare(node: Any, defaults: _Settings) -> _Settings:
-    """Declare every setting on the node, and give the values that it was started with."""
+def declare(node: Any, defaults: _Settings, restartable: bool = False) -> _Settings:
+    """Declare every setting on the node, and give the values that it was started with.
+
+    Those that cannot change while running are read-only, unless the node is `restartable`.
+    """
     specs = defaults.specs()
     # rclpy has no public view of the overrides that were not declared, misspelt ones among them.
     overrides = _ours(node._parameter_overrides.values())
@@ -33,11 +36,12 @@ def declare(node: Any, defaults: _Settings) -> _Settings:
         value = getattr(settings, name)
         is_list = isinstance(value, tuple)
         initial = Parameter.Type.DOUBLE_ARRAY if is_list else value
-        node.declare_parameter(name, initial, _descriptor(spec), ignore_override=True)
+        descriptor = _descriptor(spec, read_only=not (spec.live or restartable))
+        node.declare_parameter(name, initial, descriptor, ignore_override=True)
         if is_list:
             show_list(node, name, value)
     for flag, path in pairwise(sys.argv):
-        if flag == "--params-file":
+        if flag == "--params-file" and Path(path).is_file():
             _check_address(node, Path(path), specs)
     return settings
 
@@ -51,16 +55,33 @@ def show_list(node: Any, name: str, numbers: Iterable[float]) -> None:
 
 
 def follow(node: Any, settings: _Settings, apply: Callable[[_Settings], None]) -> None:
-    """Pass valid changes to `apply`, and refuse the others with the reason."""
+    """Pass valid changes of the settings to `apply`. A user's program may have other parameters."""
 
-    def on_change(parameters: list[Any]) -> Any:
+    def change(values: dict[str, Any]) -> None:
         nonlocal settings
-        try:
-            changed = settings.changed(_ours(parameters))
+        if known := {name: values[name] for name in values.keys() & settings.specs().keys()}:
+            changed = settings.changed(known)
             apply(changed)
+            settings = changed
+
+    _on_set(node, change)
+
+
+def refuse_unknown(node: Any, defaults: Declared) -> None:
+    """With the nearest known name, on a node that allows undeclared parameters."""
+
+    def check(values: dict[str, Any]) -> None:
+        defaults.changed({name: values[name] for name in values if not node.has_parameter(name)})
+
+    _on_set(node, check)
+
+
+def _on_set(node: Any, accept: Callable[[dict[str, Any]], None]) -> None:
+    def on_change(parameters: list[Any]) -> Any:
+        try:
+            accept(_ours(parameters))
         except SettingError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        settings = changed
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_change)
@@ -81,13 +102,13 @@ def _ours(parameters: Any) -> dict[str, Any]:
     return {p.name: p.value for p in parameters if not p.name.startswith(OWNED_BY_ROS)}
 
 
-def _descriptor(spec: Spec) -> Any:
+def _descriptor(spec: Spec, read_only: bool) -> Any:
     descriptor = ParameterDescriptor(
         description=spec.help + (f" [{spec.unit}]" if spec.unit else ""),
         additional_constraints=spec.allowed,
-        read_only=not spec.live,
+        read_only=read_only,
         # So that 30 may be set where 30.0 is meant.
-        dynamic_typing=spec.live and not isinstance(spec.default, tuple),
+        dynamic_typing=not read_only and not isinstance(spec.default, tuple),
     )
     if spec.limits:
         low, high = spec.limits

@@ -12,6 +12,8 @@ from kf_fusion.fusion.health import Level, Notices
 from kf_fusion.fusion.settings import SettingError
 from kf_fusion.models.rotations import Vector, yaw_of
 from kf_fusion.ros import transport
+from kf_fusion.ros.ports import Ports
+from kf_fusion.wire.inputs import POSE_WITH_COVARIANCE
 from kf_fusion.wire.messages import quaternion, vector
 
 # These services have no way to fail. A zero would send a robot to the origin, and Nav2 would index
@@ -22,11 +24,11 @@ _NO_DATUM = "having no datum yet: wait for a fix, or set datum"
 
 
 class Services:
-    def __init__(self, node: Any, engine: Engine, notices: Notices) -> None:
+    def __init__(self, ports: Ports, engine: Engine, notices: Notices) -> None:
         self._engine = engine
         self._notices = notices
-        node.create_service(Empty, "reset", self._reset)
-        node.create_subscription(PoseWithCovarianceStamped, "set_pose", self._set_pose, 1)
+        ports.service(Empty, "reset", self._reset)
+        ports.subscription(PoseWithCovarianceStamped, "set_pose", self._set_pose, 1)
         missing = []
         for name, type_name, callback in (
             ("fromLL", "FromLL", self._from_ll),
@@ -35,7 +37,7 @@ class Services:
             ("datum", "SetDatum", self._set_datum),
         ):
             if service_type := transport.optional_type(f"robot_localization/srv/{type_name}"):
-                node.create_service(service_type, name, callback)
+                ports.service(service_type, name, callback)
             else:
                 missing.append(name)
         if missing:
@@ -49,7 +51,10 @@ class Services:
         self._engine.reset()
         return response
 
-    def _set_pose(self, message: Any) -> None:
+    def _set_pose(self, data: bytes) -> None:
+        if (message := transport.deserialised(data, POSE_WITH_COVARIANCE)) is None:
+            self._warn("set_pose is ignored: the message cannot be read")
+            return
         frame = message.header.frame_id.lstrip("/")
         map_frame = self._engine.settings.map_frame.lstrip("/")
         if frame not in ("", map_frame):

@@ -6,7 +6,7 @@ from typing import Any
 from kf_fusion.fusion.health import Level, Notice
 from kf_fusion.fusion.settings import GPS_ONLY_MODELS, Settings
 from kf_fusion.ros.inputs import Inputs
-from kf_fusion.wire.inputs import INPUTS, launch_argument
+from kf_fusion.wire.inputs import launch_argument
 
 _SILENT_AFTER_S = 3.0  # of real time, since simulated time may be the thing that is missing
 _MOST_LISTED = 10
@@ -33,7 +33,7 @@ class Silence:
         self._started_s = monotonic()
         self._is_expected = {"gps": settings.gps, "imu": settings.model not in GPS_ONLY_MODELS}
         self._groups = {
-            source: [entry.topic for entry in INPUTS if entry.source == source]
+            source: [entry.topic for entry in inputs.entries if entry.source == source]
             for source in ("gps", *_OF_MOTION)
         }
         self._heard = dict.fromkeys(self._groups, (0, self._started_s))

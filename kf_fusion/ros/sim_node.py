@@ -56,6 +56,7 @@ class SimNode:
         self._node = node
         self._scenario = scenario = parameters.declare(node, LiveScenario())
         parameters.follow(node, scenario, lambda _: None)
+        parameters.refuse_unknown(node, scenario)
         heading = Heading(0, 0.0, 0.0 if scenario.heading_convention == "enu" else None)
         outlets = OUTLETS | {Heading: outlet_of(heading)}
         self._outlets: dict[type, tuple[Any, Callable[[Any], bytes]]] = {}

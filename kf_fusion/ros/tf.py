@@ -12,6 +12,7 @@ from kf_fusion.fusion.readings import StaticTransform
 from kf_fusion.models.rotations import normalised
 from kf_fusion.ros import transport
 from kf_fusion.ros.odom import Odom, Pose, compose, flat, invert
+from kf_fusion.ros.ports import Ports
 from kf_fusion.ros.postdating import Postdating
 from kf_fusion.ros.tf_rivals import Rivals
 from kf_fusion.wire import cdr
@@ -20,9 +21,10 @@ _LISTEN_FIRST_S = 2.0  # for another node's odom, before auto gives the base a p
 
 
 class Tf:
-    def __init__(self, node: Any, message_type: Any, engine: Engine, notices: Notices) -> None:
+    def __init__(self, ports: Ports, message_type: Any, engine: Engine, notices: Notices) -> None:
         settings = engine.settings
-        self._node, self._type, self._engine, self._notices = node, message_type, engine, notices
+        self._ports, self._node, self._type = ports, ports.node, message_type
+        self._engine, self._notices = engine, notices
         self._mode = settings.tf_mode
         self._map, self._odom, self._base = (
             frame.lstrip("/")
@@ -39,17 +41,15 @@ class Tf:
         self._listener = None
         self._publisher = None
         if self._mode != "none":
-            self._publisher = node.create_publisher(message_type, "/tf", transport.OUTPUT)
-        node.create_subscription(
-            message_type, "/tf_static", self._on_static, transport.STATIC_TF, raw=True
-        )
+            self._publisher = ports.publisher(message_type, "/tf", transport.OUTPUT)
+        ports.subscription(message_type, "/tf_static", self._on_static, transport.STATIC_TF)
 
     def beat(self) -> None:
         """Listen to /tf only once somebody else speaks there, since we would hear ourselves."""
         may_listen = self._publisher is not None and self._listener is None
         if may_listen and self._node.count_publishers(self._node.resolve_topic_name("/tf")) > 1:
-            self._listener = self._node.create_subscription(
-                self._type, "/tf", self._on_moving, transport.SENSOR, raw=True
+            self._listener = self._ports.subscription(
+                self._type, "/tf", self._on_moving, transport.SENSOR
             )
         self._rivals.beat()
 
@@ -111,7 +111,7 @@ class Tf:
 
     def _flush(self) -> None:
         """One message for all the links costs half as much as one for each."""
-        if self._outbox and self._publisher:
+        if self._outbox and self._publisher and self._ports.is_active:
             data = cdr.encode_stamped_transforms(self._outbox)
             for _, link in self._outbox:
                 self._rivals.sent(link, data)

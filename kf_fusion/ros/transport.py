@@ -34,7 +34,7 @@ def decoder(source: str, type_name: str) -> Callable[[bytes], Reading | None]:
         try:
             return quick(data)
         except cdr.UnknownEncoding:
-            message = _deserialised(data, type_name)
+            message = deserialised(data, type_name)
             return None if message is None else convert(message)
 
     return decode
@@ -44,14 +44,14 @@ def decode_transforms(data: bytes) -> list[tuple[int, StaticTransform]]:
     try:
         return cdr.decode_transforms(data)
     except cdr.UnknownEncoding:
-        message = _deserialised(data, "tf2_msgs/msg/TFMessage")
+        message = deserialised(data, "tf2_msgs/msg/TFMessage")
         if message is None:
             return []
         stamps = map(messages.stamp_ns, message.transforms)
         return list(zip(stamps, messages.static_transforms(message), strict=True))
 
 
-def _deserialised(data: bytes, type_name: str) -> Any:
+def deserialised(data: bytes, type_name: str) -> Any:
     try:
         return deserialize_message(data, optional_type(type_name))
     except (RuntimeError, ValueError):

@@ -7,7 +7,9 @@ from itertools import islice
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs import msg as sensor_msgs
 
@@ -54,6 +56,11 @@ class Probe:
         future = client.call_async(service_type.Request(**fields))
         self.wait(future.done)
         return future.result()
+
+    def set_parameter(self, name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        answer = self.call(SetParameters, "fusion_node/set_parameters", parameters=parameters)
+        return answer.results[0]
 
     def status(self, part, node="fusion_node"):
         """The latest diagnostics of one part as a dict, empty until there are some."""
@@ -114,6 +121,16 @@ class Drivers:
         for _, reading in arrivals:
             self.send(reading)
         self.await_odometry(reading.stamp_ns - SECOND // 10)
+
+    def play_unanswered(self, arrivals, pace):
+        """At so many times real time, whether the filter keeps up or not."""
+        start_s, first_ns = time.monotonic(), arrivals[0][0]
+        for arrival_ns, reading in arrivals:
+            time.sleep(max(start_s + (arrival_ns - first_ns) / SECOND / pace - time.monotonic(), 0))
+            if isinstance(reading, Fix):
+                self.fix.publish(cdr.encode_fix(reading))
+            else:
+                self.imu.publish(cdr.encode_imu(reading))
 
     def play_some(self, arrivals):
         """The next few of an iterator, without waiting for an answer to them."""

@@ -11,8 +11,8 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import TwistStamped
 from rcl_interfaces.msg import ParameterType
-from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
-from rclpy.parameter import Parameter, parameter_value_to_python
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import qos_profile_sensor_data
 from ros_probe import BEST_EFFORT, Drivers
 from sensor_msgs.msg import Imu as ImuMessage
@@ -26,11 +26,6 @@ from kf_fusion.ros import transport
 from kf_fusion.sim import Scenario, simulate
 from kf_fusion.wire import cdr
 from kf_fusion.wire.messages import stamp_ns
-
-
-def set_parameter(probe, name, value):
-    parameters = [Parameter(name, value=value).to_parameter_msg()]
-    return probe.call(SetParameters, "fusion_node/set_parameters", parameters=parameters).results[0]
 
 
 @pytest.mark.parametrize(
@@ -119,12 +114,12 @@ def test_the_file_that_migrate_writes_is_loaded_as_it_is(start, probe, tmp_path)
 def test_live_changes_take_effect_and_bad_ones_are_refused(start, probe):
     start("fusion_node", model="nav_2d")
     drivers = Drivers(probe)
-    assert "did you mean 'gps_sigma'" in set_parameter(probe, "gps_sigam", 1.0).reason
-    assert "0 to 2000" in set_parameter(probe, "output_rate", -1).reason
-    assert not set_parameter(probe, "gate", "wide").successful
-    assert not set_parameter(probe, "model", "nav_3d").successful
-    assert set_parameter(probe, "output_rate", 20).successful
-    assert set_parameter(probe, "gps_sigma_scale", 100.0).successful
+    assert "did you mean 'gps_sigma'" in probe.set_parameter("gps_sigam", 1.0).reason
+    assert "0 to 2000" in probe.set_parameter("output_rate", -1).reason
+    assert not probe.set_parameter("gate", "wide").successful
+    assert not probe.set_parameter("model", "nav_3d").successful
+    assert probe.set_parameter("output_rate", 20).successful
+    assert probe.set_parameter("gps_sigma_scale", 100.0).successful
 
     drivers.play(simulate(Scenario(duration=5)))
     first, last = drivers.odometry[-41], drivers.odometry[-1]

@@ -1,5 +1,7 @@
 """The parts of the node that need no ROS, and the shipped configuration."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,11 @@ CONFIG = Path(__file__).parents[2] / "config"
 
 def shipped(path):
     return yaml.safe_load(path.read_text(encoding="utf-8"))["/**"]["ros__parameters"]
+
+
+def test_importing_the_package_loads_neither_ros_nor_numpy():
+    program = "import sys, kf_fusion.ros.main; assert not {'rclpy', 'numpy'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_every_model_has_a_file_and_every_file_is_valid():
