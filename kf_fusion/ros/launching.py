@@ -7,8 +7,10 @@ from typing import Any
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
+from kf_fusion.ros.launch_parameters import overriding_file, parameters_in
 from kf_fusion.wire.inputs import USUAL, launch_argument
 from launch import LaunchDescription
 
@@ -22,9 +24,14 @@ _FILTER_ARGUMENTS: list[Argument] = [
     ("namespaced_tf", "false", "Keep TF in the namespace, as Nav2 does for several robots"),
     ("from_ll_service", "fromLL", "Where to serve fromLL. Nav2 calls /fromLL from any namespace"),
     ("datum", "", "The map's origin, as [latitude, longitude, altitude]"),
+    ("respawn", "false", "Start the filter again if it dies, rather than end the launch"),
+    ("log_level", "info", "The filter's: debug, info, warn, error or fatal"),
+    ("lifecycle", "false", "Run a managed node, which waits to be configured and activated"),
     ("rviz", "false", "Show the track in RViz"),
     *((argument, topic, f"Where {topic} really is") for argument, topic in _TOPICS.items()),
 ]
+_LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
+_RESPAWN_DELAY_S = 1.0
 
 
 def description(own_arguments: Iterable[Argument], actions: Callable[[Any], list[Any]]) -> Any:
@@ -43,16 +50,14 @@ def description(own_arguments: Iterable[Argument], actions: Callable[[Any], list
 def filter_nodes(context: Any, use_sim_time: str) -> list[Any]:
     """fusion_node, and RViz if asked for. An empty `use_sim_time` leaves it to the file."""
     given = context.launch_configurations
-    clock = [{"use_sim_time": _is_true(context, use_sim_time)}] if use_sim_time else []
-    files = [find_file("params_file", given["params_file"], CONFIG)] if given["params_file"] else []
-    origin = _datum(given["datum"])
-    datum = [{"datum": origin}] if origin else []
-    nodes = [our_node(context, "fusion_node", [*files, *clock, *datum])]
+    clock = {"use_sim_time": _is_true(context, use_sim_time)} if use_sim_time else {}
+    nodes = [_fusion_node(context, clock)]
     if _is_true(context, given["rviz"]):
         if "rviz2" not in get_packages_with_prefixes():
             raise RuntimeError("rviz:=true needs RViz: sudo apt install ros-$ROS_DISTRO-rviz2")
         view = ["-d", str(CONFIG / "kf_fusion.rviz")]
-        nodes.append(_node(context, "rviz2", "rviz2", arguments=view, parameters=clock))
+        parameters = [clock] if clock else []
+        nodes.append(_node(context, "rviz2", "rviz2", arguments=view, parameters=parameters))
     return nodes
 
 
@@ -86,6 +91,31 @@ def find_file(argument: str, name: str, presets: Path) -> str:
     raise FileNotFoundError(f"there is no {argument} {name!r}: give a path, or one of {shipped}")
 
 
+def _fusion_node(context: Any, clock: dict[str, bool]) -> Any:
+    given, log = context.launch_configurations, get_logger("kf_fusion")
+    files = [find_file("params_file", given["params_file"], CONFIG)] if given["params_file"] else []
+    values = parameters_in(given, [name for name, *_ in _FILTER_ARGUMENTS], log.warning)
+    if values:
+        listing = ", ".join(f"{name}: {value}" for name, value in values.items())
+        log.info(f"parameters from launch arguments: {listing}")
+    if origin := _datum(given["datum"]):
+        values["datum"] = origin
+    if values | clock:
+        files.append(overriding_file(values | clock))
+    respawn = _is_true(context, given["respawn"])
+    return _node(
+        context,
+        "kf_fusion",
+        "fusion_node",
+        parameters=files,
+        arguments=["--lifecycle"] if _is_true(context, given["lifecycle"]) else [],
+        ros_arguments=["--log-level", _log_level(given["log_level"], log.warning)],
+        respawn=respawn,
+        respawn_delay=_RESPAWN_DELAY_S,
+        on_exit=None if respawn else end_with("fusion_node"),
+    )
+
+
 def _node(context: Any, package: str, executable: str, **details: Any) -> Any:
     given = context.launch_configurations
     names = {topic: given[argument] for argument, topic in _TOPICS.items()}
@@ -95,11 +125,25 @@ def _node(context: Any, package: str, executable: str, **details: Any) -> Any:
     return Node(
         package=package,
         executable=executable,
-        namespace=given["namespace"] or None,
+        namespace=_namespace(given),
         remappings=[(ours, theirs) for ours, theirs in names.items() if ours != theirs],
         output="screen",
         **details,
     )
+
+
+def _namespace(given: dict[str, Any]) -> str | None:
+    """A parent's `namespace` argument reaches us too, though the parent may have pushed it."""
+    namespace, pushed = given["namespace"], given.get("ros_namespace") or ""
+    return namespace if namespace and f"/{namespace.rstrip('/')}/" not in f"{pushed}/" else None
+
+
+def _log_level(text: str, warn: Callable[[str], object]) -> str:
+    """ROS also takes a level for one logger, as NAME:=LEVEL."""
+    if text.rpartition(":=")[2].lower() in _LOG_LEVELS:
+        return text
+    warn(f"ignoring log_level {text!r}: give one of {', '.join(_LOG_LEVELS)}")
+    return "info"
 
 
 def _is_true(context: Any, text: str) -> bool:

@@ -1,5 +1,8 @@
 """The launch files through the ros2 command, as a user runs them."""
 
+import os
+import re
+import signal
 import subprocess
 import time
 
@@ -40,6 +43,22 @@ def generate_launch_description():
     shown = [part for name in names for part in (" ", LaunchConfiguration(name))]
     return LaunchDescription([*declared, LogInfo(msg=["follower has", *shown])])
 """
+ROBOT = """
+from launch import LaunchDescription
+from launch.actions import ExecuteProcess, GroupAction, IncludeLaunchDescription
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.actions import PushRosNamespace
+from launch_ros.substitutions import FindPackageShare
+
+def generate_launch_description():
+    fusion = PathJoinSubstitution([FindPackageShare("kf_fusion"), "launch", "fusion.launch.py"])
+    arguments = {"params_file": "nav2", "respawn": "true"}
+    return LaunchDescription([
+        ExecuteProcess(cmd=["sleep", "600"], name="motor_driver"),
+        PushRosNamespace(LaunchConfiguration("namespace")),
+        GroupAction([IncludeLaunchDescription(fusion, launch_arguments=arguments.items())]),
+    ])
+"""
 
 
 @pytest.fixture
@@ -61,8 +80,12 @@ def wait(condition):
 
 
 def param(verb, *arguments):
+    return ros2("param", verb, *arguments)
+
+
+def ros2(noun, verb, *arguments):
     confine()
-    command = ["ros2", "param", verb, "--no-daemon", "--spin-time", "3", "/fusion_node", *arguments]
+    command = ["ros2", noun, verb, "--no-daemon", "--spin-time", "3", "/fusion_node", *arguments]
     return subprocess.run(command, check=True, capture_output=True, text=True, timeout=60).stdout
 
 
@@ -79,6 +102,49 @@ def test_a_file_included_after_ours_keeps_its_defaults(launch, tmp_path, ours):
     run = launch(parent)
     wait(lambda: "ready" in run.log)
     assert "follower has mine mine mine" in run.log
+    assert run.stop() == 0
+
+
+def test_under_a_robots_launch_the_node_is_namespaced_once_and_respawns(launch, tmp_path):
+    def pids(name):
+        return re.findall(rf"\[{name}-\d+\]: process started with pid \[(\d+)\]", run.log)
+
+    parent = tmp_path / "robot.launch.py"
+    parent.write_text(ROBOT)
+    run = launch(parent, namespace="fleet/a", model="robot.urdf")
+    wait(lambda: "[fleet.a.fusion_node]: ready" in run.log)
+    assert "ignoring the launch argument model" in run.log
+
+    os.kill(int(*pids("fusion_node")), signal.SIGKILL)
+    wait(lambda: run.log.count("ready: model auto, wheeled vehicle") == 2)
+    os.kill(int(*pids("motor_driver")), 0)  # raises if it has ended
+    assert run.stop() == 0
+
+
+def test_parameters_as_arguments_win_over_the_file_and_slips_are_named(launch, tmp_path):
+    file = tmp_path / "robot.yaml"
+    file.write_text(
+        "/**:\n  ros__parameters:\n    gate: 5.0\n"
+        "fusion_node:\n  ros__parameters:\n    tf_mode: none\n    imu_position: [1.0, 0.0, 0.0]\n"
+    )
+    given = {"tf_mode": "both", "imu_position": "[]", "imu_rotation": "[180, 0, 0.5]"}
+    run = launch("fusion", params_file=file, **given, map_frame=7, planer="true", log_level="warn")
+    wait(lambda: "nothing has arrived" in run.log)
+    dumped = yaml.safe_load(param("dump"))["/fusion_node"]["ros__parameters"]
+    names = ("gate", "tf_mode", "imu_position", "imu_rotation", "map_frame")
+    assert [dumped[name] for name in names] == [5, "both", [], [180, 0, 0.5], "7"]
+    assert "did you mean 'planar'" in run.log
+    assert "ready: model" not in run.log
+
+
+def test_the_lifecycle_node_is_driven_by_the_ros2_command(launch):
+    pytest.importorskip("ros2lifecycle")
+    run = launch("fusion", lifecycle="true", log_level="loud")
+    wait(lambda: "unconfigured" in run.log)
+    assert "ignoring log_level 'loud'" in run.log
+    for transition in ("configure", "activate"):
+        assert "successful" in ros2("lifecycle", "set", transition)
+    assert "ready: model" in run.log
     assert run.stop() == 0
 
 
