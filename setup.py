@@ -36,6 +36,7 @@ setup(
         (f"{SHARE}/hook", ["resource/command_on_path.dsv"]),
         (f"{SHARE}/launch", files("launch", "*.launch.py")),
         (f"{SHARE}/config", files("config", "*.*")),
+        (f"{SHARE}/config/example", files("config/example", "*.*")),
         (f"{SHARE}/config/sim", files("config/sim", "*.yaml")),
     ],
     install_requires=[
