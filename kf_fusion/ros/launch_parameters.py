@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from kf_fusion.fusion.settings import SettingError, Settings
+from kf_fusion.fusion.settings.declaration import refuse_unknown
 from kf_fusion.recordings.foreign_parameters import without_foreign
 
 # ROS gathers parameters by address, and a later address wins. Under /**, which a file may have
@@ -24,7 +25,8 @@ def parameters_in(
 ) -> dict[str, Any]:
     """Those arguments, other than the launch file's own, that name a parameter and suit it."""
     others = {name: text for name, text in arguments.items() if name not in own_names and text}
-    values = {}
+    # A named input's settings, such as rear.topic, can be judged only beside the parameter file.
+    values = {name: _parsed(others.pop(name)) for name in list(others) if "." in name}
     for name, text in without_foreign(others, Settings.specs(), lambda _: None).items():
         try:
             values[name] = _checked(name, text)
@@ -42,11 +44,14 @@ def overriding_file(values: Mapping[str, Any]) -> str:
 
 def _checked(name: str, text: str) -> Any:
     """By itself. Whether it goes with the others, and with the file's, is for the node to say."""
-    specs, given = Settings.specs(), text
-    if name not in specs:
-        Settings().changed({name: text})  # raises, with the nearest name
-    if isinstance(specs[name].default, tuple):
-        with suppress(yaml.YAMLError, RecursionError):
-            given = yaml.load(text, yaml.BaseLoader)
-    value = specs[name].check(given)
+    specs = Settings.specs()
+    refuse_unknown([name], specs)
+    value = specs[name].check(_parsed(text) if isinstance(specs[name].default, tuple) else text)
     return list(value) if isinstance(value, tuple) else value
+
+
+def _parsed(text: str) -> Any:
+    """A list as a list. Numbers stay text, which every setting takes."""
+    with suppress(yaml.YAMLError, RecursionError):
+        return yaml.load(text, yaml.BaseLoader) if text.lstrip().startswith("[") else text
+    return text

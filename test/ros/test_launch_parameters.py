@@ -2,6 +2,7 @@
 
 import pytest
 
+from kf_fusion import Settings
 from kf_fusion.ros.launch_parameters import parameters_in
 
 
@@ -10,6 +11,12 @@ def test_those_that_name_a_parameter_are_taken_in_its_type():
     others = {"datum": "here", "vehicle": "", "world": "farm.sdf", "ros_remaps": [("a", "b")]}
     values = parameters_in(ours | others, ["datum"], pytest.fail)
     assert values == {"planar": True, "gate": 5.0, "direction": [0.0, 1.0], "map_frame": "[7]"}
+
+
+def test_a_named_inputs_settings_are_passed_on():
+    given = {"inputs": "[rear]", "rear.kind": "gps", "rear.antenna_position": "[-1, 0, 0.5]"}
+    settings = Settings().changed(parameters_in(given, [], pytest.fail))
+    assert settings.of_input("rear").antenna_position == (-1, 0, 0.5)
 
 
 @pytest.mark.parametrize(
