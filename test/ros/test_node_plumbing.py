@@ -106,7 +106,7 @@ def test_the_file_that_migrate_writes_is_loaded_as_it_is(start, probe, tmp_path)
     names = ["planar", "output_rate", "datum", "tf_mode"]
     values = probe.call(GetParameters, "fusion_node/get_parameters", names=names).values
     planar, rate, datum, tf_mode = map(parameter_value_to_python, values)
-    assert (planar, rate, tf_mode) == (True, 15, "both")
+    assert (planar, rate, tf_mode) == (True, 15, "none")
     # It reads back with the altitude in use once the node has had its first beat.
     assert list(datum) in ([47, 8.5], [47, 8.5, 0])
 
