@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from kf_fusion.models.rotations import Vector, to_rpy
 from kf_fusion.recordings.atomic import atomically
 from kf_fusion.recordings.recording import RecordingError
 from kf_fusion.recordings.tables.stamps import as_date, as_seconds
+from kf_fusion.wire.utm import UtmGrid
 
 TrackWriter = Callable[[Sequence[Estimate]], None]
 
@@ -22,7 +24,8 @@ _BAG_SUFFIXES = (".mcap", ".db3", "")
 _ON_EARTH = (".geojson", ".gpx")
 _NOWHERE = (math.nan,) * 3
 _SIGMAS = [0, 1, 2, 8]  # x, y, z and yaw, on the diagonal of the covariance
-_CSV_ROW = "%s,%.10f,%.10f" + ",%.4f" * 7 + ",%.6f" + ",%.5g" * 4 + ",%.6f,%.6f\n"
+_CSV_HEADER = "t,lat,lon,alt,x,y,z,vx,vy,vz,yaw,sigma_x,sigma_y,sigma_z,sigma_yaw,roll,pitch"
+_CSV_ROW = "%s,%.10f,%.10f" + ",%.4f" * 7 + ",%.6f" + ",%.5g" * 4 + ",%.6f,%.6f%s\n"
 _TUM_ROW = "%s" + " %.4f" * 3 + " %.9f" * 4 + "\n"
 
 
@@ -52,6 +55,9 @@ def open_track(path: Path, settings: Settings, is_local: bool = False) -> Iterat
             f"the local track is on no map, so cannot be {path}: write .csv or .tum"
         )
     form, rows, count = _FORMATS[suffix], [""], 0
+    if suffix == ".csv" and settings.utm:
+        header = f"{_CSV_HEADER},easting,northing,utm_epsg\n"
+        form = _Format(header, partial(_csv_rows, grid=UtmGrid()))
     with atomically(path) as draft, draft.open("w", encoding="ascii", newline="\n") as file:
 
         def write(estimates: Sequence[Estimate]) -> None:
@@ -101,16 +107,25 @@ def _on_earth(estimates: Sequence[Estimate]) -> list[Vector]:
     return _geodetic(estimates)
 
 
-def _csv_rows(estimates: Sequence[Estimate]) -> list[str]:
+def _utm_cells(estimate: Estimate, place: Vector, grid: UtmGrid) -> str:
+    if estimate.datum is None:
+        return ",nan,nan,nan"
+    zone = grid.zone_for(estimate.datum)
+    easting, northing = zone.project(*place[:2])
+    return f",{easting:.4f},{northing:.4f},{zone.epsg}"
+
+
+def _csv_rows(estimates: Sequence[Estimate], grid: UtmGrid | None = None) -> list[str]:
     variances = np.array([estimate.covariance for estimate in estimates])[:, _SIGMAS, _SIGMAS]
     sigmas = np.sqrt(abs(variances)).tolist()
     rows = []
     for estimate, place, sigma in zip(estimates, _geodetic(estimates), sigmas, strict=True):
         stamp_ns, position, velocity, orientation = estimate[:4]
         roll, pitch, yaw = to_rpy(orientation)
+        utm = _utm_cells(estimate, place, grid) if grid else ""
         rows.append(
             _CSV_ROW
-            % (as_seconds(stamp_ns), *place, *position, *velocity, yaw, *sigma, roll, pitch)
+            % (as_seconds(stamp_ns), *place, *position, *velocity, yaw, *sigma, roll, pitch, utm)
         )
     return rows
 
@@ -132,9 +147,7 @@ def _gpx_rows(estimates: Sequence[Estimate]) -> list[str]:
 
 
 _FORMATS = {
-    ".csv": _Format(
-        "t,lat,lon,alt,x,y,z,vx,vy,vz,yaw,sigma_x,sigma_y,sigma_z,sigma_yaw,roll,pitch\n", _csv_rows
-    ),
+    ".csv": _Format(f"{_CSV_HEADER}\n", _csv_rows),
     ".tum": _Format("# timestamp tx ty tz qx qy qz qw\n", _tum_rows),
     ".geojson": _Format(
         '{"type":"FeatureCollection","features":[{"type":"Feature",'
