@@ -57,6 +57,14 @@ def add_parser(subparsers: Any) -> None:
         help="withhold GPS between these seconds of the recording, and show what it costs",
     )
     parser.add_argument(
+        "--load-state",
+        metavar="FILE",
+        help="start from this state file, as the node starts from its state_file",
+    )
+    parser.add_argument(
+        "--save-state", metavar="FILE", help="write what is known at the end, as a state file"
+    )
+    parser.add_argument(
         "--jobs", type=_count, metavar="N", help="inputs to run at once (default: one a core)"
     )
     options.add_parameter_options(parser)
@@ -78,7 +86,7 @@ def _jobs(args: argparse.Namespace) -> dict[str, Job]:
     settings = options.parameters_from(args, Settings())
     if args.report is not None and not args.report.lower().endswith((".html", ".htm")):
         raise RecordingError(f"the report is a web page: end its name, {args.report}, in .html")
-    for pattern in filter(None, (*args.out, *args.local, args.report)):
+    for pattern in filter(None, (*args.out, *args.local, args.report, args.save_state)):
         if len(args.inputs) > 1 and _NAME not in pattern:
             example = Path(pattern).parent / f"{_NAME}{Path(pattern).suffix}"
             raise RecordingError(f"several inputs cannot share {pattern}: give '{example}'")
@@ -91,16 +99,22 @@ def _jobs(args: argparse.Namespace) -> dict[str, Job]:
             settings,
             options.topics_from(args),
             tuple(Path(pattern.replace(_NAME, name)) for pattern in args.out),
-            Path(args.report.replace(_NAME, name)) if args.report else None,
+            _path(args.report, name),
             args.smooth,
             reference or None,
             tuple(args.drop_gps),
             keep,
             tuple(args.column),
             tuple(Path(pattern.replace(_NAME, name)) for pattern in args.local),
+            _path(args.load_state, name),
+            _path(args.save_state, name),
         )
         for name, path, reference in zip(names, args.inputs, references, strict=True)
     }
+
+
+def _path(pattern: str | None, name: str) -> Path | None:
+    return Path(pattern.replace(_NAME, name)) if pattern else None
 
 
 def _names(inputs: list[Path]) -> list[str]:
@@ -129,12 +143,7 @@ def _print_outcome(outcome: Outcome) -> None:
         if table:
             print()
             print_table(table)
-    written = [
-        *outcome.job.outputs,
-        *outcome.job.local_outputs,
-        *filter(None, [outcome.job.report]),
-    ]
-    if written:
+    if written := outcome.job.targets:
         print(f"\nwrote {printable(', '.join(map(str, written)))}")
 
 

@@ -27,6 +27,13 @@ class Job:
     keep: tuple[Path, ...] = ()  # other files that must not be written over
     columns: tuple[str, ...] = ()  # each NAME=HEADING[:UNIT]
     local_outputs: tuple[Path, ...] = ()  # for the track in odom
+    load_state: Path | None = None
+    save_state: Path | None = None
+
+    @property
+    def targets(self) -> list[Path]:
+        """All that it writes."""
+        return [*self.outputs, *self.local_outputs, *filter(None, [self.report, self.save_state])]
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from kf_fusion.offline.observers import Observers
 from kf_fusion.offline.outages import TrueRates
 from kf_fusion.offline.report.history import History
 from kf_fusion.offline.run_clock import RunClock
+from kf_fusion.offline.states import States
 from kf_fusion.offline.trace import Trace
 from kf_fusion.recordings import Recording, RecordingError, open_recording
 from kf_fusion.recordings.atomic import atomically, check_apart
@@ -82,9 +83,9 @@ class _Replay:
             if is_local := "gps" not in recording.sources:
                 self._do_without_gps(recording)
             reference = self._reference(recording)
-            targets = [*job.outputs, *job.local_outputs, *filter(None, [job.report])]
             kept = [*job.keep, *filter(None, [reference and reference.file])]
-            check_apart(targets, recording, kept)
+            check_apart(job.targets, recording, kept)
+            self._states = States(job, self._notices)
             writers, self._local_writers = (
                 [stack.enter_context(open_track(path, settings, in_odom)) for path in paths]
                 for paths, in_odom in ((job.outputs, is_local), (job.local_outputs, True))
@@ -105,6 +106,7 @@ class _Replay:
                 from kf_fusion.offline.report.page import render
 
                 page.write_text(render(outcome, self._history), "utf-8", errors="replace")
+            self._states.save(engine)
         return outcome
 
     def _do_without_gps(self, recording: Recording) -> None:
@@ -137,6 +139,7 @@ class _Replay:
         return engine, map(levelled, rows) if self._job.settings.planar else rows
 
     def _filtered(self, engine: Engine, recording: Recording) -> Iterator[Estimate]:
+        self._states.restore(engine)
         stream = self._timed(self._progress(recording, recording.count, "filtering"))
         if self._trace:
             stream = self._traced(stream, engine, self._trace)
@@ -263,7 +266,7 @@ class _Replay:
             reference
             and not reference.points.is_geodetic
             and engine.datum
-            and not job.settings.datum
+            and not (job.settings.datum or job.load_state)
         ):
             self._notices.warn(
                 "reference_origin",
