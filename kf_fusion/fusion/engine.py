@@ -269,7 +269,8 @@ class Engine:
 
     def _follow_locally(self, now_ns: int) -> None:
         sample = None if self._gyro_sign.is_mirrored else self._imu_silence.sample
-        has_followed = self._local.follow(now_ns, self._navigator.imu, self._odometry, sample)
+        imu, view = self._navigator.imu, self._navigator.view()
+        has_followed = self._local.follow(now_ns, imu, view, self._odometry, sample)
         if not has_followed and (estimate := self._navigator.locate(now_ns)):
             self._local.follow_estimate(estimate)
 

@@ -17,9 +17,12 @@ from kf_fusion.fusion.navigation.inertial_start import has_speed
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.measurement import TICK_NS
 from kf_fusion.fusion.sources.odometry import Odometry
-from kf_fusion.models.inertial.layout import GYRO_BIAS
+from kf_fusion.fusion.sources.source import View
+from kf_fusion.fusion.tracking.hypotheses import share_a_mounting
+from kf_fusion.models.inertial.layout import GYRO_BIAS, GYRO_SCALE
 from kf_fusion.models.inertial.output import own_motion
 from kf_fusion.models.inertial.strapdown import true_rate
+from kf_fusion.models.measurements import Shows
 from kf_fusion.models.model import Movement, State, ground_speed
 from kf_fusion.models.rotations import (
     IDENTITY,
@@ -31,6 +34,7 @@ from kf_fusion.models.rotations import (
     from_yaw,
     multiply,
     rotate,
+    scaled,
     to_rotation_vector,
     wrap,
     yaw_of,
@@ -43,6 +47,7 @@ _GYRO_IS_HEARD_BELOW = 0.1**2  # variance of the rate, in (rad/s)²
 _RAW_SPEED_SIGMA, _RAW_RATE_SIGMA = 0.1, 0.02  # m/s and rad/s, of odometry that no filter checks
 _CALIBRATED_SIGMA = 0.02  # rad/s
 _SCALE_SIGMA, _SLIP_SHARE = 0.02, 0.005  # of the net distance or turn, and of the whole way
+_PROVEN_SIGMAS = (2.0, 3.5)  # a calibration that is learnt fades in between these
 _LASTING_SHARE = 0.2  # of the doubt about the speed, that does not average out
 _TILT_VARIANCE = math.radians(2) ** 2
 
@@ -75,12 +80,13 @@ class LocalOdometry:
         self,
         now_ns: int,
         imu: ImuDrivenFilter | None,
+        view: View,
         sources: Sequence[Odometry],
         sample: Imu | None,
     ) -> bool:
         """By the inertial filter, or else by odometry. False if neither knows the motion."""
         self.due_ns = now_ns + TICK_NS
-        if isinstance(imu, InertialFilter) and self._follow_filter(now_ns, imu, sources):
+        if isinstance(imu, InertialFilter) and self._follow_filter(now_ns, imu, view, sources):
             return True
         return self._follow_odometry(now_ns, sources, sample)
 
@@ -106,7 +112,9 @@ class LocalOdometry:
         stamp_ns = self.stamp_ns + clock_step_ns
         return Estimate(stamp_ns, *motion, covariance, self._motion.rate_sigma**2 + 1e-4, True)
 
-    def _follow_filter(self, now_ns: int, imu: InertialFilter, sources: Sequence[Odometry]) -> bool:
+    def _follow_filter(
+        self, now_ns: int, imu: InertialFilter, view: View, sources: Sequence[Odometry]
+    ) -> bool:
         """False if it cannot tell the motion yet."""
         tracker, integral = imu.tracker, imu.integral
         if not (
@@ -114,14 +122,21 @@ class LocalOdometry:
         ):
             return False
         state, since_ns = tracker.state, min(tracker.stamp_ns, now_ns)
+        state = _with_proven_turn(state) if imu.is_on_wheels else state
         velocity, rate, orientation = own_motion(
             state, integral.between(since_ns, now_ns), imu.model.tuning
         )
         _, speed_sigma = ground_speed(state)
         raw = self._raw(sources, now_ns)
-        if raw and not (has_speed(state) and len(tracker.bank) == 1):
-            velocity, speed_sigma = raw[0], _RAW_SPEED_SIGMA
-        elif not (has_speed(state) or imu.is_placed):
+        is_tied = len(tracker.bank) == 1 or (
+            view.witnesses.is_carried and share_a_mounting(tracker.bank)
+        )
+        if raw and (imu.is_on_wheels or not (has_speed(state) and is_tied)):
+            velocity, speed_sigma = scaled(raw[0], 1 / _scales(sources, view)[1]), _RAW_SPEED_SIGMA
+        elif has_speed(state) or imu.is_placed:
+            found, proven = _scales(sources, view)
+            velocity = scaled(velocity, found / proven)
+        else:
             return False
         turn: float | None = None
         if state.movement is Movement.STILL:
@@ -200,3 +215,27 @@ class LocalOdometry:
         swing = math.hypot(*self._position) * math.hypot(_SCALE_SIGMA, min(self._yaw_sigma, 1.0))
         self._swing = max(self._swing, swing)
         self.stamp_ns, self._motion, self._velocity, self._map_yaw = now_ns, motion, velocity, None
+
+
+def _scales(sources: Sequence[Odometry], view: View) -> tuple[float, float]:
+    """Of the odometry in use: as the filter has it, and as far as that is beyond chance.
+
+    A slow vehicle takes the wander of its fixes for a scale, which is a correction of pose.
+    """
+    in_use = view.witnesses.agreeing(Shows.OWN_MOTION)
+    source = next((source for source in sources if source.name in in_use), None)
+    scale, sigma = (source.learnt(view) if source else {}).get("scale", (1.0, 1.0))
+    return scale, 1 + _beyond_chance(scale - 1, sigma)
+
+
+def _with_proven_turn(state: State) -> State:
+    """Likewise for the bias and the scale of the wheels' yaw rate, when they stand in."""
+    x = state.x.copy()
+    for i in range(GYRO_BIAS.start, GYRO_SCALE.stop):
+        x[i] = _beyond_chance(x.item(i), math.sqrt(abs(state.P.item(i, i))))
+    return state._replace(x=x)
+
+
+def _beyond_chance(value: float, sigma: float) -> float:
+    low, high = _PROVEN_SIGMAS
+    return value * min(max((abs(value) / max(sigma, 1e-9) - low) / (high - low), 0.0), 1.0)

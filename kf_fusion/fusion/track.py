@@ -68,6 +68,9 @@ class Track:
         for outcome in outcomes:
             source, measurement, judgement, _, _ = outcome
             source.account(outcome, self.navigator.view())
+            if source.standing.overrules:
+                source.standing.overrules = False
+                self.navigator.supervisor.change(Cause.PLACE_LOST)
             if self._is_watched:
                 self._show(outcome)
             if not isinstance(measurement, PositionMeasurement):

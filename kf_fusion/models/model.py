@@ -45,6 +45,7 @@ class State(NamedTuple):
     movement: Movement = Movement.MOVING
     adaptation: Any = None  # of a model that learns its noises
     recent_push: Vector = ZERO  # the change of velocity of late
+    recent_bend: float = 0.0  # the curvature of the way of late, in 1/m
     creep_sigma: float = 0.0  # the speed that a standstill has not ruled out
     usual_velocity: Any = None  # how this hypothesis has seen the vehicle move
     handicap: float = 0.0  # the log-weight that it began with, as a rival of the heading given
@@ -76,6 +77,7 @@ class State(NamedTuple):
         velocity_correction: Vector,
         adaptation: Any,
         recent_push: Vector,
+        recent_bend: float,
     ) -> "State":
         """With what the constraints remember kept. This takes a third of `_replace`'s time."""
         return State(
@@ -87,6 +89,7 @@ class State(NamedTuple):
             self.movement,
             adaptation,
             recent_push,
+            recent_bend,
             self.creep_sigma,
             self.usual_velocity,
             self.handicap,

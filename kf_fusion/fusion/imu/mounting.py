@@ -25,7 +25,8 @@ from kf_fusion.models.rotations import (
     yaw_of,
 )
 
-_UPRIGHT_WITHIN = math.radians(40)
+_UPRIGHT_WITHIN, _PLAINLY_UPRIGHT = math.radians(33), math.radians(25)
+_FIRST_LOOKS = 3  # a second apart: a lean that comes later is the vehicle's
 _WORTH_SAYING = math.radians(15)
 _MISFIT_MEMORY, _MISFIT_TO_DOUBT = 20, 0.6  # checks, and the share of them that failed
 _MISFIT_OF_A_FIT = 0.1
@@ -51,7 +52,8 @@ class MountingCheck:
         self._up = ZERO  # summed over the drive, in the axes of the samples
         self._advised: Quaternion | None = None
         self._given, self._imu, self._notices = given, imu, notices
-        self._tell_tilt()
+        self._looks, self._leans = 0, False
+        self._look_at_gravity()
 
     @property
     def yaw_doubt(self) -> float:
@@ -63,17 +65,18 @@ class MountingCheck:
         self.misfit += (failed - self.misfit) / _MISFIT_MEMORY
 
     def has_just_failed(self) -> bool:
-        failed = self.misfit > _MISFIT_TO_DOUBT and not (self.in_doubt or self._is_proven)
-        self.in_doubt |= failed
-        return failed
+        """Called once a second."""
+        was_unknown = self.doubt() is MountingDoubt.ANY
+        self._look_at_gravity()
+        self.in_doubt |= self.misfit > _MISFIT_TO_DOUBT and not self._is_proven
+        return self.doubt() is MountingDoubt.ANY and not was_unknown
 
     def suspect(self) -> None:
         """The filter has failed. A mounting that has fitted before did not change."""
         self.in_doubt |= self._given is None and not self._is_proven
 
     def doubt(self) -> MountingDoubt:
-        is_unknown = self.in_doubt or not self._is_upright()
-        return MountingDoubt.ANY if is_unknown else MountingDoubt.SLIGHT
+        return MountingDoubt.ANY if self.in_doubt or self._leans else MountingDoubt.SLIGHT
 
     def start(self, is_guessed: bool) -> None:
         self.misfit, self._fitted_s = 0.0, 0
@@ -85,7 +88,6 @@ class MountingCheck:
 
         `is_signed` is whether odometry says which way the vehicle goes.
         """
-        self._tell_tilt()
         velocity = vector(state.x.tolist(), VELOCITY)
         is_moving = math.hypot(*velocity) > _SPEED_TO_TELL and not state.is_still
         is_found = angle_between(state.mounting, IDENTITY) > _WORTH_SAYING
@@ -152,11 +154,14 @@ class MountingCheck:
             "imu_mounting_found", "more driving shows another mounting of the IMU"
         )
 
-    def _tell_tilt(self) -> None:
-        """Only what has held since the start is the mounting: a vehicle may tip."""
-        if self._is_upright():
+    def _look_at_gravity(self) -> None:
+        x, y, z = rotate(self._given or IDENTITY, self._imu.up)
+        lean, self._looks = math.atan2(math.hypot(x, y), z), self._looks + 1
+        if lean < _PLAINLY_UPRIGHT:
+            self._leans = False
             self._notices.withdraw("imu_mounting", "gravity shows the IMU upright")
-        elif self._up == ZERO and "imu_mounting" not in self._notices.problems:
+        elif lean > _UPRIGHT_WITHIN and self._looks <= _FIRST_LOOKS:
+            self._leans = True
             roll, pitch, _ = (round(math.degrees(a)) for a in to_rpy(levelling(self._imu.up)))
             self._notices.warn(
                 "imu_mounting",
@@ -165,7 +170,3 @@ class MountingCheck:
                 f"but orientation is not the base's: publish the mounting in TF, or set "
                 f"imu_rotation: [{roll}, {pitch}, YAW]",
             )
-
-    def _is_upright(self) -> bool:
-        x, y, z = rotate(self._given or IDENTITY, self._imu.up)
-        return math.atan2(math.hypot(x, y), z) < _UPRIGHT_WITHIN

@@ -7,12 +7,7 @@ from kf_fusion.fusion.tracking.history import Event, History
 from kf_fusion.models.motion import ImuIntegral, ImuMean
 from kf_fusion.models.rotations import Vector, add, scaled
 
-_LONGEST_S, _LONGEST_WITHOUT_FIXES_S = 2.0, 10.0
-
-
-def can_bridge(dropout: Dropout, has_fixes: bool) -> bool:
-    """With fixes to start afresh from, that soon does better."""
-    return dropout.seconds <= (_LONGEST_S if has_fixes else _LONGEST_WITHOUT_FIXES_S)
+LONGEST_BRIDGE_S = 2.0  # after a longer dropout, a new start from what is known does better
 
 
 def bridge(

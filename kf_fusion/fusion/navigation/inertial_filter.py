@@ -9,7 +9,7 @@ from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.imu.limits import warn_of_limits
 from kf_fusion.fusion.imu.mounting import MountingCheck
 from kf_fusion.fusion.navigation import inertial_start
-from kf_fusion.fusion.navigation.bridging import bridge, can_bridge
+from kf_fusion.fusion.navigation.bridging import LONGEST_BRIDGE_S, bridge
 from kf_fusion.fusion.navigation.fallback import lenient_advantage
 from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter, Pending
 from kf_fusion.fusion.navigation.inertial_start import Frame, Moment, has_speed, own_speed_sigma
@@ -49,6 +49,7 @@ from kf_fusion.models.rotations import (
 
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
+_HEADING_SHAKEN_SIGMA = math.radians(12)  # added at once, by a blow or a gap: it may be far more
 _PARKED_RATE = 0.05  # rad/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
 _SENSOR_ERRORS = list(range(ACCEL_BIAS.start, GYRO_SCALE.stop))
@@ -71,6 +72,7 @@ class InertialFilter(ImuDrivenFilter):
         self._learnt: Mapping[str, Belief] = {}  # for blocks that the track does not have yet
         self._challenge: int | None = None  # that the track was started with
         self._is_overruled = False
+        self._yaw_variance = math.inf  # at the last tick
         self._last_state: State | None = None  # of the track before
         self._rate, self._fastest_turn = ZERO, 0.0
         self._ticked_ns = self._reviewed_ns = 0
@@ -209,7 +211,7 @@ class InertialFilter(ImuDrivenFilter):
         self._open(states, stamp_ns, frame is Frame.MAP or is_trusted)
         assert self.tracker
         self._frame, self._extras, self._learnt = frame, states[0].extras, known.aiding
-        challenge = self._witnesses.challenge()
+        self._yaw_variance, challenge = math.inf, self._witnesses.challenge()
         self._challenge, self._is_overruled = challenge.challenge if challenge else None, False
         if self._mounting:
             self._mounting.start(is_guessed=not share_a_mounting(self.tracker.bank))
@@ -259,6 +261,10 @@ class InertialFilter(ImuDrivenFilter):
     def _heading_cause(self) -> Cause | None:
         assert self.tracker
         witnesses, bank = self._witnesses, self.tracker.bank
+        variance, before = bank[0].state.P.item(YAW, YAW), self._yaw_variance
+        self._yaw_variance = variance
+        if self.is_placed and len(bank) == 1 and variance - before > _HEADING_SHAKEN_SIGMA**2:
+            return Cause.HEADING_SHAKEN
         if not self.is_placed or witnesses.heard_ns(Shows.HEADING) == -math.inf:
             return None
         if self._is_searching():
@@ -281,7 +287,7 @@ class InertialFilter(ImuDrivenFilter):
         if self._ticked_ns - self._reviewed_ns < SECOND:
             return None
         self._reviewed_ns = self._ticked_ns
-        if mounting and mounting.has_just_failed():
+        if mounting and mounting.has_just_failed() and self._mounting_doubt() is MountingDoubt.ANY:
             return Cause.MOUNTING_MISFITS
         if is_sole and self.is_placed and state.P.item(YAW, YAW) > _HEADING_LOST_SIGMA**2:
             return Cause.HEADING_LOST
@@ -300,7 +306,7 @@ class InertialFilter(ImuDrivenFilter):
         has_stood = tracker.state.is_still and witnesses.motion_ns < start_ns - SECOND
         is_parked = has_stood and math.dist(rate, before.rate) < _PARKED_RATE
         dropout = Dropout((end_ns - start_ns) / SECOND, self._fastest_turn, is_parked)
-        if can_bridge(dropout, has_fixes=witnesses.heard_ns(Shows.PLACE) >= start_ns):
+        if dropout.seconds <= LONGEST_BRIDGE_S:
             bridge(tracker.history, self.integral, dropout, before, end_ns, rate)
             self._ticked_ns = stamps[-1]
 

@@ -33,6 +33,7 @@ from kf_fusion.models.rotations import ZERO, add, levelling, rotate, yaw_of
 _BIAS_DOUBT_AFTER_FAILURE = 3.0  # times the settings' sigmas
 _SETTLED_SPEED_SIGMA = 0.7  # m/s
 _OWN_SPEED_SIGMA, _OWN_SPEED_SHARE = 0.3, 0.05  # m/s, and of the speed: odometry, unchecked
+_PROVEN_SIGMA = math.radians(12)  # a wider heading is too far from linear to go without rivals
 _PARKED_RATE = 0.05  # rad/s: more than a gyro's bias moves by
 
 # With no map, the frame is the filter's own: it is at the origin, facing x, at any speed.
@@ -106,7 +107,8 @@ def _heading(known: Known, now: Moment, yaw_rate: float, has_moved: bool) -> Hea
     challenger = as_of_now(now.witnesses.challenge())
     kept = known.heading and known.heading.at(now.stamp_ns, yaw_rate, has_moved, known.fastest_turn)
     if kept:
-        return kept._replace(challenger=challenger)
+        is_unproven = kept.is_unproven or kept.variance > _PROVEN_SIGMA**2
+        return kept._replace(is_unproven=is_unproven, challenger=challenger)
     return (challenger if now.is_overruled else None) or as_of_now(now.witnesses.heading())
 
 

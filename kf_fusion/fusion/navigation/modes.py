@@ -27,6 +27,7 @@ class Cause(Enum):
     POSE_SET = auto()
     HEADING_MEASURED = auto()
     HEADING_DISPUTED = auto()
+    HEADING_SHAKEN = auto()
     COURSE_SEEN = auto()
     SPEED_MEASURED = auto()
     HEADING_LOST = auto()
@@ -68,6 +69,7 @@ TRANSITIONS = {
     Cause.POSE_SET: Transition(_ANY, _PLACED, Part.PLACE | Part.HEADING),
     Cause.HEADING_MEASURED: Transition(_PLACED, _PLACED, Part.PLACE | Part.HEADING),
     Cause.HEADING_DISPUTED: Transition(_PLACED, _PLACED, Part.NOTHING),
+    Cause.HEADING_SHAKEN: Transition(_PLACED, _PLACED, Part.NOTHING),
     Cause.SPEED_MEASURED: Transition(_PLACED, _PLACED, Part.MOTION),
     Cause.COURSE_SEEN: Transition(_PLACED, _PLACED, _TRACK),
     Cause.HEADING_LOST: Transition(_PLACED, _PLACED, Part.PLACE | Part.HEADING),

@@ -300,7 +300,7 @@ class Navigator:
         source, measurement, alone = pending.source, pending.measurement, pending.on_gps_alone
         is_in_charge = alone is None or (self.imu and self.imu.is_in_charge)
         if judgement := with_imu if with_imu and is_in_charge else alone:
-            self.witnesses.note(source.name, measurement, judgement, not pending.on_trial)
+            self.witnesses.note(source.name, measurement, judgement, alone, not pending.on_trial)
         if measurement.shows is not Shows.PLACE:
             return Outcome(source, measurement, judgement, alone)
         self._view = None

@@ -155,5 +155,5 @@ class ExternalOdometry(Odometry):
         variance = _SPEED_SIGMA**2 + (_SPEED_SHARE * speed) ** 2
         stride = Stride(stamp_ns, velocity, variance, yaw_rate=rotation[2] / seconds)
         stride.span_ns = stamp_ns - start_ns
-        stride.is_moving = speed > MOVING + 3 * math.sqrt(self._noise) + _SPEED_SIGMA
+        stride.is_moving = speed > MOVING + 3 * math.sqrt(self._misses.noise) + _SPEED_SIGMA
         return stride

@@ -8,12 +8,23 @@ from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.measurement import Constraint, Doubt
 from kf_fusion.fusion.sources.source import Figures, Source, View
 from kf_fusion.fusion.timing.bursts import Bursts
-from kf_fusion.models.inertial.layout import ACCEL_BIAS, GYRO_BIAS, VELOCITY
-from kf_fusion.models.rotations import GRAVITY, IDENTITY, ZERO, Quaternion, normalised, scaled
+from kf_fusion.models.inertial.layout import ACCEL_BIAS, GYRO_BIAS, VELOCITY, vector
+from kf_fusion.models.model import State
+from kf_fusion.models.rotations import (
+    GRAVITY,
+    IDENTITY,
+    ZERO,
+    Quaternion,
+    matrix,
+    normalised,
+    rotate,
+    scaled,
+)
 
 MAX_READING = 1e4  # in any unit: past every sensor's range
 
 _SHOCK = 2.5 * GRAVITY  # m/s², in all and from one sample to the next
+_UNUSUAL_BIAS_SIGMAS, _SURE_BIAS_SIGMAS = 2.5, 4.0  # of `gyro_bias_sigma`, and of the estimate
 _LONGEST_STEP_S = 0.1  # that one sample stands for
 _NAN_ORIENTATIONS_TO_DROP = 10  # in a row; after that it is how the driver says "none"
 
@@ -32,6 +43,7 @@ class ImuSamples(Source):
         self._orientation_is_live = settings.imu_orientation == "trust"
         self._nan_orientations = 0
         self._last, self._shaken = Imu(0, None), 0.0  # the variance of velocity that shocks hide
+        self._bias_is_as_stated = True
         self._freeze, self._bursts = Freeze(), Bursts()
         self._tell_standing()  # a reset forgets a freeze
 
@@ -70,9 +82,23 @@ class ImuSamples(Source):
 
     def tick(self, view: View) -> Constraint | None:
         shaken, self._shaken = self._shaken, 0.0
-        return (
-            Doubt(dict.fromkeys(range(VELOCITY.start, VELOCITY.stop), shaken)) if shaken else None
-        )
+        doubts = dict.fromkeys(range(VELOCITY.start, VELOCITY.stop), shaken) if shaken else {}
+        if view.state and view.has_gyro and self._bias_is_as_stated:
+            doubts |= self._upright_bias_doubt(view.state)
+        return Doubt(doubts) if doubts else None
+
+    def _upright_bias_doubt(self, state: State) -> dict[int, float]:
+        """A gyro that proves uncalibrated about the level axes will be so about the third."""
+        bias, usual = vector(state.x.tolist(), GYRO_BIAS), self.settings.gyro_bias_sigma
+        if math.hypot(*bias) < _UNUSUAL_BIAS_SIGMAS * usual:
+            return {}
+        size, up = math.hypot(*rotate(state.attitude, bias)[:2]), matrix(state.attitude)[2]
+        variances = state.P.diagonal()[GYRO_BIAS].tolist()
+        sigma = math.sqrt(sum(v * (1 - share**2) for v, share in zip(variances, up, strict=True)))
+        if size < max(_UNUSUAL_BIAS_SIGMAS * usual, _SURE_BIAS_SIGMAS * sigma):
+            return {}
+        self._bias_is_as_stated = False
+        return {index: (size * share) ** 2 for index, share in enumerate(up, GYRO_BIAS.start)}
 
     def learnt(self, view: View) -> Figures:
         if not (view.state and view.has_gyro):

@@ -66,7 +66,8 @@ class Wheels(Odometry):
     advice = (
         "the wheel speed disagrees with the other sensors, so it is ignored until it agrees "
         "again. Wheels that spin or stick do that; otherwise check the encoders, and that the "
-        "speed is in m/s and negative in reverse"
+        "speed is in m/s and negative in reverse. If every change of speed does it, check "
+        "imu_rotation"
     )
 
     def __init__(self, *parts: Any) -> None:

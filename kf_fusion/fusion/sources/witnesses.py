@@ -31,6 +31,7 @@ class SeenFix(NamedTuple):
     stamp_ns: int
     fix: PositionFix
     used: bool
+    is_smooth: bool  # whether it follows on from those before
 
 
 class Witnesses:
@@ -60,15 +61,23 @@ class Witnesses:
             self.motion_ns = stamp_ns
 
     def note(
-        self, name: str, measurement: Measurement, judgement: Judgement, is_sound: bool
+        self,
+        name: str,
+        measurement: Measurement,
+        judgement: Judgement,
+        alone: Judgement | None,
+        is_sound: bool,
     ) -> None:
+        """`alone` is the judgement of the filter on GPS alone."""
         agreed_ns = self._agreed_ns[measurement.shows]
         if judgement.used or (judgement.agrees and is_sound):
             agreed_ns[name] = measurement.stamp_ns
         else:
             agreed_ns.pop(name, None)
         if name == self.lead and isinstance(measurement, PositionMeasurement):
-            self.fix = SeenFix(measurement.stamp_ns, measurement.fix, judgement.used)
+            self.fix = SeenFix(
+                measurement.stamp_ns, measurement.fix, judgement.used, bool(alone and alone.used)
+            )
 
     def heard_ns(self, shows: Shows) -> float:
         return max((m.stamp_ns for m, _ in self._heard[shows].values()), default=-math.inf)

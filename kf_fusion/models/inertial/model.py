@@ -86,7 +86,14 @@ class Inertial(Model):
         mounting = multiply(from_rotation_vector((0.0, pitch, yaw)), state.mounting)
         velocity_correction = add(state.velocity_correction, vector(error, VELOCITY))
         return state.moved(
-            x, P, attitude, mounting, velocity_correction, state.adaptation, state.recent_push
+            x,
+            P,
+            attitude,
+            mounting,
+            velocity_correction,
+            state.adaptation,
+            state.recent_push,
+            state.recent_bend,
         )
 
     def doubt_after_shift(self, state: State, shift: Sequence[float]) -> Mapping[int, float]:

@@ -34,6 +34,7 @@ from kf_fusion.models.rotations import (
     matrix,
     multiply,
     rotate,
+    wrap,
     yaw_of,
 )
 
@@ -78,6 +79,7 @@ def hypotheses(
         heading, under_way if tuning.wheeled and doubt is not MountingDoubt.ANY else None
     )
     x, P = np.zeros(SIZE), np.diag(_sigmas(imu, tuning, doubt, bool(under_way)) ** 2)
+    P[layout.GYRO_BIAS, layout.GYRO_BIAS] += _tipping_doubt(imu, tuning)
     head = slice(layout.WANDER.stop)
     x[head], P[head, head] = seed.x[head], seed.P[head, head]
     mountings = [IDENTITY]
@@ -193,10 +195,16 @@ def _guesses(
         if other := heading.challenger:
             guesses.append((other.yaw, other.variance, CHALLENGER_HANDICAP))
         rivals = _around(_HEADINGS)[1:] if heading.is_unproven else []
-        return guesses + [(heading.yaw + by, wide, _RIVAL_HANDICAP) for by in rivals]
+        return guesses + [(heading.yaw + by, wide, _handicap(by, heading)) for by in rivals]
     if line:
         return [(line.yaw + by, line.variance, 0.0) for by in (0.0, math.pi)]
     return [(yaw, wide, 0.0) for yaw in _around(_HEADINGS)]
+
+
+def _handicap(turn: float, heading: HeadingFix) -> float:
+    """Never that of a challenger, which is known by it."""
+    log_odds = -(wrap(turn) ** 2) / max(heading.variance, 1e-12) / 2
+    return min(max(log_odds, _RIVAL_HANDICAP), CHALLENGER_HANDICAP - 1)
 
 
 def _on_imu_clock(x: Array, P: Array) -> Array:
@@ -215,6 +223,20 @@ def course(state: State) -> HeadingFix | None:
     return HeadingFix(math.atan2(north, east), variance / speed_squared + _COURSE_LAG**2)
 
 
+def _tipping_doubt(imu: ImuMean, tuning: Tuning) -> Array:
+    """Few vehicles roll or pitch steadily, so a gyro that says so may be uncalibrated.
+
+    It may be a wave, though. Gravity soon tells, but only about the level axes.
+    """
+    level = np.array(matrix(levelling(imu.force)))[:2]
+    roll, pitch, yaw = rotate(levelling(imu.force), imu.rate)
+    tipping = min(math.hypot(roll, pitch) - _MOST_TILT_SIGMA * abs(yaw), _MOST_GYRO_BIAS_SIGMA)
+    doubt: Array = (
+        level.T @ level * (max(tipping, tuning.gyro_bias_sigma) ** 2 - tuning.gyro_bias_sigma**2)
+    )
+    return doubt
+
+
 def _around(count: int) -> list[float]:
     return [math.tau * i / count for i in range(count)]
 
@@ -228,10 +250,7 @@ def _sigmas(imu: ImuMean, tuning: Tuning, doubt: MountingDoubt, under_way: bool)
     sigmas = np.zeros(SIZE)
     sigmas[ATTITUDE] = (tilt, tilt, 0.0)
     sigmas[layout.ACCEL_BIAS] = tuning.accel_bias_sigma
-    # Few vehicles roll or pitch steadily, so a gyro that says so is likelier uncalibrated.
-    roll, pitch, yaw = rotate(levelling(imu.force), imu.rate)
-    tipping = math.hypot(roll, pitch) - _MOST_TILT_SIGMA * abs(yaw)
-    sigmas[layout.GYRO_BIAS] = max(tuning.gyro_bias_sigma, min(tipping, _MOST_GYRO_BIAS_SIGMA))
+    sigmas[layout.GYRO_BIAS] = tuning.gyro_bias_sigma
     sigmas[layout.GYRO_SCALE] = tuning.gyro_scale_sigma
     sigmas[layout.CLOCK] = tuning.clock_offset_sigma
     sigmas[layout.ARM] = _arm_sigma(tuning)

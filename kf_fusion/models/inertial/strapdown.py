@@ -53,6 +53,10 @@ _GYRO_SCALE_WALK = 2e-4  # 1/√s: next to nothing, until it is learnt to be mor
 _LEAST_PUSH = 0.3  # m/s
 _LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
 _PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 1.0
+_PUSH_IN_BENDS, _LEAST_BENDING_SPEED = (
+    float(__import__("os").environ.get("PB", 8.0)),
+    1.0,
+)  # m/s for each 1/m of curvature, and m/s
 _JITTER_SHARE = 0.5  # of the gyro's change from sample to sample, taken for noise
 
 _TRANSITION = Pattern(
@@ -134,7 +138,8 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     kept, renewed = wander_step(motion.dt, tuning.gps_wander_time)
     x, attitude, step = _integrated(state, motion, kept, tuning)
     change = add(add(step.gained, state.velocity_correction), UP, -GRAVITY * step.dt)
-    push = add(change, state.recent_push, math.exp(-step.dt / _PUSH_MEMORY_S))
+    lasting = math.exp(-step.dt / _PUSH_MEMORY_S)
+    push = add(change, state.recent_push, lasting)
     F = _transition(state, step, kept, tuning)
     adaptation, speed = state.adaptation, math.hypot(x.item(3), x.item(4))
     Q = _noise(len(x), step, motion.jitter, renewed, tuning, adaptation.factors)
@@ -144,14 +149,21 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
         adaptation.predicted(F, Q, motion.dt, speed) if is_learning else adaptation.paused()
     )
     P = propagate(state.P, F, Q)
-    return state.moved(x, P, attitude, state.mounting, ZERO, adaptation, push), F
+    bend = abs(step.turn[2]) / max(speed, _LEAST_BENDING_SPEED) / _PUSH_MEMORY_S
+    return state.moved(
+        x, P, attitude, state.mounting, ZERO, adaptation, push, state.recent_bend * lasting + bend
+    ), F
 
 
 def is_pushed(state: State) -> bool:
-    """Whether the velocity has lately changed by more than the estimate's own wobble."""
+    """Whether the velocity has lately changed by more than the estimate's own wobble.
+
+    In a tight turn it must be more, since an antenna that sits or swings elsewhere than was said
+    then looks like one that is late.
+    """
     sigma = level_speed(state)[1] / math.sqrt(2)
     least = _LEAST_PUSH + sigma * (_PUSH_SIGMAS + sigma / _LINEAR_SPEED_SIGMA)
-    return math.hypot(*state.recent_push[:2]) > least
+    return math.hypot(*state.recent_push[:2]) > least + _PUSH_IN_BENDS * state.recent_bend
 
 
 def _integrated(

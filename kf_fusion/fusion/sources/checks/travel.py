@@ -8,8 +8,7 @@ from kf_fusion.models.measurements import PositionFix
 
 _TELLING_SIGMAS = 7.0  # a leg is this long, so that an error of half its length shows
 _PLAIN_SIGMAS = 4.0  # or else its two lengths differ by this much
-_LEAST_LEG_M = 2.0  # less is within the swing of an antenna
-_FASTEST_WANDER = 0.7  # m/s
+_FASTEST_WANDER, _WANDERS_BY_M = 0.7, 1.0  # m/s; and fixes that judge shorter legs do not
 _LONGEST_LEG_NS = 60 * SECOND
 _LONGEST_SILENCE_NS = SECOND * 5 // 2
 _WANDER_TIME_S = 30.0
@@ -30,21 +29,24 @@ class Leg(NamedTuple):
 
 
 class Travel:
-    def __init__(self, least_s: float) -> None:
-        self._least_ns = least_s * SECOND
+    def __init__(self) -> None:
         self._start: tuple[int, complex, float] | None = None  # with its white variance
         self._way = self._velocity = 0j
         self._moved_ns: int | None = None
         self._fix_ns = 0
 
-    def move(self, stamp_ns: int, velocity: complex) -> None:
+    def move(self, stamp_ns: int, velocity: complex) -> float:
+        """Gives the seconds that it adds to the leg."""
+        seconds = 0.0
         if self._moved_ns is not None and abs(stamp_ns - self._moved_ns) < _LONGEST_SILENCE_NS:
-            self._way += (velocity + self._velocity) / 2 * (stamp_ns - self._moved_ns) / SECOND
+            seconds = (stamp_ns - self._moved_ns) / SECOND
+            self._way += (velocity + self._velocity) / 2 * seconds
         else:
             self._start = None
         self._moved_ns, self._velocity = stamp_ns, velocity
+        return seconds
 
-    def leg_to(self, stamp_ns: int, fix: PositionFix) -> Leg | None:
+    def leg_to(self, stamp_ns: int, fix: PositionFix, least_s: float, least_m: float) -> Leg | None:
         """The leg that ends at this fix, once either account of it is long enough to judge."""
         is_new, self._fix_ns = stamp_ns != self._fix_ns, stamp_ns
         if (
@@ -65,11 +67,11 @@ class Travel:
             is_telling = (
                 longer > _TELLING_SIGMAS * sigma or longer - shorter > _PLAIN_SIGMAS * sigma
             )
-            if stamp_ns - start_ns < self._least_ns or longer < _LEAST_LEG_M or not is_telling:
+            if stamp_ns - start_ns < least_s * SECOND or longer < least_m or not is_telling:
                 return None
             # A receiver at rest can wander further than it claims, but not quickly.
             is_slow = abs(leg.by_fixes) < _FASTEST_WANDER * (stamp_ns - start_ns) / SECOND
-            if is_slow and abs(leg.by_sensor) < _LEAST_LEG_M / 2:
+            if is_slow and least_m > _WANDERS_BY_M and abs(leg.by_sensor) < least_m / 2:
                 leg = None
         self._start, self._way = (stamp_ns, place, white), -ahead
         return leg

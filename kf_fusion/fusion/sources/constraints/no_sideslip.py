@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kf_fusion.filters.kalman import identity, innovate
+from kf_fusion.filters.kalman import Innovation, identity, innovate
 from kf_fusion.fusion.imu.mounting import FASTEST_REVERSING
 from kf_fusion.fusion.sources.measurement import Constraint
 from kf_fusion.fusion.sources.source import Source, View
@@ -43,7 +43,7 @@ class Rolling(Constraint):
         oddness = _REVERSING_NIS * _reverses_oddly(state)
         nis = slip.nis + oddness
         if nis >= limit:  # as in a lift, it may still not slide
-            slip = slip.leading(1)
+            state, slip = _rising(state, slip, imu.dt), slip.leading(1)
         is_inside = slip.nis + oddness < limit
         return model.update(state, slip, _LESSON) if is_inside else state, nis, is_inside
 
@@ -60,6 +60,13 @@ class NoSideslip(Source):
 
     def tick(self, view: View) -> Constraint | None:
         return Rolling(view.witnesses.is_carried) if self.settings.vehicle == "wheeled" else None
+
+
+def _rising(state: State, slip: Innovation, dt: float) -> State:
+    """The start of a rise was taken for none, so the height may be out by as much as it has risen."""
+    P = state.P.copy()
+    P[2, 2] = (math.sqrt(abs(P.item(2, 2))) + abs(slip.y.item(1)) * dt) ** 2
+    return state._replace(P=P)
 
 
 def _reverses_oddly(state: State) -> bool:
