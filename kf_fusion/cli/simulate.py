@@ -17,6 +17,7 @@ from kf_fusion.fusion.readings import SECOND
 from kf_fusion.offline.parameter_file import as_yaml
 from kf_fusion.recordings import RecordingError, write_recording
 from kf_fusion.sim import Scenario, simulate, truth_at
+from kf_fusion.sim.sampling import SECOND_GPS
 
 _TRUTH_RATE = 20
 _MOST_READINGS = 10**8
@@ -46,15 +47,22 @@ def run(args: argparse.Namespace) -> int:
     scenario = options.parameters_from(args, Scenario(), "sim_node")
     if args.out.suffix.lower() in ((".mcap", ".db3", ".csv") if args.csv else (".csv",)):
         raise RecordingError(f"CSV is written as a folder, not {args.out}: give --out FOLDER --csv")
-    gps_rate = scenario.gps_rate * (1 + scenario.gps_velocity)
-    rates = scenario.imu_rate, scenario.wheel_rate, scenario.heading_rate, scenario.external_rate
-    count = scenario.duration * (sum(rates) + gps_rate + _TRUTH_RATE)
+    rates = [
+        getattr(scenario, name) for name, spec in scenario.specs().items() if spec.unit == "Hz"
+    ]
+    velocity_rate = scenario.gps_rate * scenario.gps_velocity
+    count = scenario.duration * (sum(rates) + velocity_rate + _TRUTH_RATE)
     if count > _MOST_READINGS:
         raise RecordingError(f"that is over {_MOST_READINGS} readings: lower duration or the rates")
     stream: Any = heapq.merge(simulate(scenario), _ground_truth(scenario), key=itemgetter(0))
     write_recording(args.out, progress(stream, int(count), "simulating"), args.csv, print_notice)
     reference = args.out / "ground_truth.csv" if args.csv else "/ground_truth/fix"
     print(printable(f"wrote {args.out}; score a replay of it with --reference {reference}"))
+    if scenario.gps2_rate:
+        print(
+            f"to fuse the second receiver, add -p 'inputs:=[{SECOND_GPS}]' "
+            f"-p {SECOND_GPS}.kind:=gps -p {SECOND_GPS}.topic:={SECOND_GPS}/fix"
+        )
     return 0
 
 

@@ -1,5 +1,6 @@
 """Every setting of the simulator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,12 +14,28 @@ def _amount(default: float, unit: str, high: float, help: str) -> float:
     return setting(default, help, unit=unit, limits=(0.0, high))
 
 
-def _triple(unit: str, limit: float, help: str) -> tuple[float, ...]:
-    return setting((0.0, 0.0, 0.0), help, unit=unit, limits=(-limit, limit), lengths=(3,))
+def _triple(
+    unit: str, limit: float, help: str, default: tuple[float, ...] = (0.0, 0.0, 0.0)
+) -> tuple[float, ...]:
+    return setting(default, help, unit=unit, limits=(-limit, limit), lengths=(3,))
 
 
 def _angle(help: str) -> float:
     return setting(0.0, help, unit="deg", limits=(-360.0, 360.0))
+
+
+def _spells(without: str) -> tuple[float, ...]:
+    text = f"Start, end, start, end... of spells with no {without}."
+    return setting((), text, unit="s", limits=(0.0, 1e7))
+
+
+def _clock_offset(whose: str) -> float:
+    text = f"What must be added to {whose} stamps to put them on the IMU's clock."
+    return setting(0.0, text, unit="s", limits=(-2e9, 2e9))
+
+
+def spans(spells: Sequence[float]) -> list[tuple[float, float]]:
+    return list(zip(spells[::2], spells[1::2], strict=False))
 
 
 def nanoseconds(seconds: float) -> int:
@@ -76,15 +93,8 @@ class Scenario(Declared):
         60.0, "How long a wandering error lasts.", unit="s", limits=(0.01, 1e5)
     )
     gps_latency: float = _amount(0.0, "s", 60.0, "How long after its moment a fix arrives.")
-    clock_offset: float = setting(
-        0.0,
-        "What must be added to GPS stamps to put them on the IMU's clock.",
-        unit="s",
-        limits=(-2e9, 2e9),
-    )
-    outages: tuple[float, ...] = setting(
-        (), "Start, end, start, end... of spells with no GPS.", unit="s", limits=(0.0, 1e7)
-    )
+    clock_offset: float = _clock_offset("GPS")
+    outages: tuple[float, ...] = _spells("GPS")
     outlier_share: float = _amount(0.0, "", 1.0, "The share of fixes that are thrown off.")
     outlier_size: float = _amount(50.0, "m", 1e6, "How far an outlier is thrown, horizontally.")
     gps_velocity: bool = setting(False, "Send the antenna's velocity with each fix.")
@@ -116,6 +126,65 @@ class Scenario(Declared):
     external_sigma: float = _amount(0.005, "m", 100.0, "White error of its position.")
     external_latency: float = _amount(0.0, "s", 60.0, "How long after its moment a pose arrives.")
 
+    # A second receiver
+    gps2_rate: float = _amount(0.0, "Hz", 1000.0, "A second receiver's fixes a second. 0 is none.")
+    gps2_antenna_position: tuple[float, ...] = _triple("m", 500.0, "Where its antenna sits.")
+    gps2_sigma: float = _amount(1.0, "m", 1000.0, "Its error east and north, true and claimed.")
+    gps2_vertical_sigma: float = _amount(2.0, "m", 1000.0, "Its error in height.")
+    gps2_latency: float = _amount(0.0, "s", 60.0, "How long after its moment its fix arrives.")
+    gps2_clock_offset: float = _clock_offset("its")
+    gps2_outages: tuple[float, ...] = _spells("fix from it")
+
+    # Poses in a map
+    pose_rate: float = _amount(0.0, "Hz", 1e4, "Poses in a map a second. 0 is none.")
+    pose_origin: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0, 0.0),
+        "x, y and z in metres and yaw in degrees of that map, about origin.",
+        limits=(-1e7, 1e7),
+        lengths=(4,),
+    )
+    pose_sigma: float = _amount(0.05, "m", 1000.0, "Error of a pose's position, true and claimed.")
+    pose_orientation: bool = setting(True, "false gives positions alone, as radio beacons do.")
+    pose_yaw_sigma: float = _amount(1.0, "deg", 90.0, "Error of a pose's yaw, true and claimed.")
+    pose_latency: float = _amount(0.0, "s", 60.0, "How long after its moment a map pose arrives.")
+    pose_outages: tuple[float, ...] = _spells("map pose")
+
+    # Body velocity
+    twist_rate: float = _amount(0.0, "Hz", 1e4, "Body velocities a second. 0 is none.")
+    twist_rotation: tuple[float, ...] = _triple("deg", 360.0, "Their sensor's roll, pitch, yaw.")
+    twist_position: tuple[float, ...] = _triple("m", 500.0, "Where that sits on the base.")
+    twist_axes: str = setting(
+        "xyz",
+        "The sensor's axes that it measures.",
+        choices=("xyz", "xy", "xz", "yz", "x", "y", "z"),
+    )
+    twist_scale: float = setting(1.0, "Reported velocity over true.", limits=(0.1, 10.0))
+    twist_sigma: float = _amount(0.03, "m/s", 100.0, "Error of a body velocity, true and claimed.")
+
+    # A magnetometer, in the IMU's axes
+    magnetometer_rate: float = _amount(0.0, "Hz", 1e4, "Magnetic fields a second. 0 is none.")
+    magnetic_field: tuple[float, ...] = _triple(
+        "µT", 1e4, "The Earth's field: east, north and up.", (1.0, 21.0, -43.0)
+    )
+    hard_iron: tuple[float, ...] = _triple("µT", 1e4, "The vehicle's own field, which is added.")
+    soft_iron: tuple[float, ...] = setting(
+        (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0),
+        "A matrix, row by row, that bends the Earth's field.",
+        limits=(-10.0, 10.0),
+        lengths=(9,),
+    )
+    magnetometer_sigma: float = _amount(0.3, "µT", 1000.0, "White error of the magnetometer.")
+
+    # A barometer
+    pressure_rate: float = _amount(0.0, "Hz", 1e4, "Air pressures a second. 0 is none.")
+    pressure_sigma: float = _amount(3.0, "Pa", 1e4, "White error of a pressure, true and claimed.")
+    pressure_offset: float = setting(
+        0.0, "How far the weather is from the standard atmosphere.", unit="Pa", limits=(-1e4, 1e4)
+    )
+    pressure_drift: float = setting(
+        0.0, "How fast that changes. A front brings 0.05.", unit="Pa/s", limits=(-100.0, 100.0)
+    )
+
     def __post_init__(self) -> None:
         if str(self.imu_orientation) == "True":  # YAML reads the bare word as a boolean
             object.__setattr__(self, "imu_orientation", "true")
@@ -126,19 +195,27 @@ class Scenario(Declared):
                 f"origin cannot be {list(self.origin)}: give latitude within ±90, "
                 "longitude within ±180, then optionally altitude within ±100000 m"
             )
-        if len(self.outages) % 2 or any(start >= end for start, end in self.outage_spans):
-            raise SettingError("outages needs pairs of start and later end, such as [60, 80]")
-        if self.clock_offset > self.start_time:
-            raise SettingError("clock_offset would put GPS stamps before 1970: raise start_time")
+        for name in ("outages", "gps2_outages", "pose_outages"):
+            spells = getattr(self, name)
+            if len(spells) % 2 or any(start >= end for start, end in spans(spells)):
+                raise SettingError(f"{name} needs pairs of start and later end, such as [60, 80]")
+        for name in ("clock_offset", "gps2_clock_offset"):
+            if getattr(self, name) > self.start_time:
+                raise SettingError(f"{name} would put GPS stamps before 1970: raise start_time")
 
     @property
     def outage_spans(self) -> list[tuple[float, float]]:
-        return list(zip(self.outages[::2], self.outages[1::2], strict=False))
+        return spans(self.outages)
 
     @property
     def is_external_mounted(self) -> bool:
         """Whether there is external odometry of a frame other than the base."""
         return bool(self.external_rate) and any(self.external_position + self.external_rotation)
+
+    @property
+    def is_twist_mounted(self) -> bool:
+        """Whether there is a body velocity of a frame other than the base."""
+        return bool(self.twist_rate) and any(self.twist_position + self.twist_rotation)
 
     @property
     def datum(self) -> Datum:

@@ -17,6 +17,8 @@ from kf_fusion.fusion.readings import (
     Velocity,
     WheelSpeed,
 )
+from kf_fusion.sim import Scenario, input_of
+from kf_fusion.sim.sampling import SECOND_GPS
 from kf_fusion.wire import cdr
 from kf_fusion.wire.inputs import (
     FIX,
@@ -50,8 +52,30 @@ OUTLETS: dict[type, Outlet] = {
     Pressure: Outlet("pressure", FLUID_PRESSURE, cdr.encode_pressure),
 }
 _BARE_HEADING = Outlet("gps/heading", QUATERNION, cdr.encode_bare_heading)
+_SECOND_FIX = Outlet(f"{SECOND_GPS}/fix", FIX, cdr.encode_fix)
 
 
 def outlet_of(reading: Reading) -> Outlet:
+    if input_of(reading):
+        return _SECOND_FIX
     is_bare = isinstance(reading, Heading) and reading.variance is None
     return _BARE_HEADING if is_bare else OUTLETS[type(reading)]
+
+
+def outlets_of(scenario: Scenario) -> list[Outlet]:
+    """All that `outlet_of` gives for a scenario's readings, and always that of the fixes."""
+    is_compass = scenario.heading_convention == "compass"
+    is_used = {
+        OUTLETS[Imu]: scenario.imu_rate,
+        OUTLETS[Fix]: True,
+        OUTLETS[Velocity]: scenario.gps_velocity,
+        OUTLETS[WheelSpeed]: scenario.wheel_rate,
+        _BARE_HEADING if is_compass else OUTLETS[Heading]: scenario.heading_rate,
+        OUTLETS[ExternalPose]: scenario.external_rate,
+        _SECOND_FIX: scenario.gps2_rate,
+        OUTLETS[MapPose]: scenario.pose_rate,
+        OUTLETS[BodyVelocity]: scenario.twist_rate,
+        OUTLETS[MagneticField]: scenario.magnetometer_rate,
+        OUTLETS[Pressure]: scenario.pressure_rate,
+    }
+    return [outlet for outlet in is_used if is_used[outlet]]
