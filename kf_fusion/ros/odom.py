@@ -44,6 +44,7 @@ class Odom:
         self.in_map: Pose | None = None  # held from one estimate to the next
         self._poses: deque[tuple[int, Pose]] = deque(maxlen=500)
         self._had_heading = False
+        self._held_sigma = math.inf  # of the last estimate's position, while the link is held
 
     def add(self, stamp_ns: int, pose: Pose) -> None:
         if self._poses and stamp_ns < self._poses[-1][0]:
@@ -67,12 +68,15 @@ class Odom:
         position = add(estimate.position, estimate.velocity, gap_s)
         turn = from_rotation_vector(estimate.angular_rate, gap_s)
         orientation = multiply(estimate.orientation, turn)
-        if self.in_map and self._had_heading and not estimate.heading_known:
+        sigma = math.sqrt(max(estimate.covariance.item(0, 0), estimate.covariance.item(1, 1)))
+        # The heading may come back before the first fix does.
+        is_coasting, self._held_sigma = sigma > self._held_sigma, math.inf
+        if self.in_map and self._had_heading and (is_coasting or not estimate.heading_known):
             # The filter has lost its heading, as when the IMU pauses, and may be coasting. The
             # odometry knows better, until the fixes show that it has drifted.
             by_odometry, orientation = compose(self.in_map, nearest)
-            sigma = math.sqrt(max(estimate.covariance.item(0, 0), estimate.covariance.item(1, 1)))
             if math.dist(by_odometry[:2], position[:2]) < _DRIFTED_SIGMAS * sigma:
+                self._held_sigma = sigma
                 return True
         self._had_heading |= estimate.heading_known
         self.in_map = compose((position, orientation), invert(nearest))

@@ -118,6 +118,7 @@ def test_odometry_carries_a_lost_heading_and_yields_only_to_a_sure_position():
     assert odom_in_map(1.0, 1.0, 0.5, False) == (1, 0.5)
     assert odom_in_map(2.0, 1.0, 1.0, True) == (2, 1)
     assert odom_in_map(40.0, 30.0, 3.0, False) == (2, 1)
+    assert odom_in_map(45.0, 50.0, 1.5, True) == (2, 1)  # a heading, but no fix yet
     assert odom_in_map(9.0, 1.0, 3.0, False) == (9, 1)
     assert odom_in_map(9.5, 1.0, 2.0, True) == (9.5, 2)
 
