@@ -37,14 +37,16 @@ def replay_all(jobs: dict[str, Job], at_once: int | None) -> int:
 def _row(name: str, result: Outcome | str) -> list[str]:
     if isinstance(result, str):
         return [name, "REFUSED"]
-    gps, score = result.health.inputs["gps"], result.score
+    places, score = [result.health.inputs.get(name) for name in result.places], result.score
+    used = sum(place.used for place in places if place)
+    dropped = sum(sum(place.dropped.values()) for place in places if place)
     spreads = (score.fused, score.raw_gps) if score else ()
     return [
         name,
         result.level.name,
         f"{result.duration_s:.0f}",
         result.health.filter_figures()["model"],
-        f"{gps.used} of {gps.used + sum(gps.dropped.values())}",
+        f"{used} of {used + dropped}",
         str(result.health.resets),
         str(len(result.warnings)),
         *(f"{spread.rms:.2f} m" if spread else "-" for spread in spreads),

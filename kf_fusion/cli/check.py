@@ -25,16 +25,10 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings, topics = options.parameters_from(args, Settings()), options.topics_from(args)
-    with open_recording(
-        args.input,
-        topics,
-        print_notice,
-        settings.clock_offset,
-        args.column,
-        settings.gps,
-        settings.heading_convention,
-    ) as recording:
-        report = check(lambda: progress(recording, recording.count, "checking"), settings)
+    with open_recording(args.input, topics, print_notice, settings, args.column) as recording:
+        report = check(
+            lambda: progress(recording.arrivals(), recording.count, "checking"), settings
+        )
     print_table(report.timing)
     print()
     print_table(list(report.figures.items()))

@@ -30,16 +30,10 @@ def run(args: argparse.Namespace) -> int:
     from kf_fusion.offline.tuning import excerpt, tune
 
     start, topics = options.parameters_from(args, Settings()), options.topics_from(args)
-    with open_recording(
-        args.input,
-        topics,
-        print_notice,
-        start.clock_offset,
-        args.column,
-        heading_convention=start.heading_convention,
-    ) as recording:
+    needing_fixes = start.changed({"gps": True})
+    with open_recording(args.input, topics, print_notice, needing_fixes, args.column) as recording:
         check_apart([args.out], recording, args.config)
-        readings = excerpt(recording, print_notice)
+        readings = excerpt(recording.arrivals(), print_notice)
     with atomically(args.out) as draft:
         result = tune(readings, start, print_notice, progress)
         # ROS refuses a file with no parameters in it.

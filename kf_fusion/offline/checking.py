@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.fusion.health import Level
-from kf_fusion.fusion.readings import Reading
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.models.rotations import GRAVITY
 from kf_fusion.offline.observing import Observation
+from kf_fusion.recordings.recording import Arrival
 
 _CURES: dict[str, dict[str, object]] = {
     "accel_in_g": {"accel_unit": "g"},
@@ -27,6 +27,7 @@ _LEAST_OFFSET_S = 0.04
 _LEAST_ARM_M = 0.2
 _RTK_SIGMA_M = 0.05
 _FASTEST_GPS_HZ = 200
+_ORIGIN = ("origin x (m)", "origin y (m)", "origin z (m)", "origin yaw (deg)")  # as learnt
 
 
 class Finding(NamedTuple):
@@ -45,7 +46,7 @@ class Report(NamedTuple):
         return {name: value for finding in self.findings for name, value in finding.cure.items()}
 
 
-def check(readings: Callable[[], Iterable[tuple[int, Reading]]], settings: Settings) -> Report:
+def check(readings: Callable[[], Iterable[Arrival]], settings: Settings) -> Report:
     """Wrong units hide everything else, so the recording is read again with them put right."""
     findings: list[Finding] = []
     seen = Observation(readings(), settings)
@@ -55,7 +56,7 @@ def check(readings: Callable[[], Iterable[tuple[int, Reading]]], settings: Setti
             settings = settings.changed(fault.cure)
         if settings != seen.settings:
             seen = Observation(readings(), settings)
-    for judge in (_from_engine, _timing, _clock, _imu, _gps, _antenna):
+    for judge in (_from_engine, _timing, _clock, _imu, _gps, _antenna, _pose_origins):
         findings += [finding for finding in judge(seen) if finding.key not in _UNIT_FAULTS]
     return Report(_timing_table(seen), _figures(seen), findings)
 
@@ -78,10 +79,10 @@ def _from_engine(seen: Observation) -> Iterator[Finding]:
         cure = _CURES.get(key, {})
         if angles := re.search(r"imu_rotation: \[([-\d., ]+)\]", text):
             cure = {"imu_rotation": [float(angle) for angle in angles[1].split(",")]}
-        if convention := re.search(r"heading_convention: (enu|compass)", text):
-            cure = {**cure, "heading_convention": convention[1]}
-        if offset := re.search(r"heading_offset: (-?\d+(\.\d+)?)", text):
-            cure = {**cure, "heading_offset": float(offset[1])}
+        if convention := re.search(r"([\w.]*heading_convention): (enu|compass)", text):
+            cure = {**cure, convention[1]: convention[2]}
+        if offset := re.search(r"([\w.]*heading_offset): (-?\d+(\.\d+)?)", text):
+            cure = {**cure, offset[1]: float(offset[2])}
         yield Finding(key, text, cure)
 
 
@@ -99,9 +100,9 @@ def _timing(seen: Observation) -> Iterator[Finding]:
                 f"{name} stamps span {stamped_s:.1f} s of a {timing.span_s:.1f} s recording: "
                 "have the driver stamp each reading with its time of measurement",
             )
-        elif name == "gps" and timing.count - 1 > max(_FASTEST_GPS_HZ * stamped_s, 3):
+        elif seen.kinds[name] == "gps" and timing.count - 1 > max(_FASTEST_GPS_HZ * stamped_s, 3):
             yield Finding(
-                "gps_stamps",
+                f"{name}_stamps",
                 f"{timing.count} fixes are stamped within {stamped_s:.2f} s, faster than GPS "
                 "measures: have the driver stamp each with its time of measurement",
             )
@@ -164,7 +165,7 @@ def _imu(seen: Observation) -> Iterator[Finding]:
     fixes = seen.fixes.table(6)
     if len(fixes) and np.ptp(force, axis=0).max() < 0.3 and np.ptp(rate, axis=0).max() < 0.02:
         extent = math.hypot(*np.ptp(fixes[:, :2], axis=0))
-        if extent < 0.5 * seen.timings["gps"].span_s:
+        if extent < 0.5 * seen.timings["imu"].span_s:
             yield Finding(
                 "no_motion",
                 f"the IMU is at rest throughout, while the fixes wander over {extent:.1f} m. To "
@@ -187,7 +188,7 @@ def _gps(seen: Observation) -> Iterator[Finding]:
             f"{wild / len(fixes):.1%} of fixes lie far from the track for the sigma they claim: "
             "check the antenna's view of the sky. replay --report shows where",
         )
-    on_ground = "wheel" in seen.timings or seen.settings.vehicle == "wheeled"
+    on_ground = "wheel" in map(seen.kinds.get, seen.timings) or seen.settings.vehicle == "wheeled"
     low, high = np.percentile(fixes[:, :3], (0.5, 99.5), axis=0)
     east, north, up = high - low
     sigma = float(np.median(fixes[:, 4]))
@@ -214,6 +215,30 @@ def _antenna(seen: Observation) -> Iterator[Finding]:
             f"the track swings sideways in turns, as if the antenna were {abs(arm):.1f} m "
             f"{'ahead of' if arm > 0 else 'behind'} the axle that does not steer: measure "
             "antenna_position and imu_position from that axle",
+        )
+
+
+def _pose_origins(seen: Observation) -> Iterator[Finding]:
+    """An origin is in our map, so it holds only with the datum that it was learnt under."""
+    for name, heard in seen.health.inputs.items():
+        if not all(label in heard.learnt for label in _ORIGIN):
+            continue
+        (x, y, z, yaw), sigmas = zip(*(heard.learnt[label] for label in _ORIGIN), strict=True)
+        setting = "pose_origin" if name == "pose" else f"{name}.pose_origin"
+        cure: dict[str, object] = {setting: [round(x, 3), round(y, 3), round(z, 3), round(yaw, 4)]}
+        if datum := None if seen.settings.datum else seen.datum:
+            cure["datum"] = [
+                round(datum.latitude, 9),
+                round(datum.longitude, 9),
+                round(datum.altitude, 3),
+            ]
+        yield Finding(
+            f"{name}_origin",
+            f"the map of {name} has its origin {x:.2f} m east and {y:.2f} m north of ours "
+            f"(sigma {max(sigmas[:2]):.2g} m), and is turned by {yaw:.2f} deg (sigma "
+            f"{sigmas[3]:.2g}). With {setting} set, its poses count from the start, and that is "
+            "taken as exact",
+            cure,
         )
 
 

@@ -46,6 +46,7 @@ class Outcome:
     notices: list[Notice]  # all that was said on the way
     score: "Score | None" = None
     outage_costs: "tuple[OutageCost, ...]" = ()
+    places: tuple[str, ...] = ("gps",)  # the inputs that give a position in the map
 
     @property
     def warnings(self) -> list[Notice]:
@@ -63,8 +64,8 @@ class Outcome:
 
     @property
     def is_local(self) -> bool:
-        """With no GPS, the only track is the one in odom."""
-        return "gps" not in self.sources
+        """With no GPS and no map pose, the only track is the one in odom."""
+        return not self.places
 
     @property
     def has_arrivals(self) -> bool:

@@ -10,11 +10,15 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.health import Notice
-from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, Reading, StaticTransform
+from kf_fusion.fusion.health.notices import WITHDRAWN
+from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, StaticTransform
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources import INPUT_OF, SOURCES
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.rotations import ZERO
+from kf_fusion.offline.ending import Ending
+from kf_fusion.offline.run_clock import RunClock
+from kf_fusion.recordings.recording import Arrival
 
 _MOST_ROWS = 50_000
 _ON_GPS_CLOCK = {source.kind for source in SOURCES if source.on_gps_clock}
@@ -72,37 +76,48 @@ class Timing:
 class Observation(Observer):
     """What the engine said of a recording, and what it does not keep."""
 
-    def __init__(self, readings: Iterable[tuple[int, Reading]], settings: Settings) -> None:
+    def __init__(self, readings: Iterable[Arrival], settings: Settings) -> None:
         self.settings = settings
         self.timings: dict[str, Timing] = defaultdict(Timing)
-        self.notices: dict[str, Notice] = {}  # the first of each kind
+        self.notices: dict[str, Notice] = {}  # the first of each kind, unless it was withdrawn
         self.repeats = 0  # IMU samples with the values of the one before
         self.has_covariance = self.has_orientation = False
         self.fixes = Rows()  # east, north, up, horizontal sigma, vertical sigma, NIS
         self.seconds = Rows()  # mean acceleration and rate of each second, and the rate's spread
         self.motion = Rows()  # forward speed, leftward speed and yaw rate, once heading is known
         self._second: list[Imu] = []
-        offset_ns = round(settings.clock_offset * SECOND)
+        self.kinds = {kind: kind for kind in INPUT_OF.values()}
+        self.kinds |= {name: kind for name, kind, _ in settings.named_inputs()}
+        offsets_ns = {
+            name: round(settings.of_input(name).clock_offset * SECOND) * (kind in _ON_GPS_CLOCK)
+            for name, kind in self.kinds.items()
+        }
         engine = Engine(settings.changed({"output_rate": 5}), self._note, observer=self)
-        for arrival_ns, reading in readings:
+        clock, ending = RunClock(), Ending()
+        for arrival_ns, reading, input_name in readings:
             if not isinstance(reading, StaticTransform):
-                name = INPUT_OF[type(reading)]
-                shift_ns = offset_ns if name in _ON_GPS_CLOCK else 0
-                self.timings[name].add(reading.stamp_ns + shift_ns, arrival_ns)
+                name = input_name or INPUT_OF[type(reading)]
+                self.timings[name].add(reading.stamp_ns + offsets_ns[name], arrival_ns)
+                clock.advance(arrival_ns)
+                ending.heard_s[name] = clock.now_s
             if isinstance(reading, Imu):
                 self._note_imu(reading)
             elif isinstance(reading, Fix | Position) and reading.covariance is not None:
-                self.has_covariance |= reading.covariance[0] > 0
-            estimate = engine.feed(reading, arrival_ns)
+                self.has_covariance |= reading.covariance[0] > 0 and not input_name
+            estimate = engine.feed(reading, arrival_ns, input_name)
             if estimate and estimate.heading_known:
                 self.motion.add(*estimate.body_velocity[:2], estimate.angular_rate[2])
         engine.finish()
-        self.health = engine.health()
+        self.health, self.datum = engine.health(), engine.datum
         # A problem that still holds has been restated with better figures since it was first told.
-        self.notices.update((problem.key, problem) for problem in self.health.problems)
+        problems = ending.problems(self.health, clock.now_s)
+        self.notices.update((problem.key, problem) for problem in problems)
 
     def _note(self, notice: Notice) -> None:
-        self.notices.setdefault(notice.key, notice)
+        if notice.key.endswith(WITHDRAWN):
+            self.notices.pop(notice.key.removesuffix(WITHDRAWN), None)
+        else:
+            self.notices.setdefault(notice.key, notice)
 
     def on_fix(self, fix: FixOutcome) -> None:
         self.fixes.add(*fix.position, (fix.sigma[0] + fix.sigma[1]) / 2, fix.sigma[2], fix.nis)

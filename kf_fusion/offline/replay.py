@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.health import Health, Level, Notice, Notices
+from kf_fusion.fusion.health import Health, InputHealth, Level, Notice, Notices
 from kf_fusion.fusion.health.notices import WITHDRAWN
 from kf_fusion.fusion.planar import levelled
 from kf_fusion.fusion.readings import SECOND, Reading, StaticTransform
 from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.offline.coverage import Coverage
+from kf_fusion.offline.ending import Ending
 from kf_fusion.offline.job import Job, Outcome
 from kf_fusion.offline.observers import Observers
 from kf_fusion.offline.outages import TrueRates
@@ -23,7 +24,7 @@ from kf_fusion.offline.states import States
 from kf_fusion.offline.trace import Trace
 from kf_fusion.recordings import Recording, RecordingError, open_recording
 from kf_fusion.recordings.atomic import atomically, check_apart
-from kf_fusion.recordings.recording import Listener
+from kf_fusion.recordings.recording import Arrival, Listener
 from kf_fusion.recordings.tracks import TrackWriter, open_track
 from kf_fusion.wire.local_output import LocalOutput
 
@@ -32,13 +33,14 @@ if TYPE_CHECKING:
 
 # Wraps a long iteration, given its length and what to call it.
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
-_Stream = Iterable[tuple[int, Reading]]  # each with its time of arrival
+_Stream = Iterable[Arrival]
 
 _BATCH_ROWS = 500
 _MOST_OF_A_KIND = 5
-_RAGGED_END_S = 10.0  # sensors seldom stop together, so a silence this short is no fault
-_CUT_INPUTS = ("gps", "gps_velocity", "heading")
-_NO_LOCAL_TRACK = "gives no local track: record wheel odometry or external odometry too"
+_CUT_KINDS = ("gps", "gps_velocity", "heading")
+_NO_LOCAL_TRACK = (
+    "gives no local track: record wheel odometry, external odometry or body velocity too"
+)
 
 
 def replay(
@@ -57,7 +59,8 @@ class _Replay:
         self._clock = RunClock()
         self._coverage = Coverage(self._clock)
         self._is_running = False  # so that a notice is about the present time
-        self._trace = Trace(job.settings) if job.reference or job.outages else None
+        self._trace: Trace | None = None
+        self._ending = Ending()
         self._history = History(self._clock) if job.report else None
         self._rows = self._lag_ns = 0
         self._cut: Counter[str] = Counter()
@@ -70,18 +73,16 @@ class _Replay:
         job, settings = self._job, self._job.settings
         with ExitStack() as stack:
             recording = stack.enter_context(
-                open_recording(
-                    job.input,
-                    job.topics,
-                    self._say,
-                    settings.clock_offset,
-                    job.columns,
-                    settings.gps,
-                    settings.heading_convention,
-                )
+                open_recording(job.input, job.topics, self._say, settings, job.columns)
             )
-            if is_local := "gps" not in recording.sources:
+            self._places, receivers = recording.inputs_of("gps", "pose"), recording.inputs_of("gps")
+            if not receivers:
                 self._do_without_gps(recording)
+            is_local = not self._places
+            # A score compares the track with the fixes of one receiver.
+            self._receiver = next(iter(receivers), "gps")
+            if job.reference or job.outages:
+                self._trace = Trace(settings.of_input(self._receiver))
             reference = self._reference(recording)
             kept = [*job.keep, *filter(None, [reference and reference.file])]
             check_apart(job.targets, recording, kept)
@@ -111,12 +112,15 @@ class _Replay:
 
     def _do_without_gps(self, recording: Recording) -> None:
         job = self._job
-        asked = {"--smooth": job.smooth, "--reference": job.reference, "--drop-gps": job.outages}
+        asked: dict[str, object] = {"--drop-gps": job.outages}
+        if not self._places:
+            asked |= {"--smooth": job.smooth, "--reference": job.reference}
         for option in filter(asked.get, asked):
             raise RecordingError(f"{option} needs fixes, and {recording.path} has none: drop it")
-        self._notices.mention(
-            "local_track", f"with no GPS, the track is the one in {job.settings.odom_frame}"
-        )
+        if not self._places:
+            self._notices.mention(
+                "local_track", f"with no GPS, the track is the one in {job.settings.odom_frame}"
+            )
 
     def _reference(self, recording: Recording) -> "Reference | None":
         if self._job.reference is None:
@@ -140,17 +144,18 @@ class _Replay:
 
     def _filtered(self, engine: Engine, recording: Recording) -> Iterator[Estimate]:
         self._states.restore(engine)
-        stream = self._timed(self._progress(recording, recording.count, "filtering"))
+        stream = self._timed(self._progress(recording.arrivals(), recording.count, "filtering"))
         if self._trace:
-            stream = self._traced(stream, engine, self._trace)
+            stream = self._traced(stream, engine, self._trace, recording.inputs_of(*_CUT_KINDS))
         if history := self._history:
             stream = self._watched(stream, engine, history)
-        is_local = "gps" not in recording.sources
+        is_local, heard_s = not self._places, self._ending.heard_s
         feed = (
             self._with_local(engine, is_local) if is_local or self._local_writers else engine.feed
         )
-        for arrival_ns, reading in stream:
-            if estimate := feed(reading, arrival_ns):
+        for arrival_ns, reading, input_name in stream:
+            heard_s[input_name or INPUT_OF.get(type(reading), "")] = self._clock.now_s
+            if estimate := feed(reading, arrival_ns, input_name):
                 self._lag_ns = arrival_ns - estimate.stamp_ns
                 self._coverage.add_row()
                 if history:
@@ -165,12 +170,12 @@ class _Replay:
 
     def _with_local(
         self, engine: Engine, is_local: bool
-    ) -> Callable[[Reading, int], Estimate | None]:
+    ) -> Callable[[Reading, int, str | None], Estimate | None]:
         """A `feed` that keeps the track in odom too, and gives that one if `is_local`."""
         odometry = LocalOutput(engine)
 
-        def feed(reading: Reading, arrival_ns: int) -> Estimate | None:
-            in_map = engine.feed(reading, arrival_ns)
+        def feed(reading: Reading, arrival_ns: int, input_name: str | None) -> Estimate | None:
+            in_map = engine.feed(reading, arrival_ns, input_name)
             if isinstance(reading, StaticTransform):
                 return None
             if local := odometry.after(reading.stamp_ns or arrival_ns, in_map):
@@ -195,35 +200,33 @@ class _Replay:
         self._is_running = False
 
     def _watched(self, stream: _Stream, engine: Engine, history: History) -> _Stream:
-        for arrival_ns, reading in stream:
+        for arrival_ns, reading, input_name in stream:
             history.watch_silence(engine)
-            if name := INPUT_OF.get(type(reading)):
+            if name := input_name or INPUT_OF.get(type(reading)):
                 history.add_reading(name, reading, arrival_ns)
-            yield arrival_ns, reading
+            yield arrival_ns, reading, input_name
             history.watch_health(engine)
         history.watch_health(engine, is_last=True)
 
-    def _traced(self, stream: _Stream, engine: Engine, trace: Trace) -> _Stream:
+    def _traced(self, stream: _Stream, engine: Engine, trace: Trace, of_gps: list[str]) -> _Stream:
         """The stream without the outages, noting what passes in the trace."""
         due_ns = None
-        for arrival_ns, reading in stream:
+        for arrival_ns, reading, input_name in stream:
             if due_ns is None:
                 trace.start_ns = due_ns = arrival_ns
-            name, elapsed_s = INPUT_OF.get(type(reading)), trace.seconds(arrival_ns)
+            name = input_name or INPUT_OF.get(type(reading), "")
+            elapsed_s = trace.seconds(arrival_ns)
             is_outage = any(outage.covers(elapsed_s) for outage in self._job.outages)
-            is_cut = is_outage and name in _CUT_INPUTS
-            trace.add_reading(arrival_ns, reading, is_cut)
+            is_cut = is_outage and name in of_gps
+            if not name or name == self._receiver:
+                trace.add_reading(arrival_ns, reading, is_cut)
             if self._history:
                 self._history.timeline.add_cut(self._clock.now_s, is_outage)
-            if name and is_cut:
+            if is_cut:
                 self._cut[name] += 1
             else:
-                yield arrival_ns, reading
-            if (
-                self._job.outages
-                and name in _CUT_INPUTS
-                and not isinstance(reading, StaticTransform)
-            ):
+                yield arrival_ns, reading, input_name
+            if self._job.outages and name in of_gps and not isinstance(reading, StaticTransform):
                 self._true_rates.hear(name, reading.stamp_ns or arrival_ns)
             if arrival_ns >= due_ns:
                 trace.add_health(arrival_ns, engine.health())
@@ -237,11 +240,10 @@ class _Replay:
             raise RecordingError(_why_no_track(recording, health, self._has_local_rows))
         if job.local_outputs and not self._has_local_rows:
             raise RecordingError(f"{recording.path} {_NO_LOCAL_TRACK}")
-        for problem in health.problems:
-            is_ending = problem.key == "gps_silent" and (health.since_fix_s or 0) < _RAGGED_END_S
+        for problem in self._ending.problems(health, self._clock.now_s):
             if self._kinds[problem.key + WITHDRAWN] >= _MOST_OF_A_KIND:
                 self._kinds[problem.key] = 0  # the last that was shown of it took it back
-            if not self._kinds[problem.key] and not is_ending:
+            if not self._kinds[problem.key]:
                 onset_s = self._history.timeline.onset(problem.key) if self._history else None
                 self._say_of(problem, onset_s)
         for t, leap_s in self._clock.leaps:
@@ -282,6 +284,7 @@ class _Replay:
             self._said,
             score,
             tuple(costs),
+            tuple(self._places),
         )
 
     def _say(self, notice: Notice) -> None:
@@ -302,14 +305,16 @@ class _Replay:
 
 
 def _why_no_track(recording: Recording, health: Health, has_local_rows: bool) -> str:
-    if "gps" not in recording.sources:
+    name = next(iter(recording.inputs_of("gps", "pose")), None)
+    if name is None:
         return f"{recording.path} {_NO_LOCAL_TRACK}"
-    gps = health.inputs["gps"]
-    dropped = ", ".join(f"{count} {reason}" for reason, count in gps.dropped.items())
-    fault = "too few fixes for a track" if gps.used else "no usable fix"
+    heard = health.inputs.get(name) or InputHealth(0, {}, None, None)
+    one, many = ("fix", "fixes") if recording.kinds[name] == "gps" else ("pose", "poses")
+    dropped = ", ".join(f"{count} {reason}" for reason, count in heard.dropped.items())
+    fault = f"too few {many} for a track" if heard.used else f"no usable {one}"
     return (
-        f"{recording.path} has {fault} in {recording.sources['gps']}"
-        f"{f' (dropped: {dropped})' if dropped else ''}: give a recording with valid fixes"
+        f"{recording.path} has {fault} in {recording.sources[name]}"
+        f"{f' (dropped: {dropped})' if dropped else ''}: give a recording with valid {many}"
         + ", or for the local track alone add -p gps:=false --gps none"
-        * has_local_rows
+        * (has_local_rows and name == "gps")
     )

@@ -53,7 +53,7 @@ class Trace:
         self.rows = Series("t x y vx vy xx xy yy antenna_x antenna_y")
         self.figures = Series("t clock_offset")
         self.fixes = Series("t a b c cut")  # as received; `cut` numbers the outage, from 1
-        self.fixes_are_geodetic = True
+        self.fixes_are_geodetic = False
         self._frames = Frames(settings, Notices(None))
         self._antenna: Vector | None = None
         self._last_row_ns = 0

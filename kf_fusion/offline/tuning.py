@@ -18,14 +18,14 @@ from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.frames import MapFrame
 from kf_fusion.fusion.health import Level, Notice, Notices
 from kf_fusion.fusion.health.record import Record
-from kf_fusion.fusion.readings import SECOND, Imu, Reading
+from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.imu import ImuSamples
 from kf_fusion.offline.checking import gps_noise_cure
 from kf_fusion.offline.observing import Observation
-from kf_fusion.recordings.recording import Listener, RecordingError
+from kf_fusion.recordings.recording import Arrival, Listener, RecordingError
 
-Readings = Sequence[tuple[int, Reading]]
+Readings = Sequence[Arrival]
 Scorer = Callable[[list[Settings]], Array]
 
 _MOST_SECONDS, _MOST_READINGS, _FEWEST_FIXES = 600, 100_000, 60
@@ -53,18 +53,18 @@ class Tuned(NamedTuple):
     validation: tuple[float, float]  # log-likelihood per held-back fix, before and after
 
 
-def excerpt(recording: Iterable[tuple[int, Reading]], on_notice: Listener) -> Readings:
+def excerpt(recording: Iterable[Arrival], on_notice: Listener) -> Readings:
     """As much of the start of a recording as is worth running a hundred times."""
-    readings: list[tuple[int, Reading]] = []
+    readings: list[Arrival] = []
     first_ns = None
-    for arrival_ns, reading in recording:
+    for arrival_ns, reading, input_name in recording:
         if first_ns is None and hasattr(reading, "stamp_ns"):
             first_ns = arrival_ns
         seconds = 0 if first_ns is None else (arrival_ns - first_ns) / SECOND
         if seconds > _MOST_SECONDS or len(readings) == _MOST_READINGS:
             on_notice(Notice(Level.OK, "excerpt", f"tuning on the first {seconds:.0f} s"))
             break
-        readings.append((arrival_ns, reading))
+        readings.append((arrival_ns, reading, input_name))
     return readings
 
 
@@ -144,7 +144,7 @@ def _noises(seen: Observation) -> list[str]:
 def _gyro_noise_cure(readings: Readings, start: Settings) -> dict[str, object]:
     """The white noise that the change from sample to sample shows, if it is well above ours."""
     source = ImuSamples("imu", start, Notices(None), Record(), MapFrame())
-    checked = (source.check(reading) for _, reading in readings if isinstance(reading, Imu))
+    checked = (source.check(reading) for _, reading, _ in readings if isinstance(reading, Imu))
     samples = [sample for sample in checked if isinstance(sample, Imu) and sample.angular_rate]
     if len(samples) < _FEWEST_FIXES:
         return {}
@@ -232,10 +232,10 @@ def _log_likelihoods(readings: Readings, settings: Settings, first: int = 0) -> 
     """
     fixes: list[FixOutcome] = []
     engine = Engine(settings.changed({"output_rate": 0.01, "adaptive": False}), on_fix=fixes.append)
-    for number, (arrival_ns, reading) in enumerate(readings):
+    for number, (arrival_ns, reading, input_name) in enumerate(readings):
         if number == first:
             fixes.clear()
-        engine.feed(reading, arrival_ns)
+        engine.feed(reading, arrival_ns, input_name)
     return [
         fix.log_likelihood + max(fix.nis - _OUTLIER_NIS, 0) * min(len(fix.innovation), 2) / 2
         for fix in fixes

@@ -7,6 +7,7 @@ from pathlib import Path
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import Reading
+from kf_fusion.fusion.settings import Settings
 from kf_fusion.recordings.bags.files import is_bag
 from kf_fusion.recordings.files.archive import is_zip, unpacked
 from kf_fusion.recordings.files.listing import usual_file
@@ -17,22 +18,22 @@ def open_recording(
     path: Path | str,
     topics: Topics = Topics(),  # noqa: B008
     on_notice: Listener | None = None,
-    clock_offset_s: float = 0.0,
+    settings: Settings | None = None,
     columns: Sequence[str] = (),
-    needs_gps: bool = True,
-    heading_convention: str = "auto",
 ) -> Recording:
     """Open a bag, a log, a table, or a folder or zip of them, for use in a `with` statement.
 
-    `on_notice` is told what was picked, and of anything that could not be read. Files have no
-    times of arrival, so `clock_offset_s` is needed to interleave them. Each of `columns` is
-    [FILE:]NAME=HEADING[:UNIT]. Without `needs_gps`, fixes are taken only if there are some. A
-    log's heading is given as the engine's `heading_convention` expects it.
+    `on_notice` is told what was picked, and of anything that could not be read. `settings` are
+    the engine's, for its named inputs, its clock offsets, and whether it needs GPS. Each of
+    `columns` is [FILE:]NAME=HEADING[:UNIT].
     """
     path, notices = Path(path), Notices(on_notice)
     if not path.exists():
         raise RecordingError(f"{path} does not exist: give a bag, a log, or a folder of CSV files")
-    if needs_gps and topics.gps == "none":
+    settings = settings or Settings()
+    topics = _without_unusable(topics, settings)
+    has_receivers = any(named.kind == "gps" for named in settings.named_inputs())
+    if settings.gps and not has_receivers and topics.gps == "none":
         raise RecordingError(
             "a run without GPS needs the parameter gps: false, as in -p gps:=false"
         )
@@ -44,20 +45,11 @@ def open_recording(
                     raise RecordingError(f"{path} is a bag, which has no columns: drop --column")
                 from kf_fusion.recordings.bags.reader import BagRecording
 
-                recording: Recording = BagRecording(place, topics, needs_gps, notices)
+                recording: Recording = BagRecording(place, topics, settings, notices)
             else:
                 from kf_fusion.recordings.files.reader import FileRecording
 
-                recording = FileRecording(
-                    place,
-                    path,
-                    topics,
-                    columns,
-                    clock_offset_s,
-                    needs_gps,
-                    heading_convention,
-                    notices,
-                )
+                recording = FileRecording(place, path, topics, columns, settings, notices)
             recording.path = path
             recording.resources.enter_context(resources.pop_all())
             return recording
@@ -65,6 +57,15 @@ def open_recording(
         raise RecordingError(
             f"cannot read {error.filename or path} ({error.strerror}): check the file"
         ) from None
+
+
+def _without_unusable(topics: Topics, settings: Settings) -> Topics:
+    """Many logs have these sensors besides, and only the inertial model takes them."""
+    if settings.model in ("auto", "inertial"):
+        return topics
+    return topics._replace(
+        magnetometer=topics.magnetometer or "none", pressure=topics.pressure or "none"
+    )
 
 
 def write_recording(

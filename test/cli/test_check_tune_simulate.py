@@ -148,5 +148,6 @@ def test_tune_refuses_a_short_recording_and_spares_its_input(command, simulated,
 
 def test_tune_reads_only_the_start_of_a_long_recording():
     notices = []
-    assert len(tuning.excerpt(simulate(Scenario(duration=1e7)), notices.append)) < 70_000
+    arrivals = ((*pair, None) for pair in simulate(Scenario(duration=1e7)))
+    assert len(tuning.excerpt(arrivals, notices.append)) < 70_000
     assert "first 600 s" in notices[0].text

@@ -8,7 +8,7 @@ from functools import reduce
 
 import pytest
 
-from kf_fusion import Fix, Imu, Level, Velocity
+from kf_fusion import Fix, Imu, Level, Settings, Velocity
 from kf_fusion.recordings import Topics, open_recording
 
 G, GEOID, SIGMA, SIGMA_UP = 9.80665, 47.0, 0.5, 0.75
@@ -30,7 +30,8 @@ FIX_AT = {ms: place for ms, *place in GPS}
 def read(path, columns=(), offset=0.0, **topics):
     """The readings by type, the warnings, and all that was said."""
     notices, found = [], {}
-    with open_recording(path, Topics(**topics), notices.append, offset, columns) as recording:
+    settings = Settings(clock_offset=offset)
+    with open_recording(path, Topics(**topics), notices.append, settings, columns) as recording:
         for _, reading in recording:
             found.setdefault(type(reading), []).append(reading)
     warnings = [notice.text for notice in notices if notice.level > Level.OK]

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from kf_fusion import ExternalPose, Fix, Heading, Imu, Level, Velocity, WheelSpeed
+from kf_fusion import ExternalPose, Fix, Heading, Imu, Level, Settings, Velocity, WheelSpeed
 from kf_fusion.recordings import RecordingError, Topics, open_recording, write_recording
 from kf_fusion.sim import Scenario, simulate
 
@@ -178,7 +178,7 @@ def test_files_on_different_clocks_are_interleaved_by_the_offset_that_the_warnin
     gps, imu = "t,lat,lon\n500,1,2\n500.2,1,2\n", "t,ax,ay,az\n0,0,0,9\n0.1,0,0,9\n0.3,0,0,9\n"
     _, (warning,) = read(tmp_path, gps, imu)
     assert "clock_offset: -500.000" in warning
-    readings, warnings = read(tmp_path, gps, imu, clock_offset_s=-500)
+    readings, warnings = read(tmp_path, gps, imu, settings=Settings(clock_offset=-500))
     assert list(map(type, readings)) == [Fix, Imu, Imu, Fix, Imu]
     assert not warnings
 
@@ -249,6 +249,9 @@ def test_a_tum_trajectory_serves_as_external_odometry(tmp_path):
 
 def test_a_folder_needs_no_fixes_if_none_are_expected(tmp_path):
     (tmp_path / "wheel.csv").write_text("t,speed,yaw_rate\n1,2,0.5\n")
-    assert read(tmp_path, None, needs_gps=False) == ([WheelSpeed(10**9, 2, yaw_rate=0.5)], [])
+    assert read(tmp_path, None, settings=Settings(gps=False)) == (
+        [WheelSpeed(10**9, 2, yaw_rate=0.5)],
+        [],
+    )
     with pytest.raises(RecordingError):
         read(tmp_path, None)

@@ -16,7 +16,7 @@ from drive_files import BOOT_MS, GPS, SIGMA, SIGMA_UP, START_MS, assert_is_the_d
 from pyproj import Transformer
 from test_layouts import LAYOUTS
 
-from kf_fusion import Fix, Heading, Imu, Velocity
+from kf_fusion import Fix, Heading, Imu, Settings, Velocity
 from kf_fusion.cli.main import main
 from kf_fusion.fusion.health import Notices
 from kf_fusion.recordings import RecordingError, open_recording
@@ -97,7 +97,8 @@ def test_two_antennas_heading_is_read_with_each_fix_and_turned_to_enu(log, name)
 
 
 def test_a_heading_is_left_as_a_compass_gives_it_if_the_engine_expects_that(log):
-    with open_recording(log(WITH_HEADING["HDT"]), heading_convention="compass") as recording:
+    settings = Settings(heading_convention="compass")
+    with open_recording(log(WITH_HEADING["HDT"]), settings=settings) as recording:
         yaw = next(reading.yaw for _, reading in recording if isinstance(reading, Heading))
     assert math.degrees(yaw) == pytest.approx(files.BEARING)
 

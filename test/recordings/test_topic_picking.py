@@ -14,6 +14,7 @@ from kf_fusion import (
     MagneticField,
     Position,
     Pressure,
+    Settings,
     Velocity,
     WheelSpeed,
 )
@@ -59,7 +60,7 @@ def pick(tmp_path):
                     bag.write(topic, kind, stamp_ns, encode(reading))
         notices = []
         with open_recording(
-            tmp_path / "drive.mcap", Topics(**asked), notices.append, needs_gps=needs_gps
+            tmp_path / "drive.mcap", Topics(**asked), notices.append, Settings(gps=needs_gps)
         ) as recording:
             return list(recording.sources.values()), " ".join(notice.text for notice in notices)
 
@@ -112,6 +113,7 @@ CASES = {
     "the node's names for further sensors": (
         {
             "/fix": "fix",
+            "/imu/data": "imu",
             "/map/pose": "slam",
             "/base/twist": "dvl",
             "/imu/mag": "field",
@@ -120,7 +122,7 @@ CASES = {
         {"/ground_truth/map/pose": "slam", "/filtered/base/twist": "dvl"},
     ),
     "poses and twists that may be an output or the truth": (
-        {"/fix": "fix"},
+        {"/fix": "fix", "/imu/data": "imu"},
         {
             "/amcl_pose": "slam",
             "/vicon/robot/pose": "slam",
@@ -131,13 +133,19 @@ CASES = {
         },
     ),
     "mavros's compass and barometer": (
-        {"/fix": "fix", "/mavros/imu/mag": "field", "/mavros/imu/static_pressure": "pressure"},
+        {
+            "/fix": "fix",
+            "/mavros/imu/data": "imu",
+            "/mavros/imu/mag": "field",
+            "/mavros/imu/static_pressure": "pressure",
+        },
         {"/mavros/imu/diff_pressure": "pressure"},
     ),
     "pressures of other things": (
-        {"/fix": "fix"},
+        {"/fix": "fix", "/imu/data": "imu"},
         {"/depth/pressure": "pressure", "/hydraulics": "pressure"},
     ),
+    "a compass with no IMU": ({"/fix": "fix"}, {"/imu/mag": "field"}),
     "metres": ({"/gps/position": "point"}, {}),
 }
 

@@ -6,7 +6,16 @@ from collections.abc import Iterator
 
 from kf_fusion.fusion.engine import Engine
 from kf_fusion.fusion.estimate import FixOutcome
-from kf_fusion.fusion.readings import SECOND, Fix, Imu, Position, Reading, StaticTransform
+from kf_fusion.fusion.readings import (
+    SECOND,
+    Fix,
+    Imu,
+    MagneticField,
+    Position,
+    Pressure,
+    Reading,
+    StaticTransform,
+)
 from kf_fusion.fusion.tracking.observer import Observer, Residual
 from kf_fusion.offline.report.curves import Curves
 from kf_fusion.offline.report.timeline import Timeline
@@ -96,6 +105,10 @@ def _shown_of(reading: Reading) -> Iterator[tuple[str, tuple[str, ...], tuple[fl
             yield "acceleration (m/s²)", _AXES, reading.acceleration
         if reading.angular_rate is not None:
             yield "angular rate (rad/s)", _AXES, reading.angular_rate
+    elif isinstance(reading, MagneticField):
+        yield "field (µT)", _AXES, tuple(tesla * 1e6 for tesla in reading.field)
+    elif isinstance(reading, Pressure):
+        yield "pressure (hPa)", ("pressure",), (reading.pascals / 100,)
     elif isinstance(reading, Fix | Position) and reading.covariance is not None:
         east, north, up = (math.sqrt(abs(variance)) for variance in reading.covariance[::4])
         yield "claimed σ (m)", ("east", "north", "up"), (east, north, up)

@@ -78,20 +78,26 @@ class Bag:
 
         In place of an input, `LINKS` gives a list of transforms, and `WHOLE` the message itself.
         """
+        return (item[:2] for item in self.read_named([(*pair, None) for pair in topics]))
+
+    def read_named(
+        self, topics: Collection[tuple[str, Topic, str | None]]
+    ) -> Iterator[tuple[int, Any, str | None]]:
+        """The same, where each topic has a name that comes back with its readings."""
         for storage in self._storages:
             decoders = defaultdict(list)
-            for (channel, about), (use, topic) in product(storage.channels.items(), topics):
+            for (channel, about), (use, topic, name) in product(storage.channels.items(), topics):
                 if _identity(*about) == (topic.name, topic.type):
-                    decoders[channel].append(_decoder(use, topic.type, storage.is_ros1))
+                    decoders[channel].append((_decoder(use, topic.type, storage.is_ros1), name))
             if not any(storage.counts[channel] for channel in decoders):
                 continue
             for arrival_ns, channel, data in storage.messages(decoders):
                 try:
                     if data[:4] == ZSTD_MAGIC:
                         data = decompressed(data, "zstd", storage.path) or data
-                    for decode in decoders[channel]:
+                    for decode, name in decoders[channel]:
                         if (decoded := decode(data, arrival_ns)) is not None:
-                            yield arrival_ns, decoded
+                            yield arrival_ns, decoded, name
                 except (_Undecodable, TypeError, struct.error):
                     name = storage.channels[channel][0]
                     self._notices.warn(

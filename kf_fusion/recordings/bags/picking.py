@@ -3,7 +3,7 @@
 import math
 import re
 import statistics
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cache
 from itertools import islice, takewhile
 from typing import Any
@@ -52,24 +52,32 @@ _ONLY_UNDER_OUR_NAME = {
 }
 _ONLY_IF_MEASURED = ("pose", "twist", "magnetometer", "pressure")
 _WITH_VELOCITY = (GPS_FIX, *NAV_PVT)  # a bag may have these in place of NavSatFix and a twist
-_TYPES = TYPES | {name: (*TYPES[name], *_WITH_VELOCITY) for name in ("gps", "gps_velocity")}
+BAG_TYPES = TYPES | {name: (*TYPES[name], *_WITH_VELOCITY) for name in ("gps", "gps_velocity")}
 IN_DEGREES = (FIX, *_WITH_VELOCITY)
 
 
-def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> dict[str, Topic]:
-    """The topic of each input that has one. Says what it picked, and what it passed over."""
-    picker, picked = _Picker(bag, needs_gps), {}
+def pick_topics(
+    bag: Bag, asked: Topics, needs_gps: bool, taken: Collection[tuple[str, Topic]], notices: Notices
+) -> dict[str, Topic]:
+    """The topic of each standard input that has one. Says what it picked, and what it passed over.
+
+    `taken` are the kinds and topics of the named inputs.
+    """
+    needs_gps = needs_gps and all(kind != "gps" for kind, _ in taken)
+    picker, picked = _Picker(bag, needs_gps), dict[str, Topic]()
+    considered: dict[str, list[Topic]] = {}
     for name in USUAL:
         choice = getattr(asked, name, None)
         if choice == "none":
             continue
-        candidates = [t for t in bag.topics if t.type in _TYPES[name] and t.messages]
+        candidates = [t for t in bag.topics if t.type in BAG_TYPES[name] and t.messages]
+        candidates = [t for t in candidates if not _is_taken(name, t, taken)]
         if name in _NAMED_LIKE:
             candidates = [
                 t for t in candidates if t.type in IN_DEGREES or _NAMED_LIKE[name].search(t.name)
             ]
         if choice:
-            best: Topic | None = bag.named(choice, _TYPES[name])
+            best: Topic | None = bag.named(choice, BAG_TYPES[name])
             candidates = []
         else:
             best = picker.best(name, candidates)
@@ -79,21 +87,32 @@ def pick_topics(bag: Bag, asked: Topics, needs_gps: bool, notices: Notices) -> d
             raise RecordingError(_why_no_gps(bag))
         if name == "gps":
             picker.gps = best
+        elif name == "imu":
+            picker.has_imu = bool(best)
+        considered[name] = candidates
+    for name, candidates in considered.items():
+        best = picked.get(name)
         others = [
             topic.name + (f" ({doubt})" if (doubt := picker.doubt(name, topic, candidates)) else "")
             for topic in candidates
-            if topic != best
+            if topic not in picked.values()
         ]
         text = f"{USUAL[name].label}: {best.name if best else 'none'}"
-        if best and not choice and (doubt := picker.doubt(name, best, candidates)):
+        if best and best in candidates and (doubt := picker.doubt(name, best, candidates)):
             notices.warn(f"doubtful_{name}_topic", f"{best.name} is used though it is {doubt}")
         if others:
             text += f", not {', '.join(others)}; {topic_flag(name)} picks another"
         if best or others:
             notices.mention(f"{name}_topic", text)
-    if not picked.keys() & WITH_MOTION:
+    if not {*picked, *(kind for kind, _ in taken)} & WITH_MOTION:
         raise without_motion(bag.path)
     return picked
+
+
+def _is_taken(name: str, topic: Topic, taken: Collection[tuple[str, Topic]]) -> bool:
+    if topic.type in _WITH_VELOCITY:  # which serves two inputs
+        return (name, topic) in taken
+    return any(topic == other for _, other in taken)
 
 
 def _why_no_gps(bag: Bag) -> str:
@@ -120,6 +139,7 @@ class _Picker:
     def __init__(self, bag: Bag, needs_gps: bool) -> None:
         self._needs_gps = needs_gps
         self.gps: Topic | None = None
+        self.has_imu = False
         self._sample: Callable[[str, Topic], list[tuple[int, Any]]] = cache(
             lambda name, topic: list(islice(bag.read([(name, topic)]), _SAMPLES))
         )
@@ -168,6 +188,8 @@ class _Picker:
         is_optional = name in _ONLY_IF_MEASURED or (name == "gps" and not self._needs_gps)
         if is_optional and DERIVED.search(topic.name):
             return _LIKE_AN_ESTIMATE
+        if name in ("magnetometer", "pressure") and not self.has_imu:
+            return "of no use without an IMU"
         if name == "imu" and not any(_sizes(reading for _, reading in self._sample(name, topic))):
             return "no acceleration"
         if name == "gps_velocity" and not self._is_gps_velocity(topic):

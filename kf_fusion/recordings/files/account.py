@@ -18,7 +18,11 @@ _OF_A_SENSOR = words("wheels?", "encoders?", "odom(etry)?", "heading")
 
 
 def tell(
-    picker: Picker, picked: Mapping[Feed, list[Table]], beside: Sequence[Offer], notices: Notices
+    picker: Picker,
+    picked: Mapping[Feed, list[Table]],
+    named: Mapping[str, Table],
+    beside: Sequence[Offer],
+    notices: Notices,
 ) -> None:
     """`beside` is what the folder's other files hold."""
     tables = [table for parts in picked.values() for table in parts]
@@ -27,6 +31,8 @@ def tell(
         texts = filter(None, (_described(table), picker.passed_over(kind, table, beside)))
         notices.mention(f"{kind.label}_file", f"{kind.label}: {'; '.join(texts)}")
         picker.warn_of_doubts(table)
+    for name, table in named.items():
+        notices.mention(f"{name}_file", f"{name}: {_described(table)}")
     taken = {feed.kind.input: parts[0].offer.name for feed, parts in picked.items()}
     for kind in (feed.kind for feed in FEEDS):
         if others := picker.passed_over(kind, None, beside):
@@ -35,7 +41,7 @@ def tell(
     if IMU.input not in taken and IMU.input not in picker.asked:
         _mention_lone_gyros(picker.survey.offers, notices)
     _mention_unknown(picker.unknown_tables(), IMU.input in taken, notices)
-    _mention_unused(tables, notices)
+    _mention_unused([*tables, *named.values()], notices)
 
 
 def _mention_lone_gyros(offers: Sequence[Offer], notices: Notices) -> None:

@@ -64,7 +64,9 @@ class Picker:
                 is_needed = kind.input in self.asked or (is_usual and kind is IMU)
                 if not any(t.series.count for t in tables) and (is_needed or kind is GPS):
                     raise
-                self._notices.warn(f"unread_{kind.input}", f"{offer.name} is not used: {error}")
+                is_aside = kind.is_incidental and not is_usual
+                say = self._notices.mention if is_aside else self._notices.warn
+                say(f"unread_{kind.input}", f"{offer.name} is not used: {error}")
                 continue
             self._loaded.append(tables[-1])
             if is_whole(tables[-1]):
@@ -86,11 +88,13 @@ class Picker:
         if kind.input in self.asked or kind.is_occasional:
             return ""
         offers = [*self.survey.offers, *(o for o in beside if not o.match.layout.is_estimate)]
+        by_name = {t.offer.name for t in self._loaded if t.offer.match.kind.is_by_name}
         others = [
             offer.name + (f" ({doubt})" if (doubt := self._doubt(offer)) else "")
             for offer in offers
             if offer.match.kind is kind
             and not (picked and offer.name == picked.offer.name)
+            and not (kind.is_by_name and offer.name in by_name)
             and re.search(kind.named_like, _words_of(offer), re.IGNORECASE)
             and not self._is_empty(offer)
         ]
@@ -98,7 +102,7 @@ class Picker:
 
     def unknown_tables(self) -> list[str]:
         known = {offer.sheet.file for offer in self.survey.offers if not self._is_by_chance(offer)}
-        files = (file for file in self.survey.files if file not in known)
+        files = (file for file in self.survey.files if file not in known | self.survey.taken)
         return [file.name for file in files if file.plain_name.lower().endswith(TABLE_SUFFIXES)]
 
     def warn_of_doubts(self, table: Table) -> None:
@@ -179,7 +183,7 @@ class Picker:
         """A file with the usual name must be what the name says."""
         for file in self.survey.files if kind.input not in self.asked else ():
             has = (o.match.kind.input for o in self.survey.offers if o.sheet.file == file)
-            if _is_usual(file, kind) and kind.input not in has:
+            if _is_usual(file, kind) and kind.input not in has and file not in self.survey.taken:
                 raise self.survey.why_unusable(file, [kind])
 
     def _check_has_fixes(self, table: Table | None) -> None:

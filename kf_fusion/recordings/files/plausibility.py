@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import MAX_POSITION_M, SECOND
+from kf_fusion.recordings.layouts.kinds import GPS, HEADING
 from kf_fusion.recordings.layouts.spellings import USUAL
-from kf_fusion.recordings.layouts.units import ANGLE, SPEED, bare_unit
+from kf_fusion.recordings.layouts.units import ANGLE, PRESSURE, SPEED, bare_unit
 from kf_fusion.recordings.tables.loading import Table
 
 _Convert = Callable[[Array], Array]
@@ -19,6 +20,8 @@ _Convert = Callable[[Array], Array]
 _METRES_A_DEGREE = 111_200.0
 _SPEED_UNITS: tuple[str, ...] = ("m/s", "km/h", "knots", "mph", "cm/s", "mm/s")
 _MOST_ROWS = 200_000
+_ROWS_AT_THE_START = 100
+_AIR_PASCALS = (5e4, 1.1e5)  # up to 5.5 km
 _LEG_S = 2.0
 _LEAST_LEGS = 3
 _LEAST_MOTION = 0.7  # m/s
@@ -37,15 +40,50 @@ class _Motion(NamedTuple):
     rows: Array  # in the middle of each leg
 
 
-def is_in_radians(headings: Table, notices: Notices) -> bool:
-    """Those who write degrees mostly count from north too, so neither is guessed."""
-    yaws = headings.series.read(0, _MOST_ROWS)[1][:, 0]
-    if headings.columns["yaw"].unit or not len(yaws) or np.mean(abs(yaws) > 1.01 * math.tau) < 0.1:
+def is_usable(table: Table, notices: Notices) -> bool:
+    """Settles the units that it leaves unsaid. False, with a notice, if they cannot be."""
+    if table.offer.match.kind is GPS:
+        _doubt_time(table, notices)
+        settle_place(table, notices)
+        _settle_speed(table, notices)
+    if not table.series.count:
         return True
+    if "pressure" in table.columns:
+        return _is_of_the_air(table, notices)
+    if "qw" in table.columns and "yaw" in table.columns:
+        _leave_out(table, ["yaw"])
+    return "yaw" not in table.columns or _is_in_radians(table, notices)
+
+
+def _is_in_radians(table: Table, notices: Notices) -> bool:
+    """Those who write degrees mostly count from north too, so neither is guessed."""
+    yaws = table.series.read(0, _MOST_ROWS)[1][:, table.series.names.index("yaw")]
+    if table.columns["yaw"].unit or np.mean(abs(yaws) > 1.01 * math.tau) < 0.1:
+        return True
+    kind = table.offer.match.kind
     notices.warn(
-        "heading_unit",
-        f"{headings.offer.name} is not used, since its yaw is too large for radians: give "
-        "--column yaw=HEADING:deg, and set heading_convention: compass if it counts from north",
+        f"{kind.input}_unit",
+        f"{table.offer.name} is not used, since its yaw is too large for radians: give "
+        "--column yaw=HEADING:deg"
+        + ", and set heading_convention: compass if it counts from north"
+        * (kind is HEADING),
+    )
+    return False
+
+
+def _is_of_the_air(table: Table, notices: Notices) -> bool:
+    """A column of pressures may as well be a tyre's, a pitot tube's or the water's."""
+    usual = float(np.median(table.series.read(0, _ROWS_AT_THE_START)[1][:, 0]))
+    low, high = _AIR_PASCALS
+    for unit in ("Pa",) if table.columns["pressure"].unit else ("Pa", "hPa", "kPa"):
+        if low < usual * (factor := PRESSURE[bare_unit(unit)]) < high:
+            if factor != 1:
+                _set_unit(table, ("pressure",), unit, _times(factor))
+            return True
+    notices.mention(
+        f"pressure_unit_{table.offer.name}",
+        f"the pressure in {table.offer.name} is not used, since {usual:g} is not that of the air: "
+        "if it is a barometer's, give its unit, as in --column pressure=HEADING:inHg",
     )
     return False
 
@@ -136,7 +174,7 @@ def _settle_angles(table: Table, notices: Notices) -> None:
             )
 
 
-def settle_speed(table: Table, notices: Notices) -> None:
+def _settle_speed(table: Table, notices: Notices) -> None:
     """Speed and course serve only as a pair, and only once their units are known."""
     columns = table.columns
     if _is_unsaid(table, "ve"):
@@ -172,7 +210,7 @@ def _settle_velocity(table: Table, notices: Notices) -> None:
         )
 
 
-def doubt_time(table: Table, notices: Notices) -> None:
+def _doubt_time(table: Table, notices: Notices) -> None:
     """As a count of seconds, hhmmss leaps from 59 to 100 every minute."""
     seconds = table.series.read(0, _MOST_ROWS)[0] // SECOND
     could_be = table.clock.is_plain_seconds and 0 <= seconds[0] <= seconds[-1] < 240_000

@@ -5,21 +5,19 @@ import math
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
+from typing import NamedTuple
 
 from kf_fusion.fusion.health import Notices
-from kf_fusion.fusion.readings import SECOND, Heading, Reading
+from kf_fusion.fusion.readings import SECOND, Heading
+from kf_fusion.fusion.settings import Settings
 from kf_fusion.recordings.files.account import tell
 from kf_fusion.recordings.files.choices import Choices
 from kf_fusion.recordings.files.clocks import align, overlap
 from kf_fusion.recordings.files.joining import joined
 from kf_fusion.recordings.files.listing import files_beside, files_of
+from kf_fusion.recordings.files.named import named_tables
 from kf_fusion.recordings.files.picking import Picker, is_whole
-from kf_fusion.recordings.files.plausibility import (
-    doubt_time,
-    is_in_radians,
-    settle_place,
-    settle_speed,
-)
+from kf_fusion.recordings.files.plausibility import is_usable
 from kf_fusion.recordings.files.survey import Survey, offers_beside
 from kf_fusion.recordings.layouts.kinds import (
     ANTENNAS,
@@ -27,15 +25,32 @@ from kf_fusion.recordings.layouts.kinds import (
     GPS,
     GRAVITY,
     GYRO,
-    HEADING,
     IMU,
     LINEAR,
     VELOCITY,
     Feed,
 )
-from kf_fusion.recordings.recording import WITH_MOTION, Recording, Topics, without_motion
+from kf_fusion.recordings.recording import WITH_MOTION, Arrival, Recording, Topics, without_motion
 from kf_fusion.recordings.tables.loading import Table
 from kf_fusion.recordings.tables.series import Series
+
+
+class _Stream(NamedTuple):
+    feed: Feed
+    series: Series
+    settings: Settings  # as its input sees them
+    input_name: str | None
+
+    @property
+    def offset_ns(self) -> int:
+        return round(self.settings.clock_offset * SECOND) * self.feed.is_on_gps_clock
+
+    def arrivals(self) -> Iterator[Arrival]:
+        readings = self.feed.readings(self.series.names, self.series)
+        if self.feed.kind is ANTENNAS and self.settings.heading_convention == "compass":
+            readings = map(_from_north, readings)
+        offset_ns, name = self.offset_ns, self.input_name
+        return ((reading.stamp_ns + offset_ns, reading, name) for reading in readings)
 
 
 class FileRecording(Recording):
@@ -50,73 +65,85 @@ class FileRecording(Recording):
         path: Path,
         topics: Topics,
         columns: Sequence[str],
-        clock_offset_s: float,
-        needs_gps: bool,
-        heading_convention: str,
+        settings: Settings,
         notices: Notices,
     ) -> None:
         super().__init__(path)
-        self._offset_ns = round(clock_offset_s * SECOND)
-        self._series: dict[Feed, Series] = {}
-        self._counts_from_north = heading_convention == "compass"
         choices = Choices(columns)
-        files = files_of(place, path, [feed.usual_name for feed in FEEDS if feed.usual_name])
+        stems = [
+            *filter(None, (feed.usual_name for feed in FEEDS)),
+            *map(str.lower, settings.inputs),
+        ]
+        files = files_of(place, path, stems)
         with self.resources as resources:
             survey = Survey(path, files, choices, notices, resources)
-            picker = Picker(survey, topics, needs_gps, notices, resources)
+            named = named_tables(survey, settings, notices, resources)
+            has_receivers = any(feed.kind is GPS for feed, _ in named.values())
+            picker = Picker(survey, topics, settings.gps and not has_receivers, notices, resources)
             picked = _pick(picker, topics, notices)
-            if not {feed.kind.input for feed in picked} & WITH_MOTION:
+            inputs = {feed.kind.input: (feed, parts) for feed, parts in picked.items()}
+            inputs |= {name: (feed, [table]) for name, (feed, table) in named.items()}
+            if not any(feed.kind.input in WITH_MOTION for feed, _ in inputs.values()):
                 raise without_motion(path)
-            tables = [table for parts in picked.values() for table in parts]
+            tables = [table for _, parts in inputs.values() for table in parts]
             choices.check([table.offer.sheet for table in tables], str(path))
-            tell(picker, picked, offers_beside(files_beside(place, files)), notices)
-            of_gps = [t for feed, parts in picked.items() if feed.is_on_gps_clock for t in parts]
-            others = [
-                t for feed, parts in picked.items() if not feed.is_on_gps_clock for t in parts
-            ]
+            beside = offers_beside(
+                files_beside(place, [*files, *(t.offer.sheet.file for t in tables)])
+            )
+            tell(
+                picker, picked, {name: table for name, (_, table) in named.items()}, beside, notices
+            )
             if FEEDS[0] in picked:
-                align(of_gps, [t for t in others if t.series.count], self._offset_ns, notices)
-            for feed, parts in picked.items():
-                self._series[feed] = joined(parts, notices, resources)
-                self.sources[feed.kind.input] = ", ".join(
-                    dict.fromkeys(t.offer.name for t in parts)
+                of_gps = [
+                    t for feed, parts in picked.items() if feed.is_on_gps_clock for t in parts
+                ]
+                others = [t for t in tables if t.series.count and t not in of_gps]
+                align(of_gps, others, round(settings.clock_offset * SECOND), notices)
+            self._streams = {
+                name: _Stream(
+                    feed,
+                    joined(parts, notices, resources),
+                    settings.of_input(name),
+                    name if name in named else None,
                 )
+                for name, (feed, parts) in inputs.items()
+            }
             self.resources = resources.pop_all()
         self.files = list(dict.fromkeys(table.offer.sheet.file.original for table in tables))
-        self.sources = {name: self.sources[name] for name in topics._fields if name in self.sources}
-        self.count = sum(series.count for series in self._series.values())
-        if FEEDS[0] in self._series:
+        for name in filter(inputs.get, (*topics._fields, *named)):
+            feed, parts = inputs[name]
+            self.sources[name] = ", ".join(dict.fromkeys(table.offer.name for table in parts))
+            self.kinds[name] = feed.kind.input
+        self.count = sum(stream.series.count for stream in self._streams.values())
+        if GPS.input in self._streams:
             self._check_overlap(notices)
 
-    def __iter__(self) -> Iterator[tuple[int, Reading]]:
-        return heapq.merge(*map(self._stream, self._series), key=itemgetter(0))
-
-    def _stream(self, feed: Feed) -> Iterator[tuple[int, Reading]]:
-        series, offset_ns = self._series[feed], self._offset_ns * feed.is_on_gps_clock
-        readings = feed.readings(series.names, series)
-        if feed.kind is ANTENNAS and self._counts_from_north:
-            readings = map(_from_north, readings)
-        return ((reading.stamp_ns + offset_ns, reading) for reading in readings)
+    def arrivals(self) -> Iterator[Arrival]:
+        streams = sorted(self._streams.values(), key=lambda stream: FEEDS.index(stream.feed))
+        return heapq.merge(*(stream.arrivals() for stream in streams), key=itemgetter(0))
 
     def _check_overlap(self, notices: Notices) -> None:
-        gps, offset_ns = self._series[FEEDS[0]], self._offset_ns
-        for feed, series in self._series.items():
-            if series.count and not feed.is_on_gps_clock and not overlap(gps, series, offset_ns):
-                notices.warn(
-                    "csv_clocks",
-                    f"the times in {self.sources['gps']} and {self.sources[feed.kind.input]} do "
-                    "not overlap, so they cannot be fused: if they began together, set "
-                    f"clock_offset: {(series.first_ns - gps.first_ns) / SECOND:.3f}",
-                )
+        gps = self._streams[GPS.input]
+        for name, (feed, series, _, _) in self._streams.items():
+            if (
+                feed.is_on_gps_clock
+                or not series.count
+                or overlap(gps.series, series, gps.offset_ns)
+            ):
+                continue
+            notices.warn(
+                "csv_clocks",
+                f"the times in {self.sources['gps']} and {self.sources[name]} do not overlap, so "
+                "they cannot be fused: if they began together, set "
+                f"clock_offset: {(series.first_ns - gps.series.first_ns) / SECOND:.3f}",
+            )
 
 
 def _pick(picker: Picker, topics: Topics, notices: Notices) -> dict[Feed, list[Table]]:
     """The table of each input that has one. An IMU may be in several."""
-    if gps := picker.gps():
-        doubt_time(gps, notices)
-        settle_place(gps, notices)
-        settle_speed(gps, notices)
+    gps = picker.gps()
     picked: dict[Feed, list[Table]] = {}
+    imu: list[Table] = []
     for feed in FEEDS:
         if any(other.kind.input == feed.kind.input for other in picked):
             continue
@@ -124,10 +151,15 @@ def _pick(picker: Picker, topics: Topics, notices: Notices) -> dict[Feed, list[T
         if feed.kind is GPS or (is_with_fixes and gps and gps.columns.keys() & {"ve", "speed"}):
             parts = [gps] if gps else []
         elif feed.kind is IMU:
-            parts = _imu_parts(picker, gps)
+            parts = imu = _imu_parts(picker, gps)
+        elif feed.kind.is_incidental:
+            has_gyro = any("gx" in part.columns for part in imu)  # or the model has no use for it
+            is_wanted = has_gyro or feed.kind.input in picker.asked
+            table = picker.best(feed.kind, next(iter(imu), gps)) if is_wanted else None
+            parts = [table] if table else []
         else:
             parts = list(filter(None, [picker.best(feed.kind, gps)]))
-        if parts and (feed.kind is not HEADING or is_in_radians(parts[0], notices)):
+        if parts and (parts[0].offer.match.kind is not feed.kind or is_usable(parts[0], notices)):
             picked[feed] = parts
         elif feed.kind.is_by_name:
             picker.mention_misnamed(feed.kind)

@@ -28,6 +28,7 @@ class Survey:
         self.path, self._choices, self._notices = path, choices, notices
         self._resources = resources
         self.faults: dict[File, RecordingError] = {}
+        self.taken: set[File] = set()  # those that named inputs read
         self._numbered: list[File] = []  # those to which loose positions were applied
         looks = [self._look_into(file, is_alone=len(files) == 1) for file in files]
         self.files = [file for file, _ in looks]
@@ -40,11 +41,10 @@ class Survey:
         kinds = [feed.kind for feed in FEEDS if feed.kind.input == name]
         found = []
         for word in [text] if Path(text).is_file() else text.split(","):
-            offers = [offer for offer in self.offers if _is_called(offer, word)]
+            offers = [offer for offer in self.offers if is_called(offer, word)]
             file = next((file for file in self.files if word in (file.name, file.source)), None)
-            path = next(filter(Path.is_file, (self.path / word, Path(word))), None)
-            if not offers and not file and path:
-                file, offers = self._look_into(File(path, path.name, str(path)), is_alone=False)
+            if not offers and not file:
+                file, offers = self.further_file(word)
             if suitable := [offer for offer in offers if offer.match.kind.input == name]:
                 found += suitable
             elif file and kinds:
@@ -56,6 +56,17 @@ class Survey:
                     f"{self.path} has no file or topic {word} for {source_flag(name)}: {fix}"
                 )
         return found
+
+    def withdraw(self, offer: Offer, name: str) -> None:
+        """A named input has taken it, so it is no longer on offer for this standard one."""
+        self.taken.add(offer.sheet.file)
+        self.offers = [o for o in self.offers if (o.name, o.match.kind.input) != (offer.name, name)]
+
+    def further_file(self, name: str) -> tuple[File | None, list[Offer]]:
+        """One that was not surveyed, in the recording's folder or anywhere."""
+        if path := next(filter(Path.is_file, (self.path / name, Path(name))), None):
+            return self._look_into(File(path, path.name, str(path)), is_alone=False)
+        return None, []
 
     def why_unusable(self, file: File, kinds: Sequence[Kind]) -> RecordingError:
         return self.faults.get(file) or why_unusable(file, kinds, self._choices.of(file))
@@ -105,7 +116,7 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:_NAMES_SHOWN]) + (", ..." if names[_NAMES_SHOWN:] else "")
 
 
-def _is_called(offer: Offer, word: str) -> bool:
+def is_called(offer: Offer, word: str) -> bool:
     sheet = offer.sheet
     names = (offer.name, sheet.name, sheet.file.name, sheet.file.source, sheet.part)
     return bool(word) and word.strip("/") in (n.strip("/") for n in (*names, offer.match.prefix))

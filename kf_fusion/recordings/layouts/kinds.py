@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from kf_fusion.recordings.layouts import readings
-from kf_fusion.recordings.names import OF_HEADING
+from kf_fusion.recordings.names import OF_A_MAP, OF_BODY_VELOCITY, OF_HEADING
 
 
 class Kind(NamedTuple):
@@ -17,6 +17,7 @@ class Kind(NamedTuple):
     is_by_name: bool = False  # many tables have its columns, so it is never taken for them alone
     named_like: str = ""  # a pattern: tables named otherwise are not worth a word if passed over
     is_occasional: bool = False  # a receiver's log has its columns whether or not it measures it
+    is_incidental: bool = False  # logs have it besides, so it never changes how the rest is read
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -64,6 +65,28 @@ ANTENNAS = Kind(
 EXTERNAL = Kind(
     "external odometry", "external", ("x", "y", "z", "qx", "qy", "qz", "qw"), is_by_name=True
 )
+POSE = Kind(
+    "map pose",
+    "pose",
+    ("x", "y"),
+    (("z",), ("qx", "qy", "qz", "qw")),
+    ("yaw", "x_variance", "y_variance", "z_variance", "yaw_variance"),
+    is_by_name=True,
+    named_like=OF_A_MAP.pattern,
+)
+TWIST = Kind(
+    "body velocity",
+    "twist",
+    ("vx",),
+    (("vy",), ("vz",)),
+    ("vx_variance", "vy_variance", "vz_variance"),
+    is_by_name=True,
+    named_like=OF_BODY_VELOCITY.pattern,
+)
+FIELD = Kind("magnetometer", "magnetometer", ("mx", "my", "mz"), is_incidental=True)
+PRESSURE = Kind(
+    "barometer", "pressure", ("pressure",), extras=("pressure_variance",), is_incidental=True
+)
 
 
 class Feed(NamedTuple):
@@ -83,5 +106,9 @@ FEEDS = (
     Feed(HEADING, readings.headings, "heading", is_on_gps_clock=True),
     Feed(ANTENNAS, readings.antenna_headings, is_on_gps_clock=True),
     Feed(EXTERNAL, readings.external_poses, "external"),
+    Feed(POSE, readings.map_poses, "map_pose"),  # a pose.csv is as often the ground truth
+    Feed(TWIST, readings.body_velocities, "base_twist"),
     Feed(IMU, readings.imu_samples, "imu"),
+    Feed(FIELD, readings.magnetic_fields, "mag"),
+    Feed(PRESSURE, readings.pressures, "pressure"),
 )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from kf_fusion.recordings.layouts.kinds import (
     ANTENNAS,
     EXTERNAL,
+    FIELD,
     GPS,
     GRAVITY,
     GYRO,
@@ -17,12 +18,15 @@ from kf_fusion.recordings.layouts.kinds import (
     IMU,
     LINEAR,
     PLACE,
+    POSE,
+    PRESSURE,
+    TWIST,
     VELOCITY,
     WHEEL,
     Kind,
 )
 from kf_fusion.recordings.layouts.spellings import USUAL, axes
-from kf_fusion.recordings.names import NOT_ENU_MEASURED, OF_GPS, OF_WHEELS
+from kf_fusion.recordings.names import NOT_ENU_MEASURED, NOT_OF_STILL_AIR, OF_GPS, OF_WHEELS
 
 
 class Layout(NamedTuple):
@@ -67,6 +71,7 @@ def _sensor_logger(
 
 
 _PX4_TIME = {"t": "timestamp:us time:s"}
+_PX4_SAMPLE_TIME = {"t": "timestamp_sample:us timestamp:us time:s"}
 _PX4_ESTIMATES = (
     "vehicle_(global|local)_position|estimator_|ekf2_|setpoint|home_position|navigator_mission"
 )
@@ -90,8 +95,11 @@ _ARDUPILOT_GPS = {
     "course": "GCrs:deg",
 }
 _ARDUPILOT_ANTENNAS = {"antenna_heading": "Yaw:deg", "sigma_heading": "YAcc:deg"}
+_ARDUPILOT_SENSOR_TIME = {"t": "TimeUS:us TimeMS:ms"}  # T is the temperature here
+_ARDUPILOT_FIELD = _ARDUPILOT_SENSOR_TIME | _frd("m", "MagX", "MagY", "MagZ", "mG")
+_ARDUPILOT_PRESSURE = _ARDUPILOT_SENSOR_TIME | {"pressure": "Press:Pa"}
 _ARDUPILOT_IMU = {
-    "t": "TimeUS:us TimeMS:ms",  # T is the temperature here
+    **_ARDUPILOT_SENSOR_TIME,
     **_frd("a", "AccX", "AccY", "AccZ", "m/s^2"),
     **_frd("g", "GyrX", "GyrY", "GyrZ", "rad/s"),
 }
@@ -116,6 +124,14 @@ _SENSORLOG_ACCELERATION = {
     **axes("a#", "-accelerometerAcceleration#:g"),
     **axes("g#", ""),
 }
+_SENSORLOG_FIELDS = (
+    {"stamp": "magnetometerTimestamp_sinceReboot:s", **axes("m#", "magnetometer#:uT")},
+    {"stamp": "locationHeadingTimestamp_since1970:s", **axes("m#", "locationHeading#:uT")},
+)
+_SENSORLOG_PRESSURE = {
+    "stamp": "altimeterTimestamp_sinceReboot:s",
+    "pressure": "altimeterPressure:kPa",
+}
 _MOTION_TIME = {"stamp": "motionTimestamp_sinceReboot:s"}
 _AS_ON_IOS = {"spelling": "-#:m/s^2", "marks": "platform=ios -standardisation=true"}
 _UNSURE_OF_PLATFORM = {
@@ -128,6 +144,13 @@ _ROS_VELOCITY = {
     column: f"twist.linear.{axis} twist.twist.linear.{axis}"
     for column, axis in zip(("ve", "vn", "vu"), "xyz", strict=True)
 }
+_ROS_POSE = {
+    name: f"pose.pose.{field} pose.{field} {USUAL[name].spellings}"
+    for name, field in (
+        axes("#", "position.#") | {f"q{a}": f"orientation.{a}" for a in "xyzw"}
+    ).items()
+}
+_OF_STILL_AIR = rf"^(?!.*(watch|{NOT_OF_STILL_AIR.pattern}))"
 _OF_WHEELS = rf"^(?!.*{OF_GPS.pattern})(.*{OF_WHEELS.pattern}|(_slash_|/)?odom$)"
 _OF_RECEIVER = rf"^(?!.*{NOT_ENU_MEASURED.pattern})(.*{OF_GPS.pattern}|/?vel$)"
 _NO_APP = "-seconds_elapsed"
@@ -150,6 +173,14 @@ LAYOUTS = (
         IMU,
         _PX4_TIME | _px4("a", "accelerometer_m_s2", "m/s^2") | _px4("g", "gyro_rad", "rad/s"),
     ),
+    Layout("PX4", FIELD, _PX4_SAMPLE_TIME | _px4("m", "magnetometer_ga", "gauss")),
+    Layout("PX4", PRESSURE, _PX4_SAMPLE_TIME | {"pressure": "baro_pressure_pa:Pa"}),
+    Layout("PX4", PRESSURE, _PX4_SAMPLE_TIME, named="sensor_baro"),  # once in hPa, and now in Pa
+    Layout("ArduPilot", FIELD, _ARDUPILOT_FIELD, "TimeUS MagX I"),
+    Layout("ArduPilot", FIELD, _ARDUPILOT_FIELD, "TimeUS MagX", r"mag\d?$"),
+    Layout("ArduPilot", FIELD, _ARDUPILOT_FIELD, "TimeMS MagX", r"mag\d?$"),
+    Layout("ArduPilot", PRESSURE, _ARDUPILOT_PRESSURE, "TimeUS Press"),
+    Layout("ArduPilot", PRESSURE, _ARDUPILOT_PRESSURE, "TimeMS Press"),
     Layout("ArduPilot", GPS, _ARDUPILOT_TIME | _ARDUPILOT_GPS, "GCrs NSats"),
     Layout("ArduPilot", GPS, _ARDUPILOT_TIME | _ARDUPILOT_GPS, "TimeUS NSats Status"),
     Layout("ArduPilot", ANTENNAS, _ARDUPILOT_TIME | _ARDUPILOT_ANTENNAS, "TimeUS NSats Status"),
@@ -167,6 +198,18 @@ LAYOUTS = (
     *_sensor_logger(LINEAR, "accelerometer", "a#"),
     *_sensor_logger(GRAVITY, "gravity", "gravity_#", **_AS_ON_IOS),
     *_sensor_logger(GRAVITY, "gravity", "gravity_#"),
+    # A phone changes its calibration in steps, so the field as it was measured comes first.
+    Layout("Sensor Logger", FIELD, axes("m#", "#:uT"), "seconds_elapsed", "^magnetometerUncal"),
+    Layout("Sensor Logger", FIELD, axes("m#", "magnetometerUncalibrated_#:uT"), "seconds_elapsed"),
+    *_sensor_logger(FIELD, "magnetometer", "m#", spelling="#:uT"),
+    Layout(
+        "Sensor Logger", PRESSURE, {"pressure": "pressure:hPa"}, "seconds_elapsed", "^barometer"
+    ),
+    Layout("Sensor Logger", PRESSURE, {"pressure": "barometer_pressure:hPa"}, "seconds_elapsed"),
+    *(Layout("SensorLog", FIELD, columns, "loggingTime") for columns in _SENSORLOG_FIELDS),
+    Layout("SensorLog", PRESSURE, _SENSORLOG_PRESSURE),
+    Layout("Physics Toolbox", FIELD, axes("m#", "B#:uT"), "gFx"),
+    Layout("Physics Toolbox", PRESSURE, {"pressure": "p"}, "gFx"),
     Layout("SensorLog", GPS, _SENSORLOG_GPS, "locationLatitude loggingTime"),
     Layout("SensorLog", IMU, _SENSORLOG_ACCELERATION),
     Layout(
@@ -219,8 +262,14 @@ LAYOUTS = (
     Layout("", IMU, axes("a#", "#"), _NO_APP, "accel|(?<![a-z])acc(?![a-z])"),
     # Among other sensors' columns, a yaw rate is more likely the gyro's.
     Layout("", WHEEL, {"yaw_rate": ""}),
+    Layout("", FIELD, marks=_NO_APP),
+    Layout("", FIELD, axes("m#", "#"), _NO_APP, r"magnet|^mag$"),
+    Layout("", PRESSURE, named=_OF_STILL_AIR),
+    Layout("", PRESSURE, {"pressure": "x"}, "x:hPa", _OF_STILL_AIR),
     Layout("", ANTENNAS),
     Layout("", PLACE),
     Layout("", HEADING),
     Layout("", EXTERNAL),
+    Layout("", POSE, _ROS_POSE),
+    Layout("", TWIST),
 )

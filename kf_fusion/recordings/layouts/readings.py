@@ -4,7 +4,19 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from kf_fusion.fusion.readings import ExternalPose, Fix, Heading, Imu, Velocity, WheelSpeed
+from kf_fusion.fusion.readings import (
+    BodyVelocity,
+    ExternalPose,
+    Fix,
+    Heading,
+    Imu,
+    MagneticField,
+    MapPose,
+    Pressure,
+    Velocity,
+    WheelSpeed,
+)
+from kf_fusion.models.rotations import from_yaw
 from kf_fusion.wire.solutions import DGPS, RTK_FIXED, RTK_FLOAT, SINGLE, of_ublox_flags
 
 Rows = Iterable[tuple[Any, ...]]
@@ -73,7 +85,7 @@ def imu_samples(names: Sequence[str], rows: Rows) -> Iterator[Imu]:
 
 def wheel_speeds(names: Sequence[str], rows: Rows) -> Iterator[WheelSpeed]:
     for stamp_ns, row in _named(names, rows):
-        given = {name: value for name, value in row.items() if not math.isnan(value)}
+        given = _given(row)
         yield WheelSpeed(
             stamp_ns,
             row["wheel_speed"],
@@ -100,6 +112,47 @@ def antenna_headings(names: Sequence[str], rows: Rows) -> Iterator[Heading]:
 def external_poses(names: Sequence[str], rows: Rows) -> Iterator[ExternalPose]:
     """A table has no transforms, so the poses are the base's."""
     return (ExternalPose(row[0], row[1:4], row[4:8]) for row in rows)
+
+
+def map_poses(names: Sequence[str], rows: Rows) -> Iterator[MapPose]:
+    """Of the base, too. A quaternion wins over a yaw."""
+    for stamp_ns, row in _named(names, rows):
+        given, orientation = _given(row), None
+        if "qw" in given:
+            orientation = row["qx"], row["qy"], row["qz"], row["qw"]
+        elif math.isfinite(given.get("yaw", math.nan)):
+            orientation = from_yaw(given["yaw"])
+        x, y, z, yaw = (given.get(f"{name}_variance", 0.0) for name in ("x", "y", "z", "yaw"))
+        position = row["x"], row["y"], given.get("z", 0.0)
+        yield MapPose(stamp_ns, position, orientation, _diagonal(x, y, z, 0.0, 0.0, yaw))
+
+
+def body_velocities(names: Sequence[str], rows: Rows) -> Iterator[BodyVelocity]:
+    """In the base's axes. One that has no column, or an empty cell, is not measured."""
+    for stamp_ns, row in _named(names, rows):
+        x, y, z = (row.get(f"v{axis}", math.nan) for axis in "xyz")
+        variances = (_given(row).get(f"v{axis}_variance", 0.0) for axis in "xyz")
+        yield BodyVelocity(stamp_ns, (x, y, z), _diagonal(*variances))
+
+
+def magnetic_fields(names: Sequence[str], rows: Rows) -> Iterator[MagneticField]:
+    """In the IMU's axes."""
+    return (MagneticField(row[0], row[1:4]) for row in rows)
+
+
+def pressures(names: Sequence[str], rows: Rows) -> Iterator[Pressure]:
+    for stamp_ns, row in _named(names, rows):
+        yield Pressure(stamp_ns, row["pressure"], _size(row, "pressure_variance") or None)
+
+
+def _given(row: _Row) -> _Row:
+    return {name: value for name, value in row.items() if not math.isnan(value)}
+
+
+def _diagonal(*variances: float) -> tuple[float, ...] | None:
+    covariance = [0.0] * len(variances) ** 2
+    covariance[:: len(variances) + 1] = variances
+    return tuple(covariance) if any(variances) else None
 
 
 def _named(names: Sequence[str], rows: Rows) -> Iterator[tuple[int, _Row]]:

@@ -45,6 +45,16 @@ def _covariance(index: int) -> str:
     return " ".join(f"position_covariance{form}" for form in forms)
 
 
+def _variances(field: str, **indices: int) -> dict[str, str]:
+    """Under our names, or on the diagonal of the 6×6 covariance of a ROS message's field."""
+    return {
+        f"{name}_variance": " ".join(
+            [f"{name}_variance", *(f"{field}.covariance{f}{7 * at}" for f in ("", "0", "@"))]
+        )
+        for name, at in indices.items()
+    }
+
+
 # The parts of a date that has a column for each.
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 FRACTIONS = {"millisecond": 1_000_000, "nanosecond": 1}  # of its second, in nanoseconds
@@ -95,7 +105,9 @@ USUAL = {
         **axes("q#", "q# quat_# quaternion_# orientation_#"),
         q_variance="orientation_covariance0 orientation_covariance00 orientation_covariance@0",
         wheel_variance="twist.covariance0 twist.covariance00 twist.covariance@0",
-        yaw_variance="yaw_variance",
+        **_variances("pose", x=0, y=1, z=2, yaw=5),
+        **_variances("twist", vx=0, vy=1, vz=2),
+        pressure_variance="pressure_variance",
     ),
     **_like(units.TURN, "rad", yaw="yaw"),
     **_like(
@@ -133,6 +145,18 @@ USUAL = {
         sigma_speed="sigma_speed speed_accuracy s_acc vel_accuracy",
         wheel_speed="wheel_speed wheel_velocity odometer_speed encoder_speed",
         sideways="twist.twist.linear.y",
+        **axes("v#", "v# vel_# velocity_# twist.linear.# twist.twist.linear.#"),
+    ),
+    **_like(
+        units.FIELD,
+        "T",
+        **axes("m#", "m# mag_# magn_# magnetometer_# magnetic_field_# #_mag compass_#"),
+    ),
+    **_like(
+        units.PRESSURE,
+        "Pa",
+        pressure="pressure fluid_pressure:Pa baro_pressure air_pressure static_pressure "
+        "barometer baro",
     ),
     **_like(
         units.ACCELERATION,

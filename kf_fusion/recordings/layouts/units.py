@@ -45,6 +45,15 @@ ACCELERATION = _units(("ms2 ms² mps2 mss", 1.0), ("g", 9.80665), ("mg", 9.80665
 RATE = _units(
     ("rads rads1 radps radsec rps rad", 1.0), ("degs °s â°s dps degsec degps deg", math.pi / 180)
 )
+FIELD = _units(
+    ("t tesla", 1.0),
+    ("mt", 1e-3),
+    ("ut μt âμt microtesla microt", 1e-6),
+    ("nt", 1e-9),
+    ("g ga gauss", 1e-4),
+    ("mg mgauss milligauss", 1e-7),
+)
+PRESSURE = _units(("pa", 1.0), ("hpa mbar mb", 100.0), ("kpa", 1000.0), ("inhg", 3386.389))
 NONE = _units()
 
-ANY = {*TIME, *ANGLE, *LENGTH, *SPEED, *ACCELERATION, *RATE} - {""}
+ANY = {*TIME, *ANGLE, *LENGTH, *SPEED, *ACCELERATION, *RATE, *FIELD, *PRESSURE} - {""}

@@ -1,4 +1,4 @@
-"""ArduPilot's logs, binary or as Mission Planner's text: each IMU and receiver, as measured."""
+"""ArduPilot's logs, binary or as Mission Planner's text: each sensor, as it measured."""
 
 import mmap
 import os
@@ -24,11 +24,14 @@ _FORMAT_LINE = re.compile(r"^FMT, ?\d+, ?\d+, ?\w+, ?\w+,", re.MULTILINE)
 _TOO_SHORT = re.compile(re.escape(_FORMAT_MESSAGE) + rb".[\x00-\x02]", re.DOTALL)
 _IMU = ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ")
 _GPS = ("Status", "NSats", "HDop", "Lat", "Lng", "Alt", "Spd", "GCrs", "Yaw", "U")
+_MAG, _BARO = ("MagX", "MagY", "MagZ"), ("Press",)
 _ACCURACY = ("HAcc", "VAcc", "SAcc", "YAcc")
 # The parts, which are named as old logs name each sensor's messages.
 _HEADINGS = {
     **dict.fromkeys(("GPS", "GPS2"), ("TimeUS", *_GPS, *_ACCURACY)),
     **dict.fromkeys(("IMU", "IMU2", "IMU3"), ("TimeUS", *_IMU)),
+    **dict.fromkeys(("MAG", "MAG2", "MAG3"), ("TimeUS", *_MAG)),
+    **dict.fromkeys(("BARO", "BAR2", "BAR3"), ("TimeUS", *_BARO)),
 }
 _NOT_READ = {"WENC": "wheel", "VISP": "external", "VISO": "external"}
 _TYPES = {*_HEADINGS, "GPA", "GPA2", *_NOT_READ}
@@ -133,8 +136,9 @@ def _rows(messages: _Messages, file: File, notices: Notices) -> Iterator[tuple[s
         part = _part(kind, message)
         if kind in _NOT_READ:
             mention_unread(file, kind, _NOT_READ[kind], notices)
-        elif kind.startswith("IMU"):
-            yield part, line_of((_microseconds(message, "TimeMS"), *_fields(message, _IMU)))
+        elif not kind.startswith("GP"):
+            values = _fields(message, _HEADINGS[kind][1:])
+            yield part, line_of((_microseconds(message, "TimeMS"), *values))
         elif kind.startswith("GPS"):
             if part in fixes:
                 yield part, line_of(fixes[part])
@@ -148,7 +152,8 @@ def _rows(messages: _Messages, file: File, notices: Notices) -> Iterator[tuple[s
 def _part(kind: str, message: Any) -> str:
     """Newer logs number their sensors in a field, and older ones in the message's name."""
     instance = _field(message, "I")
-    return kind.replace("GPA", "GPS") + (f"{instance + 1:g}" if instance else "")
+    name = kind.replace("GPA", "GPS")
+    return f"{name[:3]}{instance + 1:g}" if instance else name
 
 
 def _field(message: Any, name: str) -> float | None:

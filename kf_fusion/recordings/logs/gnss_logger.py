@@ -15,7 +15,7 @@ from kf_fusion.recordings.logs.spool import Spool
 from kf_fusion.recordings.tables.sheet import File, Sheet, line_of
 from kf_fusion.recordings.text import lines_of
 
-_FIELDS = re.compile(r"^# ?(Fix(?=,Provider,)|(?:Uncal)?(?:Accel|Gyro)),(.*)", re.MULTILINE)
+_FIELDS = re.compile(r"^# ?(Fix(?=,Provider,)|(?:Uncal)?(?:Accel|Gyro|Mag)),(.*)", re.MULTILINE)
 # Our heading for each of a fix's fields, with its names in new logs and in old ones.
 _OF_FIX = {
     "lat (deg)": ("LatitudeDegrees", "Latitude"),
@@ -30,8 +30,12 @@ _OF_FIX = {
 }
 # The phone changes a calibrated sensor's bias in steps, so the uncalibrated one comes first.
 _OF_SENSOR = {
-    kind: {f"{column}{axis.lower()}": (f"{kind}{axis}{unit}",) for axis in "XYZ"}
-    for sensor, column, unit in (("Accel", "a", "Mps2"), ("Gyro", "g", "RadPerSec"))
+    kind: {column.format(axis.lower()): (f"{kind}{axis}{unit}",) for axis in "XYZ"}
+    for sensor, column, unit in (
+        ("Accel", "a{}", "Mps2"),
+        ("Gyro", "g{}", "RadPerSec"),
+        ("Mag", "m{} (uT)", "MicroT"),
+    )
     for kind in (f"Uncal{sensor}", sensor)
 }
 _PROVIDERS = {"GPS": "GPS", "FLP": "fused", "FUSED": "fused"}

@@ -13,8 +13,11 @@ from kf_fusion.recordings.tables.sheet import File, Sheet, line_of
 
 _MAGIC = b"ULog\x01\x12\x35"
 _HEADER_BYTES = 16
-# The receiver that the autopilot selected, which is logged at full rate; then each receiver.
-_TOPICS = ("vehicle_gps_position", "sensor_gps", "sensor_combined")
+# A vehicle_ topic is of the sensor that the autopilot selected: at full rate, in the body's axes.
+_TOPICS = (
+    *("vehicle_gps_position", "sensor_gps", "sensor_combined"),
+    *("vehicle_magnetometer", "vehicle_air_data"),
+)
 _MOST_RECEIVERS = 2
 _NOT_READ = {
     "wheel_encoders": "wheel",

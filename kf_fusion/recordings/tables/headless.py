@@ -60,6 +60,12 @@ _ECHOED = {
     "Odometry": [*_HEADER, "child_frame_id", *_UNSURE_POSE, *_UNSURE_TWIST],
     "PoseStamped": [*_HEADER, *_pose("pose")],
     "PoseWithCovarianceStamped": [*_HEADER, *_UNSURE_POSE],
+    "MagneticField": [
+        *_HEADER,
+        *_fields("magnetic_field", "xyz"),
+        *_array("magnetic_field_covariance", 9),
+    ],
+    "FluidPressure": [*_HEADER, "fluid_pressure", "pressure_variance"],
     "NavPVT": [*_NAV_PVT.split(), *_array("reserved1", 6), "head_veh", "mag_dec", "mag_acc"],
 }
 # Of a row's first cells, joined by bars. A spreadsheet may have grouped their digits.

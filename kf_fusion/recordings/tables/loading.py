@@ -51,6 +51,7 @@ def offers_of(sheet: Sheet, found: Sequence[Match]) -> list[Offer]:
         match.kind.input
         for match in found
         if not (match.kind.is_by_name or match.kind.is_occasional or match.layout.doubt)
+        and not match.kind.is_incidental
     )
     return [Offer(sheet, match, inputs) for match in found]
 
@@ -74,6 +75,7 @@ class _Loader:
         # Where sensors share a table, a row that one of them leaves empty is no fault.
         self._is_sparse = len(offer.inputs) > 1 or bool(offer.match.prefix)
         self._is_sparse |= self._kind in (GYRO, LINEAR, GRAVITY) or self._kind.is_occasional
+        self._is_sparse |= self._kind.is_incidental
         if flags := self._columns.get("time_flags"):
             self._sheet = rows_where(self._sheet, flags.position, _has_valid_time)
         self._bad_rows, self._first_bad = 0, ""

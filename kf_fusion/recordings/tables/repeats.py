@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from kf_fusion.filters.kalman import Array
 from kf_fusion.recordings.tables.series import Block
 
-_NEVER_ZERO = ("lat", "lon", "antenna_heading")
+_NEVER_ZERO = ("lat", "lon", "antenna_heading", "mx", "my", "mz", "pressure")
 
 
 class Repeats:
@@ -17,7 +17,7 @@ class Repeats:
     def __init__(self, names: Sequence[str], by_stamp: bool, by_place: bool) -> None:
         self.rows_seen = 0
         self._by_stamp, self._by_place = by_stamp, by_place
-        # A logger writes zeros until its first fix, and an autopilot while it has no heading.
+        # A logger writes zeros until its first reading, and an autopilot while it has no heading.
         self._never_zero = [at for at, name in enumerate(names) if name in _NEVER_ZERO]
         self._last: Block | None = None
 
