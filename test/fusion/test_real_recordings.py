@@ -13,7 +13,7 @@ from kf_fusion.recordings import Topics, open_recording
 @pytest.fixture
 def recorded(shared_data):
     def read(name):
-        with open_recording(shared_data / name, Topics(), lambda _: None, 0.0) as recording:
+        with open_recording(shared_data / name, Topics(), lambda _: None) as recording:
             return list(recording)
 
     return read
