@@ -15,7 +15,7 @@ from kf_fusion.filters.smoother import smooth_step
 from kf_fusion.fusion.estimate import Estimate
 from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.tracking.history import Event, Step, prior_at
-from kf_fusion.fusion.tracking.hypotheses import Bank, spread
+from kf_fusion.fusion.tracking.hypotheses import Bank, spread, unfolded
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import Readout
 from kf_fusion.fusion.tracking.tracker import Tracker
@@ -111,7 +111,8 @@ class Smoother(Observer):
         later = None
         for place in reversed(places):
             step, rows = self._spool.get(place)
-            filtered = next(h.state for h in step.bank if h.label == winner)
+            bank = unfolded(step.bank) if step.is_folded else step.bank
+            filtered = next(h.state for h in bank if h.label == winner)
             state = _smoothed(model, filtered, later) if later else filtered
             locate = model.locator(state)
             for number, readout, since_step, to_next_step in rows:

@@ -26,7 +26,7 @@ from kf_fusion.fusion.sources.measurement import (
 from kf_fusion.fusion.sources.odometry import Odometry
 from kf_fusion.fusion.timing.clock import IMU_GAP_NS, MAX_CLOCK_OFFSET_S
 from kf_fusion.fusion.tracking.history import Event
-from kf_fusion.fusion.tracking.hypotheses import share_a_mounting
+from kf_fusion.fusion.tracking.hypotheses import share_a_mounting, unfolded
 from kf_fusion.models.extras import Belief, Extras
 from kf_fusion.models.inertial.calibration import weighed_clock
 from kf_fusion.models.inertial.layout import ACCEL_BIAS, CLOCK, GYRO_SCALE, SIZE, YAW
@@ -50,6 +50,8 @@ from kf_fusion.models.rotations import (
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
 _HEADING_SHAKEN_SIGMA = math.radians(12)  # added at once, by a blow or a gap: it may be far more
+_LONGEST_LAG_NS = SECOND * 35 // 100  # of the constraints, behind the samples
+_PARKED_PERIOD_NS = SECOND * 45 // 100
 _PARKED_RATE = 0.05  # rad/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
 _SENSOR_ERRORS = list(range(ACCEL_BIAS.start, GYRO_SCALE.stop))
@@ -72,6 +74,8 @@ class InertialFilter(ImuDrivenFilter):
         self._learnt: Mapping[str, Belief] = {}  # for blocks that the track does not have yet
         self._challenge: int | None = None  # that the track was started with
         self._is_overruled = False
+        self._has_measured = False  # since the last tick
+        self._used_ns: dict[str, int] = {}  # the last measurement of each receiver
         self._yaw_variance = math.inf  # at the last tick
         self._last_state: State | None = None  # of the track before
         self._rate, self._fastest_turn = ZERO, 0.0
@@ -125,7 +129,12 @@ class InertialFilter(ImuDrivenFilter):
         if self.tracker is None:
             return [None] * len(constraints)
         self._extras = self._extras.holding(self._unwitnessed())
-        step = self.tracker.constrain(self._ticked_ns, constraints, self.mean, self._extras)
+        # They go with a measurement's step if one is near, which saves a prediction.
+        stamp_ns, mean, last_ns = self._ticked_ns, self.mean, self.tracker.stamp_ns
+        if self._has_measured and 0 < stamp_ns - last_ns < _LONGEST_LAG_NS:
+            stamp_ns, mean = last_ns, self._imu_mean(last_ns, round(mean.dt * SECOND))
+        self._has_measured = False
+        step = self.tracker.constrain(stamp_ns, constraints, mean, self._extras)
         if step.constraint_nis and self._mounting:
             self._mounting.note(step.constraint_nis > self.settings.gate**2)
         return step.constraints_used
@@ -145,7 +154,10 @@ class InertialFilter(ImuDrivenFilter):
         elif isinstance(measurement, OwnVelocity) and self._lacks_speed(measurement, pending):
             self._report(Cause.SPEED_MEASURED)
             return None
+        if self._is_needless(pending):
+            return None
         judgement, source = super().apply(pending), pending.source
+        self._has_measured |= bool(judgement and judgement.used)
         if judgement and isinstance(source, Odometry) and self._mounting:
             # Odometry that has agreed through a change of speed has gone wrong by itself.
             self._mounting.note(not (judgement.agrees or source.is_proven))
@@ -189,7 +201,7 @@ class InertialFilter(ImuDrivenFilter):
     def added_to(self, known: Known) -> Known:
         if (tracker := self.tracker) is None:
             return known
-        bank = tracker.bank
+        bank = unfolded(tracker.bank) if tracker.history.steps[-1].is_folded else tracker.bank
         if turn := self._revision:
             bank = [each._replace(state=remounted(each.state, turn)) for each in bank]
         known = known._replace(fastest_turn=max(known.fastest_turn, self._fastest_turn))
@@ -211,6 +223,7 @@ class InertialFilter(ImuDrivenFilter):
         self._open(states, stamp_ns, frame is Frame.MAP or is_trusted)
         assert self.tracker
         self._frame, self._extras, self._learnt = frame, states[0].extras, known.aiding
+        self._has_measured = False
         self._yaw_variance, challenge = math.inf, self._witnesses.challenge()
         self._challenge, self._is_overruled = challenge.challenge if challenge else None, False
         if self._mounting:
@@ -250,6 +263,17 @@ class InertialFilter(ImuDrivenFilter):
         if is_blind and self.model.tuning.wheeled and course(seed) and self._is_searching():
             return Cause.COURSE_SEEN
         return None
+
+    def _is_needless(self, pending: Pending) -> bool:
+        """Parked, a few fixes say all there is. The filter on GPS alone still judges each."""
+        alone, name = pending.on_gps_alone, pending.source.name
+        if not (self.tracker and alone and alone.used):
+            return False
+        is_soon = 0 <= pending.due_ns - self._used_ns.get(name, 0) < _PARKED_PERIOD_NS
+        if is_soon and self.tracker.state.is_still and not self.tracker.gate.is_rejecting:
+            return True
+        self._used_ns[name] = pending.due_ns
+        return False
 
     def _lacks_speed(self, odometry: OwnVelocity, pending: Pending) -> bool:
         """With a velocity so loose, a wrong heading could bend it to fit the odometry."""

@@ -54,6 +54,10 @@ class Gate:
         self._variance = 0.0  # of the fixes that were followed
 
     @property
+    def is_rejecting(self) -> bool:
+        return self._misses > 0
+
+    @property
     def dispute(self) -> Sequence[float]:
         """By how much the fixes and the filter keep disagreeing, if they do."""
         return self._last if self._misses > 1 else ()

@@ -9,7 +9,7 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation, identity, innovate, propagate
 from kf_fusion.fusion.sources.measurement import Constraint, Measurement, PositionMeasurement
-from kf_fusion.fusion.tracking.hypotheses import Bank, reweighed
+from kf_fusion.fusion.tracking.hypotheses import Bank, can_fold, folded, reweighed, unfolded
 from kf_fusion.models.extras import Belief, Extras
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.measurements import Shows
@@ -44,6 +44,7 @@ class Step(NamedTuple):
     bank: Bank  # after the event
     constraint_nis: float = 0.0  # of the hypothesis that suits them best
     constraints_used: Sequence[bool | None] = ()
+    is_folded: bool = False  # only the best hypothesis has taken it
 
 
 class Trial(NamedTuple):
@@ -134,7 +135,11 @@ class History:
     def _priors(self, event: Event, index: int) -> tuple[Motion, list[State]]:
         before = self.steps[index]
         motion = self.between(before.event.stamp_ns, event.stamp_ns)
-        return motion, [prior_at(self.model, h.state, motion, event)[0] for h in before.bank]
+        bank = before.bank
+        if before.is_folded:
+            is_growing = event.extras and event.extras.size > len(bank[0].state.x)
+            bank = unfolded(bank) if is_growing else bank[:1]
+        return motion, [prior_at(self.model, h.state, motion, event)[0] for h in bank]
 
     def _weigh(self, event: Event, index: int) -> Trial:
         assert isinstance(event.content, Measurement)
@@ -157,6 +162,8 @@ class History:
             else self.model.update(prior, innovation.leading(event.rows), lesson)
             for prior, innovation in zip(priors, innovations, strict=True)
         ]
+        if len(states) < len(bank):
+            return Step(event, motion, folded(bank, states[0]), is_folded=True)
         # Whatever one antenna does at rest, it is not about heading.
         is_telling = len(bank) > 1 and not is_heading
         is_telling &= lesson.shows_heading or not priors[0].is_still
@@ -172,9 +179,14 @@ class History:
             states = [state for state, _, _ in results]
             misfits = [sum_ + nis for sum_, (_, nis, _) in zip(misfits, results, strict=True)]
             used.append(results[0][2])
-        evidence = [-_CONSTRAINT_WEIGHT * _surprise(nis) / 2 for nis in misfits]
-        bank = reweighed(self.steps[-1].bank, states, evidence)
-        return Step(event, motion, bank, min(misfits), used)
+        bank = self.steps[-1].bank
+        if len(states) == len(bank):
+            evidence = [-_CONSTRAINT_WEIGHT * _surprise(nis) / 2 for nis in misfits]
+            bank = reweighed(bank, states, evidence)
+        else:
+            bank = folded(bank, states[0])
+            bank = bank if states[0].is_still else unfolded(bank)
+        return Step(event, motion, bank, min(misfits), used, can_fold(bank))
 
 
 def _evidence(innovation: Innovation) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array
 from kf_fusion.models.inertial.layout import YAW
+from kf_fusion.models.inertial.start import turned_like
 from kf_fusion.models.model import Kinematics, Locator, Model, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import ZERO, Vector, inverse, multiply, rotate, to_rotation_vector
@@ -53,6 +54,26 @@ def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[flo
     if len(kept) == 1 and kept[0].state.is_rival:  # it has won, and may listen again
         return [Hypothesis(kept[0].state._replace(handicap=0.0), 0.0, kept[0].label)]
     return kept
+
+
+def can_fold(bank: Bank) -> bool:
+    """At rest the hypotheses are one state turned about the antenna, so the best can stand for all.
+
+    A second source of positions tells them apart even then.
+    """
+    has_second = any(block.lasts_s < math.inf for block in bank[0].state.extras.blocks)
+    return len(bank) > 1 and not has_second and all(each.state.is_still for each in bank)
+
+
+def folded(bank: Bank, best: State) -> Bank:
+    """After a step that only the best has taken. The others keep their heading and their weight."""
+    others = [each._replace(state=each.state._replace(x=best.x)) for each in bank[1:]]
+    return [bank[0]._replace(state=best), *others]
+
+
+def unfolded(bank: Bank) -> Bank:
+    best = bank[0].state
+    return [bank[0], *(each._replace(state=turned_like(best, each.state)) for each in bank[1:])]
 
 
 def locator(model: Model, bank: Bank) -> Locator:

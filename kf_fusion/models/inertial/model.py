@@ -1,11 +1,12 @@
 """The inertial model: acceleration and rotation drive it, and GPS and the vehicle correct it."""
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kf_fusion.filters.kalman import Array, Innovation, correct
+from kf_fusion.filters.kalman import Array, Innovation, correct, identity
 from kf_fusion.models.inertial import output, sensors, strapdown
 from kf_fusion.models.inertial.adaptation import NO_LESSON, Lesson
 from kf_fusion.models.inertial.calibration import as_published
@@ -27,12 +28,15 @@ from kf_fusion.models.motion import ImuMean, Motion
 from kf_fusion.models.rotations import (
     add,
     from_rotation_vector,
+    from_yaw,
     inverse,
+    matrix,
     multiply,
     to_rotation_vector,
 )
 
 _PLAIN_YAW_SIGMA = 0.15  # rad
+_LINEAR_TURN = 0.02  # rad: within it, an arc is its tangent
 _SPEED_TO_SHOW_LATENCY, _MOST_LATENCY_S = 1.0, 1.0
 
 _SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]  # yaw first
@@ -72,6 +76,8 @@ class Inertial(Model):
             innovation.PHt[held] = 0.0
         change, P, gain = correct(state.P, innovation)
         adaptation, P = state.adaptation.updated(innovation, gain, P, lesson)
+        if abs(change.item(YAW)) > _LINEAR_TURN:
+            change, P = _along_the_arc(state, change, P)
         if adaptation is not state.adaptation:
             state = state._replace(adaptation=adaptation)
         most_wander = MOST_WANDER * math.sqrt(adaptation.factors[Noise.WANDER])
@@ -116,3 +122,19 @@ class Inertial(Model):
         change, P, clock_is_free = as_published(state, self.tuning)
         published = state if change is None else self.shifted(state, change, P)
         return output.locator(published, self.tuning, clock_is_free)
+
+
+def _along_the_arc(state: State, change: Array, P: Array) -> tuple[Array, Array]:
+    """A velocity that odometry ties to the heading turns with it, and does not grow.
+
+    Along the tangent, the difference would be taken for the odometry's scale and the mounting.
+    """
+    velocity = complex(state.x.item(3), state.x.item(4))
+    by_yaw = complex(state.P.item(3, YAW), state.P.item(4, YAW)) / state.P.item(YAW, YAW)
+    tied = min(max((by_yaw / velocity).imag, 0.0), 1.0) if velocity else 0.0
+    turn = tied * change.item(YAW)
+    bend = velocity * (cmath.rect(1, turn) - 1 - 1j * turn)
+    change, jacobian = change.copy(), identity(len(P)).copy()
+    change[3:5] += bend.real, bend.imag
+    jacobian[VELOCITY, VELOCITY] = matrix(from_yaw(turn))
+    return change, jacobian.dot(P).dot(jacobian.T)

@@ -34,6 +34,7 @@ from kf_fusion.models.rotations import (
     matrix,
     multiply,
     rotate,
+    to_rotation_vector,
     wrap,
     yaw_of,
 )
@@ -151,6 +152,18 @@ def placed(
             )
         )
     return states
+
+
+def turned_like(state: State, other: State) -> State:
+    """A state at rest, with the heading of another and at least as much doubt about it."""
+    yaw = to_rotation_vector(multiply(other.attitude, inverse(state.attitude)))[2]
+    turn, jacobian = from_yaw(yaw), identity(len(state.x)).copy()
+    for span in (POSITION, VELOCITY, layout.WANDER, ATTITUDE):
+        jacobian[span, span] = matrix(turn)
+    P = jacobian @ state.P @ jacobian.T
+    P[YAW, YAW] = max(P.item(YAW, YAW), other.P.item(YAW, YAW))
+    attitude = multiply(turn, state.attitude)
+    return state._replace(P=P, attitude=attitude, mounting=other.mounting, handicap=other.handicap)
 
 
 def moving(state: State, velocity: Vector, sigma: float) -> State:
