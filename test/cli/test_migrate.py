@@ -107,17 +107,29 @@ def links_of(result):
         "none": set(),
         "map_to_odom": {to_odom},
         "map_to_base": {f"{ours.map_frame} {ours.base_frame}"},
-        "both": {to_odom, to_base} if ours.gps else {to_base},
+        "both": {to_odom, to_base} if ours.gps or "pose_topic" in result.launch else {to_base},
     }
     return links[ours.tf_mode]
 
 
 LOCAL, GLOBAL = ekf("odom", **WHEELS, **IMU), ekf("map", **WHEELS, **FIXES, **IMU)
+TAGS = sensor("pose0", "tags/pose", "x y yaw")
 # The nodes, the links that ours must publish, and the node that must stay for the rest.
 TREES = {
     "odometry alone": ({"a": LOCAL}, {"odom base_link"}, ""),
     "GPS in odom": ({"a": LOCAL | FIXES, "navsat": NAVSAT}, {"odom base_link"}, ""),
     "GPS in odom, silent": ({"a": LOCAL | FIXES | {"publish_tf": False}}, set(), ""),
+    "a map pose in odom": ({"a": LOCAL | TAGS}, {"odom base_link"}, ""),
+    "a map pose, and no GPS": (
+        {"a": LOCAL, "b": ekf("map", **WHEELS, **TAGS)},
+        {"map odom", "odom base_link"},
+        "",
+    ),
+    "a map pose in a silent filter": (
+        {"a": LOCAL, "b": ekf("map", **TAGS, publish_tf=False)},
+        set(),
+        "a",
+    ),
     "GPS that is not fused": ({"a": LOCAL, "navsat": NAVSAT}, set(), "a"),
     "a silent map filter": ({"a": LOCAL, "b": GLOBAL | {"publish_tf": False}}, set(), "a"),
     "a silent odom filter": ({"a": LOCAL | {"publish_tf": False}, "b": GLOBAL}, {"map odom"}, ""),
@@ -159,8 +171,8 @@ def test_a_world_frame_of_its_own_stays_the_frame_of_the_pose(migrate, more, fra
 @pytest.mark.parametrize(
     ("world", "topic", "fused", "more", "argument"),
     [
-        ("odom", "odom_enu", "x y z vx vy", {}, None),
-        ("map", "vectornav/odom", "x y z vx vy", {}, None),
+        ("odom", "odom_enu", "x y z vx vy", {}, "pose_topic"),
+        ("map", "vectornav/odom", "x y z vx vy", {}, "pose_topic"),
         ("odom", "vectornav/odom", "x y z vx vy", {}, "external_topic"),
         ("map", "odom_enu", "x y", {"odom0_differential": True}, "external_topic"),
         ("map", "odom", "x y vx", {}, "wheel_topic"),
@@ -220,8 +232,55 @@ def test_a_second_antenna_and_slam_get_their_inputs(migrate):
     assert result.launch["heading_topic"] == "ublox/navheading"
     assert result.launch["external_topic"] == "slam/pose"
     assert result.launch["imu_topic"] == "/xsens/data"
-    assert "pose1 (amcl_pose): only the motion" in result.said
+    assert result.launch["pose_topic"] == "amcl_pose"
+    assert "learnt against GPS" in result.said
     assert "heading_offset" in result.said
+
+
+def test_further_sensors_of_a_kind_become_named_inputs_and_each_topic_is_fused_once(migrate):
+    shared = WHEELS | sensor("odom1", "rear/wheel_odom", "vx") | sensor("twist0", "dvl", "vx vy vz")
+    local = shared | sensor("twist1", "flow", "vx vy") | sensor("twist2", "cmd_vel", "vx")
+    placed = shared | TAGS | sensor("pose1", "uwb", "x y") | sensor("pose2", "depth", "z")
+    placed |= sensor("twist1", "radar", "vx vy vz") | sensor("twist2", "gyro", "vyaw")
+    result = migrate(write("ekf.yaml", {"a": ekf("odom", **local), "b": ekf("map", **placed)}))
+    standard = [result.launch[f"{kind}_topic"] for kind in ("wheel", "twist", "pose")]
+    assert standard == ["rover/wheel_odom", "dvl", "tags/pose"]
+    assert sorted(result.settings.named_inputs()) == [
+        ("odom1", "wheel", "rear/wheel_odom"),
+        ("pose1", "pose", "uwb"),
+        ("twist1", "twist", "radar"),
+        ("twist1_2", "twist", "flow"),
+    ]
+    assert (result.settings.gps, result.settings.output_rate) == (False, 25)
+    for line in (
+        "(cmd_vel): a command is no measurement",
+        "(depth): a pose is fused only with its x and y",
+        "(gyro): of a twist only the linear velocity",
+        "Every axis of twist1 is fused",
+        "tf_broadcast: false",
+    ):
+        assert line in result.said
+    assert "keep robot_localization" not in result.said
+
+
+def test_sensors_past_the_limit_of_named_inputs_are_dropped_by_name(migrate):
+    values = {k: v for n in range(18) for k, v in sensor(f"pose{n}", f"tag_{n}", "x y").items()}
+    result = migrate(write("ekf.yaml", {"ekf": ekf("map", **values)}))
+    assert len(result.settings.inputs) == 16
+    assert result.said.count("there are at most 16 named inputs") == 1
+
+
+@pytest.mark.parametrize(
+    ("values", "utm"),
+    [
+        ({"broadcast_utm_transform": True, "broadcast_cartesian_transform": False}, True),
+        ({"broadcast_cartesian_transform": True}, True),
+        ({"broadcast_cartesian_transform": True, "use_local_cartesian": True}, False),
+        ({"broadcast_utm_transform": False}, False),
+    ],
+)
+def test_a_utm_frame_is_kept(migrate, values, utm):
+    assert migrate(write("ekf.yaml", {"a": GLOBAL, "navsat": NAVSAT | values})).settings.utm == utm
 
 
 def test_a_ros_1_file_is_converted_too(migrate):

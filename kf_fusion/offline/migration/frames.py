@@ -13,15 +13,15 @@ PLAIN_FRAME = re.compile(r"[\w./-]+")
 
 
 def take_frames(
-    filters: Sequence[Node], on_gps: Sequence[Node], has_gps: bool, result: Translation
+    filters: Sequence[Node], placed: Sequence[Node], has_place: bool, result: Translation
 ) -> list[Node]:
-    """`on_gps` are the filters that fuse fixes. Gives those that must go on running."""
+    """`placed` are the filters that fuse fixes or map poses. Gives those that must go on."""
     if not filters:
         result.settings["tf_mode"] = "auto"
         result.guesses.append("tf_mode: auto, since no filter's file says what went on /tf.")
         return []
-    main = next((n for n in filters if n.is_in_map), [*on_gps, *filters][0])
-    is_global = main.is_in_map or main in on_gps
+    main = next((n for n in filters if n.is_in_map), [*placed, *filters][0])
+    is_global = main.is_in_map or main in placed
     in_odom = [n for n in filters if n.is_in_odom and n.publishes_tf and n is not main]
     if not _take_names(main, is_global, result):
         mode, kept = "none", [node for node in filters if node.publishes_tf]
@@ -30,8 +30,8 @@ def take_frames(
     elif is_global and main.publishes_tf:
         mode, kept = "map_to_base", []
     elif in_odom or main.publishes_tf:
-        # No mode has odom -> base alone, and with fixes, both would add map -> odom.
-        mode, kept = ("none", in_odom or [main]) if has_gps else ("both", [])
+        # No mode has odom -> base alone, and given a place, both would add map -> odom.
+        mode, kept = ("none", in_odom or [main]) if has_place else ("both", [])
     else:
         mode, kept = "none", []
     result.settings["tf_mode"] = mode
@@ -50,9 +50,9 @@ def _take_names(main: Node, is_global: bool, result: Translation) -> bool:
     if is_global and main.is_in_odom:
         moved = {"map_frame": world, "odom_frame": f"{world}_local"}
         why = (
-            f"fused GPS in {world}, so that frame serves as our map: it jumps as it did, and "
-            f"starts at the first fix. For REP-105's map -> {world} -> base, remove map_frame and "
-            "odom_frame, and set tf_mode: both"
+            f"fused GPS or a map pose in {world}, so that frame serves as our map: it jumps as it "
+            f"did, and with GPS starts at the first fix. For REP-105's map -> {world} -> base, "
+            "remove map_frame and odom_frame, and set tf_mode: both"
         )
     elif not (main.is_in_map or main.is_in_odom):
         moved = {"map_frame" if is_global else "odom_frame": world}

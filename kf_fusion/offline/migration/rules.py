@@ -42,6 +42,17 @@ def _datum(value: Any, node: Node) -> Any:
     return value[:2] if isinstance(value, list) else value
 
 
+def _utm(switch: str) -> Rule:
+    def convert(_: Any, node: Node) -> bool:
+        if not node.is_on(switch):
+            raise Dropped("it is off, and so is utm")
+        if node.is_on("use_local_cartesian"):
+            raise Dropped("with use_local_cartesian, that frame is our map")
+        return True
+
+    return Rule("utm", convert)
+
+
 OF_FILTERS = {
     "frequency": Rule("output_rate"),
     "two_d_mode": Rule("planar", lambda _, node: node.is_on("two_d_mode")),
@@ -49,7 +60,10 @@ OF_FILTERS = {
     "transform_time_offset": Rule("transform_tolerance", _dated_ahead),
     "history_length": Rule("max_delay", _history),
 }
-OF_NAVSAT = {"datum": Rule("datum", _datum)}
+OF_NAVSAT = {
+    "datum": Rule("datum", _datum),
+    **{name: _utm(name) for name in ("broadcast_utm_transform", "broadcast_cartesian_transform")},
+}
 
 _SENSOR = r"(imu|odom|pose|twist)\d+_"
 _REASONS = {
@@ -70,9 +84,9 @@ _REASONS = {
     ),
     "smooth_lagged_data|reset_on_time_jump|print_diagnostics|publish_filtered_gps": "always on",
     "use_local_cartesian": "the map is always east, north and up at the datum, never UTM",
-    r"broadcast_(utm|cartesian)_transform\w*": "there is no utm frame: use fromLL and toLL",
+    r"broadcast_(utm|cartesian)_transform\w*": "with utm: true, that frame is the map's parent",
     "magnetic_declination_radians|yaw_offset|use_odometry_yaw": (
-        "heading comes from motion, or from heading_topic"
+        "heading comes from motion or two antennas, and a magnetometer's declination is learnt"
     ),
     "delay|transform_timeout": "the node never waits: it uses what has arrived",
     "wait_for_datum": "with a datum the node uses it; without, the first fix or the datum service",

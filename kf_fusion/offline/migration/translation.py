@@ -7,7 +7,7 @@ from kf_fusion.fusion.settings import SettingError, Settings
 from kf_fusion.offline.migration import frames, rules
 from kf_fusion.offline.migration.account import Entry, Translation
 from kf_fusion.offline.migration.nodes import Node, Nodes
-from kf_fusion.offline.migration.sensors import ROS_NAME, Sensor, sensors_of, take_topics
+from kf_fusion.offline.migration.sensors import ROS_NAME, Sensor, role_of, sensors_of, take_topics
 from kf_fusion.offline.parameter_file import as_yaml
 from kf_fusion.recordings.parameters import as_boolean
 from kf_fusion.wire.inputs import USUAL, launch_argument
@@ -15,6 +15,7 @@ from kf_fusion.wire.inputs import USUAL, launch_argument
 # The booleans that the result depends on.
 _SWITCH = re.compile(
     r"publish_tf|two_d_mode|use_sim_time|wait_for_datum|smooth_lagged_data"
+    r"|broadcast_(utm|cartesian)_transform|use_local_cartesian"
     r"|(odom|pose)\d+_(differential|relative)"
 )
 
@@ -25,10 +26,9 @@ def translate(nodes: Nodes) -> Translation:
     has_gps = bool(nodes.navsats) or any(sensor.is_of_gps for sensor in sensors)
     _take_gps(has_gps, result)
     take_topics(sensors, result)
-    on_gps = [
-        s.node for s in sensors if s.fused and (s.gives_fixes or (has_gps and s.gives_a_place))
-    ]
-    kept = frames.take_frames(nodes.filters, on_gps, has_gps, result)
+    placed = [s.node for s in sensors if s.fused and (s.gives_fixes or s.gives_a_place)]
+    has_place = has_gps or launch_argument("pose") in result.arguments
+    kept = frames.take_frames(nodes.filters, placed, has_place, result)
     for node in nodes.replaceable:
         _take_settings(node, nodes, result)
     _take_namespace(nodes, result)
@@ -92,7 +92,7 @@ def _take_setting(node: Node, name: str, rule: rules.Rule | None, result: Transl
     if result.settings.get(ours, value) != value:
         raise rules.Dropped(f"{ours} is already {as_yaml(result.settings[ours])}")
     together = result.settings | {ours: value}
-    Settings().changed({n: v for n, v in together.items() if n in Settings.specs()})
+    Settings().changed({n: v for n, v in together.items() if n != "use_sim_time"})
     result.settings[ours] = value
     return ours
 
@@ -116,16 +116,29 @@ def _advice(
     is_both = result.settings["tf_mode"] == "both"
     headings = [node.values["datum"][2:3] for node in nodes.navsats if "datum" in node.values]
     has_heading = launch_argument("heading") in result.arguments
-    is_placed = any(n.is_in_map for n in nodes.filters) or any(s.gives_a_place for s in sensors)
+    has_pose = launch_argument("pose") in result.arguments
+    has_place = has_gps or has_pose
+    twists = [s for s in sensors if role_of(s).source == "twist"]
+    masked = ", ".join(dict.fromkeys(s.key for s in twists if not {*s.fused} >= {"vx", "vy", "vz"}))
     lines = {
         f"Stop launching {replaced}: this one node replaces them.": replaced,
         f"Keep launching {', '.join(node.label for node in kept)} for its link on /tf, and remap "
         "its odometry/filtered. tf_mode: both would replace it, and add map -> odom.": kept,
         "Nothing that is converted gives a place in the map, so odometry/filtered and map -> odom "
         "wait for set_pose, and then drift. If you need them, keep robot_localization.": (
-            is_placed and not has_gps
+            any(node.is_in_map for node in nodes.filters) and not has_place
         ),
-        "No IMU is set up here: set imu_topic if there is one.": (
+        "Turn off any map -> odom of the localiser's own, as with AMCL's tf_broadcast: false.": (
+            has_pose and result.settings["tf_mode"] != "none"
+        ),
+        "Where the poses' map lies in ours is learnt against GPS. If it is ours, east and north of "
+        "datum, set pose_origin: [0.0, 0.0, 0.0, 0.0].": has_pose and has_gps,
+        f"Every axis of {masked} is fused, whatever its config left out: have the driver mark one "
+        "that it does not measure with NaN, or with a variance of -1.": masked,
+        "The utm frame is the parent of the map, and follows the robot so as to be exact there.": (
+            result.settings.get("utm")
+        ),
+        "No IMU is set up here: set imu_topic if there is one, or else imu: false.": (
             launch_argument("imu") not in result.arguments
         ),
         "The third number of datum was a heading and is dropped, since ours is an altitude. "
@@ -136,9 +149,9 @@ def _advice(
         "set datum to keep one origin.": has_gps and "datum" not in result.settings,
         "What your odom filter published is now odometry/local.": is_both,
         "tf_mode: both publishes only odom -> base, unless a fix or a set_pose arrives.": (
-            is_both and not has_gps
+            is_both and not has_place
         ),
-        "To keep your odom filter, set tf_mode: map_to_odom.": is_both and has_gps,
+        "To keep your odom filter, set tf_mode: map_to_odom.": is_both and has_place,
         "Add vehicle: wheeled unless the robot can move sideways.": (
             launch_argument("wheel") in result.arguments
         ),
