@@ -6,6 +6,7 @@ import weakref
 from array import array
 from collections import defaultdict, deque
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +20,11 @@ from kf_fusion.fusion.tracking.hypotheses import Bank, spread, unfolded
 from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.fusion.tracking.readout import Readout
 from kf_fusion.fusion.tracking.tracker import Tracker
+from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import Vector, rotate
+from kf_fusion.offline.seams import Seam
 
 _SHORT_STEP_S = 0.25  # within one this short, carrying the smoothed state forward is as good
 
@@ -61,17 +64,20 @@ class _Spool:
 
 
 class Smoother(Observer):
-    """Keeps an engine's past. Each unbroken track is smoothed on its own."""
+    """Keeps an engine's past. Each unbroken track is smoothed, and then joined to the next."""
 
     def __init__(self) -> None:
         self._spool = _Spool()
         self._row_datums: list[Datum | None] = []
+        self._runs: list[tuple[int, Tracker]] = []  # of rows from one filter, each with its first
         self._unplaced: dict[Tracker, deque[tuple[int, Readout]]] = defaultdict(deque)
         self._tracks: dict[Tracker, array[int]] = defaultdict(lambda: array("q"))
 
     def on_estimate(self, tracker: Tracker, readout: Readout) -> None:
         # The datum holds a projection, which is slow to pickle.
         self._unplaced[tracker].append((len(self._row_datums), readout._replace(datum=None)))
+        if not self._runs or self._runs[-1][1] is not tracker:
+            self._runs.append((len(self._row_datums), tracker))
         self._row_datums.append(readout.datum)
 
     def smoothed(self) -> Iterator[Estimate]:
@@ -82,6 +88,7 @@ class Smoother(Observer):
         for tracker, steps in self._tracks.items():
             for number, estimate in self._backwards(tracker.history.model, steps):
                 places[number] = self._spool.put(estimate)
+        self._join(places)
         for place, datum in zip(places, self._row_datums, strict=True):
             yield self._spool.get(place)._replace(datum=datum)
 
@@ -100,6 +107,17 @@ class Smoother(Observer):
             self._tracks[tracker].append(self._spool.put((_lightened(step), rows)))
         if following is None:
             del self._unplaced[tracker]
+
+    def _join(self, places: "array[int]") -> None:
+        for (start, tracker), (end, _) in reversed(list(pairwise(self._runs))):
+            if self._row_datums[end - 1] != self._row_datums[end]:
+                continue
+            last, first = (self._spool.get(place) for place in places[end - 1 : end + 1])
+            seam = Seam(last, first, isinstance(tracker.history.model, Inertial))
+            for number in reversed(range(start, end)):
+                if (row := seam.joined(self._spool.get(places[number]))) is None:
+                    break
+                places[number] = self._spool.put(row)
 
     def _backwards(self, model: Model, places: "array[int]") -> Iterator[tuple[int, Estimate]]:
         """Follows the hypothesis that won in the end back to before it was known to be right."""

@@ -34,6 +34,7 @@ _SPEED_TO_TELL = 0.2  # m/s: at rest, any mounting fits
 _SECONDS_TO_PROVE, _SECONDS_TO_ADVISE = 8, 15  # of motion that it fits
 _TURN_TO_PROVE = math.radians(40)  # and so does any on a straight
 _STEADY_WITHIN = math.radians(5)
+_ADVICE_SIGMAS = 5.0  # a slow vehicle shows its mounting so weakly that the filter grows too sure
 _WORTH_REVISING = math.radians(2.5)
 
 # Log-odds that the base's x is forwards. Each second adds to the way that it is driven.
@@ -50,7 +51,7 @@ class MountingCheck:
         self._heading: float | None = None  # when it began to fit
         self._forwards = _SURE_ODDS
         self._up = ZERO  # summed over the drive, in the axes of the samples
-        self._advised: Quaternion | None = None
+        self._advised: tuple[Quaternion, float] | None = None  # with how near it was said to be
         self._given, self._imu, self._notices = given, imu, notices
         self._looks, self._leans = 0, False
         self._look_at_gravity()
@@ -58,8 +59,10 @@ class MountingCheck:
     @property
     def yaw_doubt(self) -> float:
         """The variance of the heading, for the chance that the vehicle faces the other way."""
+        if self._forwards >= _SURE_ODDS:
+            return 0.0
         chance, negligible = (1 / (1 + math.exp(odds)) for odds in (self._forwards, _SURE_ODDS))
-        return math.pi**2 * max(chance - negligible, 0.0)
+        return math.pi**2 * (chance - negligible)
 
     def note(self, failed: bool) -> None:
         self.misfit += (failed - self.misfit) / _MISFIT_MEMORY
@@ -78,9 +81,12 @@ class MountingCheck:
     def doubt(self) -> MountingDoubt:
         return MountingDoubt.ANY if self.in_doubt or self._leans else MountingDoubt.SLIGHT
 
-    def start(self, is_guessed: bool) -> None:
+    def start(self, is_guessed: bool, is_signed: bool) -> None:
+        """Odometry says which way the vehicle goes, and so tells a guess from its reverse."""
         self.misfit, self._fitted_s = 0.0, 0
-        if is_guessed:
+        if is_signed:
+            self._forwards = max(self._forwards, _SURE_ODDS)
+        elif is_guessed:
             self._forwards = 0.0
 
     def review(self, state: State, is_signed: bool) -> Quaternion | None:
@@ -111,9 +117,9 @@ class MountingCheck:
                 and self.doubt() is MountingDoubt.ANY
             ):
                 return from_rpy(roll, 0.0, 0.0)
-            is_sure = state.P.diagonal()[MOUNTING].max() < (_WORTH_SAYING / 5) ** 2
-            if is_sure and not self.yaw_doubt:
-                self._advise(multiply(from_rpy(roll, 0.0, 0.0), state.mounting))
+            within = _ADVICE_SIGMAS * math.sqrt(state.P.diagonal()[MOUNTING].max())
+            if within < _WORTH_SAYING and not self.yaw_doubt:
+                self._advise(multiply(from_rpy(roll, 0.0, 0.0), state.mounting), within)
         return None
 
     def _weigh_fit(self, state: State, is_moving: bool, is_found: bool) -> None:
@@ -136,17 +142,20 @@ class MountingCheck:
             self._forwards += math.copysign(odds, forward)
         self._forwards = min(self._forwards, _MOST_ODDS)
 
-    def _advise(self, mounting: Quaternion) -> None:
-        if self._advised and angle_between(mounting, self._advised) > _WORTH_REVISING:
+    def _advise(self, mounting: Quaternion, within: float) -> None:
+        within = max(within, _STEADY_WITHIN)
+        if advised := self._advised:
+            has_moved = angle_between(mounting, advised[0]) > within / 2
+            if not (has_moved or within < advised[1] / 2):
+                return
             self._withdraw()
-        if self._advised is None:
-            self._advised, whole = mounting, multiply(mounting, self._given or IDENTITY)
-            degrees = [round(math.degrees(angle)) for angle in to_rpy(whole)]
-            self._notices.warn(
-                "imu_mounting_found",
-                "the vehicle's motion shows how the IMU is mounted, to a few degrees: publish "
-                f"that in TF, or set imu_rotation: {degrees}",
-            )
+        self._advised, whole = (mounting, within), multiply(mounting, self._given or IDENTITY)
+        self._notices.warn(
+            "imu_mounting_found",
+            f"the vehicle's motion shows how the IMU is mounted, to within about "
+            f"{math.degrees(within):.0f} degrees: publish the true mounting in TF, or set "
+            f"imu_rotation: {[round(math.degrees(angle)) for angle in to_rpy(whole)]}",
+        )
 
     def _withdraw(self) -> None:
         self._advised = None

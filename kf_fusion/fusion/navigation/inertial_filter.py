@@ -227,7 +227,8 @@ class InertialFilter(ImuDrivenFilter):
         self._yaw_variance, challenge = math.inf, self._witnesses.challenge()
         self._challenge, self._is_overruled = challenge.challenge if challenge else None, False
         if self._mounting:
-            self._mounting.start(is_guessed=not share_a_mounting(self.tracker.bank))
+            is_guessed = not share_a_mounting(self.tracker.bank)
+            self._mounting.start(is_guessed, self._witnesses.hears(Shows.OWN_MOTION))
 
     def _event(self, due_ns: int, measurement: Measurement, offset_s: float) -> Event | None:
         shows = measurement.shows
@@ -317,6 +318,7 @@ class InertialFilter(ImuDrivenFilter):
             return Cause.HEADING_LOST
         if is_sole and mounting:
             warn_of_limits(state, self._notices)
+        if mounting and share_a_mounting(self.tracker.bank) and not self._is_searching():
             self._revision = mounting.review(state, is_signed=self._witnesses.is_carried)
         return Cause.MOUNTING_REVISED if self._revision else None
 

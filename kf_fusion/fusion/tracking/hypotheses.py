@@ -18,7 +18,7 @@ from kf_fusion.models.rotations import ZERO, Vector, inverse, multiply, rotate, 
 
 _PRUNE_BELOW = math.log(1e-6)
 _MERGE_WITHIN_RAD = 0.15
-_SAME_MOUNTING_RAD = 0.3
+_SAME_MOUNTING_RAD = 0.5
 
 
 class Hypothesis(NamedTuple):
