@@ -234,7 +234,7 @@ def _pose_origins(seen: Observation) -> Iterator[Finding]:
             ]
         yield Finding(
             f"{name}_origin",
-            f"the map of {name} has its origin {x:.2f} m east and {y:.2f} m north of ours "
+            f"the map of {name} has its origin at x {x:.2f} m, y {y:.2f} m in ours "
             f"(sigma {max(sigmas[:2]):.2g} m), and is turned by {yaw:.2f} deg (sigma "
             f"{sigmas[3]:.2g}). With {setting} set, its poses count from the start, and that is "
             "taken as exact",
