@@ -12,15 +12,21 @@ from kf_fusion.fusion.navigation.modes import Mode
 from kf_fusion.fusion.navigation.navigator import Navigator
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.settings import GPS_ONLY_MODELS
+from kf_fusion.fusion.sources.checks.gyro_sign import MIRRORED
 from kf_fusion.fusion.sources.gps_position import GpsPosition
+from kf_fusion.fusion.sources.map_pose import NO_ORIGIN
 from kf_fusion.fusion.sources.positions import PositionSource
-from kf_fusion.fusion.sources.source import Source
-from kf_fusion.fusion.timing.clock import Clock
+from kf_fusion.fusion.sources.source import NOT_READY, SET_ASIDE, Source
+from kf_fusion.fusion.timing.clock import Clock, Refusal
 from kf_fusion.models.inertial import layout
 from kf_fusion.models.measurements import Shows
 
 _LOST_AFTER_S = 30.0  # without a fix, when the warning becomes an error
 _MOST_RECKONED_SIGMA = 2.0  # m: on odometry alone, a pose with more is not fit to drive by
+_STATUS_BY_REASON = {
+    **dict.fromkeys((NOT_READY, NO_ORIGIN, Refusal.TOO_SOON.value, "no fix"), "waiting"),
+    **dict.fromkeys((SET_ASIDE, MIRRORED, "needs the inertial model", "frozen"), "ignored"),
+}
 
 
 class Diagnosis:
@@ -90,8 +96,8 @@ class Diagnosis:
             status = "silent"
         elif source.standing.is_stopped:
             status = "ignored"
-        elif record.is_failing():
-            status = "rejected"
+        elif reason := record.failing():
+            status = _STATUS_BY_REASON.get(reason, "rejected")
         return replace(
             record.health(self._now_ns),
             status=status,

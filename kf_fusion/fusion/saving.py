@@ -136,7 +136,7 @@ def _memory(values: Mapping[str, Any]) -> Memory:
         imu=_calibration(values["imu"]),
         stand_in=_calibration(values["wheels_as_imu"]),
         aiding=_beliefs(values["aiding"]),
-        stated=values["mounting"] and _mounting(values["mounting"]),
+        stated=_mounting(values["mounting"]) if values["mounting"] else None,
         fastest_turn=_numbers(values["fastest_turn"], ()).item(),
     )
     beliefs = {name: _beliefs(own) for name, own in values["inputs"].items()}
@@ -173,7 +173,7 @@ def _calibration(values: Mapping[str, Any]) -> Calibration:
 
 
 def _mounting(values: Mapping[str, Any]) -> Mounting:
-    rotation = values["imu_rotation"] and _rotation(values["imu_rotation"])
+    rotation = _rotation(values["imu_rotation"]) if values["imu_rotation"] else None
     return Mounting(rotation, _vector(values["imu_position"]), _vector(values["antenna_position"]))
 
 

@@ -16,6 +16,7 @@ from kf_fusion.fusion.sources.gps_position import fix_outcome
 from kf_fusion.fusion.sources.measurement import Measurement, PositionMeasurement
 from kf_fusion.fusion.sources.source import Outcome, Source
 from kf_fusion.fusion.tracking.observer import Observer, Residual
+from kf_fusion.models.measurements import Shows
 
 _FIXES_TO_AWAIT_TF = 15
 
@@ -79,12 +80,7 @@ class Track:
                 self._count_reset(
                     f"the fixes stayed {moved:.1f} m away, so the estimate has moved to them"
                 )
-            is_lead = source.name == self.navigator.witnesses.lead
-            if (
-                self._fix_listeners
-                and is_lead
-                and (fix := fix_outcome(outcome, self.clock_step_ns))
-            ):
+            if self._is_the_receiver(source) and (fix := fix_outcome(outcome, self.clock_step_ns)):
                 for listener in self._fix_listeners:
                     listener(fix)
             if source.record.used == _FIXES_TO_AWAIT_TF:
@@ -116,6 +112,13 @@ class Track:
             if isinstance(measurement, PositionMeasurement) and measurement.is_relocation:
                 self._count_reset("the fixes have moved kilometres away, and stayed there")
             self.account(self.navigator.apply(source, measurement))
+
+    def _is_the_receiver(self, source: Source) -> bool:
+        """Whether listeners hear of its fixes: the standard one's, or those in their place."""
+        if not self._fix_listeners or source.name == "gps":
+            return bool(self._fix_listeners)
+        witnesses = self.navigator.witnesses
+        return source.name == witnesses.lead and "gps" not in witnesses.agreeing(Shows.PLACE)
 
     def _show(self, outcome: Outcome) -> None:
         source, measurement, judgement, _, offset_ns = outcome

@@ -24,7 +24,9 @@ class Seam:
         gap_s = self._seconds_from(last)
         self._shift = add(add(first.position, first.velocity, -gap_s), last.position, -1.0)
         self._speeding = add(first.velocity, last.velocity, -1.0)
-        self._turn = wrap(first.yaw - rotate(first.orientation, first.angular_rate)[2] * gap_s - last.yaw)
+        self._turn = wrap(
+            first.yaw - rotate(first.orientation, first.angular_rate)[2] * gap_s - last.yaw
+        )
         self._had_heading = last.heading_known
         variance = last.covariance[:2, :2].trace() + first.covariance[:2, :2].trace()
         is_near = math.hypot(*self._shift[:2]) < _SAME_PLACE_SIGMAS * math.sqrt(abs(variance))

@@ -4,30 +4,37 @@ Times are seconds since the drive began. A fault is a function that alters the s
 """
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from kf_fusion import Engine, Fix, Imu, Settings
+from kf_fusion import Engine, ExternalPose, Fix, Imu, Settings
 from kf_fusion.models.rotations import wrap
-from kf_fusion.sim import Scenario, simulate, truth_at
+from kf_fusion.sim import Scenario, input_of, simulate, truth_at
 
 SECOND = 1_000_000_000
 START_NS = Scenario().start_ns
 EVERY_KIND = ["auto", "nav_2d", "constant_velocity"]
+SECOND_RECEIVER = {"inputs": ["gps2"], "gps2.kind": "gps"}
 
 
 class Story:
-    def __init__(self, *faults, settings=None, observer=None, **scenario):
+    def __init__(self, *faults, settings=None, observer=None, saved=None, **scenario):
         self.scenario = Scenario(**{"duration": 60.0, **scenario})
         settings = {"datum": self.scenario.origin, "output_rate": 10, **(settings or {})}
         self.notices, self.fixes = [], []
-        self.engine = Engine(Settings(**settings), self.notices.append, self.fixes.append, observer)
+        self.engine = Engine(
+            Settings().changed(settings), self.notices.append, self.fixes.append, observer
+        )
+        if saved:
+            self.engine.restore(saved)
         stream = simulate(self.scenario)
         for fault in faults:
             stream = fault(stream)
         self.stream = list(stream)
-        fed = (self.engine.feed(reading, arrival) for arrival, reading in self.stream)
+        fed = (
+            self.engine.feed(reading, arrival, name_of(reading)) for arrival, reading in self.stream
+        )
         self.rows = [row for row in fed if row]
         self.engine.finish()
         self.health = self.engine.health()
@@ -87,6 +94,21 @@ class Story:
         return bool((np.diff(self.times) > 0).all())
 
 
+def name_of(reading):
+    """The input that a reading is for: the one that `renamed` gave it, or the simulator's."""
+    return getattr(reading, "input_name", None) or input_of(reading)
+
+
+def renamed(reading, name):
+    """The same reading, for a named input."""
+    return _named_kind(type(reading), name)(*reading)
+
+
+@cache
+def _named_kind(kind, name):
+    return type(kind.__name__, (kind,), {"input_name": name, "__slots__": ()})
+
+
 def nees(error, covariance):
     return error @ np.linalg.solve(covariance, error) / len(error)
 
@@ -127,3 +149,40 @@ def restamped(kind, by, start=-math.inf, end=math.inf):
 
 def fixes_moved_north(metres, start, end=math.inf):
     return change(Fix, lambda f: f._replace(latitude=f.latitude + metres / 111_180), start, end)
+
+
+def frozen(kind, start, end=math.inf):
+    first = []
+
+    def again(reading):
+        first.append(reading)
+        return first[0]._replace(stamp_ns=reading.stamp_ns)
+
+    return change(kind, again, start, end)
+
+
+def clock_set(by, when):
+    """The computer's clock steps, and takes every stamp and time of arrival with it."""
+
+    def fault(stream):
+        for arrival, reading in stream:
+            step = round(by * SECOND) * (seconds(arrival) >= when and hasattr(reading, "stamp_ns"))
+            moved = reading._replace(stamp_ns=reading.stamp_ns + step) if step else reading
+            yield arrival + step, moved
+
+    return fault
+
+
+def odometry_scaled(scale):
+    """Each step of the external odometry is `scale(time)` times its length."""
+    last, shift = None, np.zeros(3)
+
+    def scaled(pose):
+        nonlocal last, shift
+        place = np.array(pose.position)
+        if last is not None:
+            shift = shift + (scale(seconds(pose.stamp_ns)) - 1) * (place - last)
+        last = place
+        return pose._replace(position=tuple((place + shift).tolist()))
+
+    return change(ExternalPose, scaled)

@@ -13,12 +13,16 @@ from hypothesis import strategies as st
 from story import SECOND, START_NS
 
 from kf_fusion import (
+    BodyVelocity,
     Engine,
     ExternalPose,
     Fix,
     Heading,
     Imu,
+    MagneticField,
+    MapPose,
     Position,
+    Pressure,
     Settings,
     StaticTransform,
     Velocity,
@@ -47,6 +51,7 @@ covariances = st.one_of(
     st.tuples(*[numbers] * 9),
     st.builds(lambda e, n, u, c: (e, c, 0, c, n, 0, 0, 0, u), *[variances] * 3, numbers),
 )
+pose_covariances = st.none() | variances.map(lambda v: tuple(np.diag([v] * 6).ravel().tolist()))
 stamps = st.one_of(
     st.integers(START_NS - 3 * SECOND, START_NS + 12 * SECOND),
     st.integers(-(2**31) * SECOND, 2**32 * SECOND),
@@ -63,6 +68,10 @@ readings = st.one_of(
     st.builds(WheelSpeed, stamps, numbers, st.none() | variances, numbers, st.none() | numbers),
     st.builds(Heading, stamps, numbers, st.none() | variances),
     st.builds(ExternalPose, stamps, vectors, quaternions, st.none() | st.tuples(variances), frames),
+    st.builds(MapPose, stamps, vectors, st.none() | quaternions, pose_covariances, frames),
+    st.builds(BodyVelocity, stamps, vectors, covariances, frames),
+    st.builds(MagneticField, stamps, vectors, frames),
+    st.builds(Pressure, stamps, st.floats(9e4, 1.1e5) | numbers, st.none() | variances),
     st.builds(StaticTransform, frames, frames, vectors, quaternions),
 )
 configurations = st.builds(
@@ -74,6 +83,7 @@ configurations = st.builds(
 def sound_drive():
     sensors = {"imu_rate": 20, "gps_velocity": True, "wheel_rate": 5}
     sensors |= {"wheel_yaw_rate": True, "heading_rate": 2, "external_rate": 5}
+    sensors |= {"pose_rate": 2, "twist_rate": 5, "magnetometer_rate": 2, "pressure_rate": 5}
     return list(simulate(Scenario(duration=6, rest_time=0, **sensors)))
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from story import EVERY_KIND, SECOND, Story, change, fixes_moved_north, seconds, silent
+from story import EVERY_KIND, SECOND, Story, change, fixes_moved_north, frozen, seconds, silent
 
 from kf_fusion import Fix, Imu, Velocity, WheelSpeed
 from kf_fusion.models.rotations import scaled
@@ -26,16 +26,6 @@ def raw_rms(story, start):
 
 def wheels_read(how, start, end=math.inf):
     return change(WheelSpeed, lambda wheel: wheel._replace(speed=how(wheel.speed)), start, end)
-
-
-def frozen(kind, start, end=math.inf):
-    first = []
-
-    def again(reading):
-        first.append(reading)
-        return first[0]._replace(stamp_ns=reading.stamp_ns)
-
-    return change(kind, again, start, end)
 
 
 @pytest.mark.parametrize("gps", [RTK, PLAIN], ids=["rtk", "plain"])

@@ -15,13 +15,21 @@ from kf_fusion.fusion.navigation.registry import REGISTRY
 from kf_fusion.fusion.settings import MODELS
 from kf_fusion.fusion.sources.constraints.no_sideslip import Rolling
 from kf_fusion.fusion.sources.constraints.standstill import at_rest
+from kf_fusion.fusion.sources.external import Stride
+from kf_fusion.fusion.sources.gps_position import SecondAntennaPosition
+from kf_fusion.fusion.sources.heading import AntennaHeading
+from kf_fusion.fusion.sources.imu_yaw import Yaw
+from kf_fusion.fusion.sources.map_pose import PoseHeading, PosePosition
+from kf_fusion.fusion.sources.pressure import PressureHeight
+from kf_fusion.fusion.sources.twist import SensorVelocity
 from kf_fusion.fusion.sources.wheels import AxleSpeed
-from kf_fusion.models.inertial import layout, sensors
+from kf_fusion.models.extras import Block
+from kf_fusion.models.inertial import layout
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.start import MountingDoubt, hypotheses
 from kf_fusion.models.measurements import HeadingFix, PositionFix, VelocityFix
 from kf_fusion.models.motion import ImuIntegral, ImuMean, Motion
-from kf_fusion.models.rotations import GRAVITY, ZERO
+from kf_fusion.models.rotations import GRAVITY, ZERO, from_rpy, matrix
 
 R = np.array([[1.0, 0.3, 0], [0.3, 2.0, 0], [0, 0, 4.0]])
 FIX = PositionFix((3.0, -4.0, 1.0), R, (0.5, 0.6, 0.7))
@@ -128,23 +136,64 @@ def without_calibration(H):
     return np.delete(H, np.r_[layout.GYRO_BIAS, layout.GYRO_SCALE, layout.MOUNTING], axis=1)
 
 
-@pytest.mark.parametrize(
-    "observe",
-    [
-        lambda state, model: AxleSpeed(0, (5.0, 0.0, 0.0), 0.01).observe(model, state, FELT, 0.0),
-        lambda state, model: Rolling().observe(model, state, FELT),
-        lambda state, model: at_rest(model, state, FELT),
-        lambda state, _: sensors.heading(state, HeadingFix(1.0, 0.01)),
-    ],
-    ids=["wheels", "no_slip", "at_rest", "heading"],
-)
-def test_the_other_inertial_jacobians_match_finite_differences(observe):
+SCALE = Block("", "scale", (0.05,), (0.02,))
+BASELINE = Block("", "baseline", (0.05, 0.05), (0.04, -0.06))
+WANDER, CLOCK = Block("", "wander", (1.0,) * 3), Block("", "clock", (0.2,))
+ORIGIN = Block("", "origin", (1.0,) * 4 + (0.0,) * 3, (2.0, -1.0, 0.5, 0.7, 5.0, 6.0, 1.0))
+OFFSET = Block("", "offset", (9.0, 0.1), (3.0, 0.02))
+PLACE, HEADING = (0.7, -0.4, 0.3), HeadingFix(1.0, 0.01)
+TURNED = np.array(matrix(from_rpy(0.1, 0.2, 0.8)))[:2]
+MEASUREMENTS = {
+    "wheels": (AxleSpeed(0, (5.0, 0.0, 0.0), 0.01), SCALE),
+    "external": (Stride(0, (5.0, 0.0, 0.0), 0.01), SCALE),
+    "twist": (
+        SensorVelocity(0, ZERO, 0.01, axes=TURNED, speeds=np.ones(2), variances=np.ones(2)),
+        SCALE,
+    ),
+    "antennas": (AntennaHeading(0, HEADING, bearing=2.0, variance=0.01, offset=1.2), BASELINE),
+    "compass": (Yaw(0, HEADING),),
+    "second receiver": (
+        SecondAntennaPosition(0, FIX, 1.0, False, FIX, PLACE, sigma=ZERO, altitude=None),
+        WANDER,
+        CLOCK,
+    ),
+    "map pose": (PosePosition(0, FIX, 1.0, False, FIX, PLACE, (9.0, 2.0, 1.0)), WANDER, ORIGIN),
+    "its heading": (PoseHeading(0, HEADING, theirs=0.2, variance=0.01), ORIGIN),
+    "barometer": (PressureHeight(0, 4.0, 0.1), OFFSET),
+}
+
+
+def assert_slope_is(observe, model, state, within):
+    """The gyro's errors times a lever arm are left out on purpose, as in `without_calibration`."""
+    found = -slope(model, state, lambda s: observe(s).y)
+    constants = np.flatnonzero(state.P.diagonal() == 0)
+    left_out = np.r_[layout.ACCEL_BIAS, layout.GYRO_BIAS, layout.GYRO_SCALE, constants]
+    H, found = (np.delete(each, left_out, axis=1) for each in (observe(state).H, found))
+    assert pytest.approx(found, rel=within, abs=within) == H
+
+
+def leaning():
     model, state = under_way("inertial")
     model = Inertial(replace(model.tuning, imu_position=ZERO))
-    found = -slope(model, state, lambda s: observe(s, model).y)
-    gyro = np.r_[layout.GYRO_BIAS, layout.GYRO_SCALE]
-    H, found = (np.delete(each, gyro, axis=1) for each in (observe(state, model).H, found))
-    assert pytest.approx(found, rel=0.04, abs=0.04) == H
+    change = np.zeros(layout.SIZE)
+    change[layout.ATTITUDE] = 0.2, -0.25, 0.0
+    return model, model.shifted(state, change, state.P)
+
+
+@pytest.mark.parametrize("name", MEASUREMENTS)
+def test_the_jacobian_of_every_other_measurement_matches_finite_differences(name):
+    (model, state), (measurement, *blocks) = leaning(), MEASUREMENTS[name]
+    measurement.blocks, extras = tuple(blocks), state.extras.including(blocks, {})
+    x, P = extras.grown(state.x, state.P)
+    state = state._replace(x=x, P=P, extras=extras)
+    felt = FELT._replace(dt=0.005, late_force=FELT.force)  # a stride's is first-order in its span
+    assert_slope_is(lambda s: measurement.observe(model, s, felt, 0.0), model, state, 0.04)
+
+
+@pytest.mark.parametrize("observe", [Rolling().observe, at_rest], ids=["no_slip", "at_rest"])
+def test_the_jacobians_of_the_constraints_match_finite_differences(observe):
+    model, state = leaning()
+    assert_slope_is(lambda s: observe(model, s, FELT), model, state, 0.04)
 
 
 def variances(kinematics):

@@ -22,6 +22,8 @@ from kf_fusion.models.rotations import (
 MAX_FRAMES = 10_000
 MAX_LINK_M = 1e7
 
+_SQUARE_WITHIN = 0.005  # of a right angle: 1.57 and 3.14 are within it
+
 _Pose = tuple[Vector, Quaternion]
 
 
@@ -39,6 +41,13 @@ class Frames:
         self._settings = settings
         self._notices = notices
         self._links: dict[str, tuple[str, _Pose]] = {}
+        if _looks_like_radians(settings.imu_rotation):
+            degrees = [round(math.degrees(angle)) for angle in settings.imu_rotation]
+            notices.warn(
+                "imu_rotation_radians",
+                f"imu_rotation is in degrees, and {list(settings.imu_rotation)} looks like a "
+                f"URDF's radians: if so, write {degrees} instead",
+            )
 
     def add(self, link: StaticTransform) -> None:
         is_sane = (
@@ -102,6 +111,13 @@ class Frames:
             frame, (offset, turn) = self._links[frame]
             position, rotation = add(offset, rotate(turn, position)), multiply(turn, rotation)
         return frame, (position, rotation)
+
+
+def _looks_like_radians(angles: tuple[float, ...]) -> bool:
+    """Whether one is a right angle or two in radians, and none is too large for radians."""
+    quarters = [abs(angle) / (math.pi / 2) for angle in angles]
+    is_square = any(q > 0.5 and abs(q - round(q)) < _SQUARE_WITHIN for q in quarters)
+    return is_square and max(quarters) < 4.1
 
 
 def _bare(frame: str) -> str:

@@ -37,7 +37,10 @@ class Record:
         self._lateness_ns = 0
         self._last_window: tuple[float, float] | None = None
         self._has_arrivals = False
-        self._counts, self._counted_ns = deque([(0, 0)], maxlen=2), 0  # used and dropped
+        self._counts, self._counted_ns = (
+            deque([(0, Counter[str]())], maxlen=2),
+            0,
+        )  # used and dropped
         # The counts as they were at times gone by, so that an old fault raises no warning.
         self._tallies = deque([(0, Counter[str]())], maxlen=_TALLIES)
 
@@ -51,7 +54,7 @@ class Record:
         self.last_heard_ns = now
         if not 0 <= now - self._counted_ns < SECOND:
             self._counted_ns = now
-            self._counts.append((self.used, self.dropped.total()))
+            self._counts.append((self.used, self.dropped.copy()))
         if is_first or not 0 <= elapsed < _RATE_WINDOW_NS:
             if not is_first and elapsed > 0:
                 self._last_window = self._rate_and_latency()
@@ -68,10 +71,11 @@ class Record:
         is_silent = idle_s > SILENT_AFTER_S and (not rate or idle_s * rate > _SILENT_AFTER_PERIODS)
         return idle_s if is_silent else 0.0
 
-    def is_failing(self) -> bool:
-        """Whether most of the readings that were settled of late were dropped."""
+    def failing(self) -> str | None:
+        """The commonest reason, if most of the readings that were settled of late were dropped."""
         used, dropped = self._counts[0]
-        return self.dropped.total() - dropped > self.used - used
+        recent = self.dropped - dropped
+        return recent.most_common(1)[0][0] if recent.total() > self.used - used else None
 
     def health(self, now_ns: int | None = None) -> InputHealth:
         rate, latency = self._last_window or self._rate_and_latency() or (None, None)

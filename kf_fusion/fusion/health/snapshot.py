@@ -14,7 +14,7 @@ class InputHealth:
     dropped: dict[str, int]
     rate_hz: float | None
     latency_s: float | None  # arrival less stamp, where arrival times are given
-    status: str = "used"  # of late; or rejected, ignored or silent
+    status: str = "used"  # of late; or waiting, rejected, ignored or silent
     learnt: dict[str, tuple[float, float]] = field(default_factory=dict)  # each with its sigma
     solution: str = ""  # of a receiver, such as "RTK fixed", if its messages tell
 

@@ -51,8 +51,8 @@ _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is av
 _HEADING_LOST_SIGMA = math.radians(45)
 _HEADING_SHAKEN_SIGMA = math.radians(12)  # added at once, by a blow or a gap: it may be far more
 _LONGEST_LAG_NS = SECOND * 35 // 100  # of the constraints, behind the samples
-_PARKED_PERIOD_NS = SECOND * 45 // 100
-_PARKED_RATE = 0.05  # rad/s
+_PARKED_PERIOD_NS, _SETTLED_NS = SECOND * 45 // 100, 8 * SECOND  # between fixes, once so long still
+_PARKED_RATE, _PARKED_SPEED, _KNOCK_NS = 0.05, 0.15, 5 * SECOND  # rad/s and m/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
 _SENSOR_ERRORS = list(range(ACCEL_BIAS.start, GYRO_SCALE.stop))
 
@@ -80,6 +80,7 @@ class InertialFilter(ImuDrivenFilter):
         self._last_state: State | None = None  # of the track before
         self._rate, self._fastest_turn = ZERO, 0.0
         self._ticked_ns = self._reviewed_ns = 0
+        self._stood_ns, self._moved_ns = -math.inf, 0  # when it was last still, and last not
 
     @property
     def clock_offset_s(self) -> float:
@@ -135,6 +136,10 @@ class InertialFilter(ImuDrivenFilter):
             stamp_ns, mean = last_ns, self._imu_mean(last_ns, round(mean.dt * SECOND))
         self._has_measured = False
         step = self.tracker.constrain(stamp_ns, constraints, mean, self._extras)
+        if step.bank[0].state.is_still:
+            self._stood_ns = self._ticked_ns
+        else:
+            self._moved_ns = self._ticked_ns
         if step.constraint_nis and self._mounting:
             self._mounting.note(step.constraint_nis > self.settings.gate**2)
         return step.constraints_used
@@ -208,7 +213,7 @@ class InertialFilter(ImuDrivenFilter):
         rate, _ = yaw_rate(tracker.state, self.mean.rate)
         is_carried = self._witnesses.is_carried
         known = inertial_start.with_track(
-            known, bank, tracker.stamp_ns, self._frame, rate, is_carried
+            known, bank, tracker.stamp_ns, self._frame, rate, self._is_at_rest(rate), is_carried
         )
         return inertial_start.with_calibration(known, bank, self.is_on_wheels)
 
@@ -223,7 +228,7 @@ class InertialFilter(ImuDrivenFilter):
         self._open(states, stamp_ns, frame is Frame.MAP or is_trusted)
         assert self.tracker
         self._frame, self._extras, self._learnt = frame, states[0].extras, known.aiding
-        self._has_measured = False
+        self._has_measured, self._moved_ns = False, stamp_ns
         self._yaw_variance, challenge = math.inf, self._witnesses.challenge()
         self._challenge, self._is_overruled = challenge.challenge if challenge else None, False
         if self._mounting:
@@ -271,7 +276,11 @@ class InertialFilter(ImuDrivenFilter):
         if not (self.tracker and alone and alone.used):
             return False
         is_soon = 0 <= pending.due_ns - self._used_ns.get(name, 0) < _PARKED_PERIOD_NS
-        if is_soon and self.tracker.state.is_still and not self.tracker.gate.is_rejecting:
+        if (
+            is_soon
+            and self._ticked_ns - self._moved_ns > _SETTLED_NS
+            and not self.tracker.gate.is_rejecting
+        ):
             return True
         self._used_ns[name] = pending.due_ns
         return False
@@ -335,6 +344,16 @@ class InertialFilter(ImuDrivenFilter):
         if dropout.seconds <= LONGEST_BRIDGE_S:
             bridge(tracker.history, self.integral, dropout, before, end_ns, rate)
             self._ticked_ns = stamps[-1]
+
+    def _is_at_rest(self, rate: float) -> bool:
+        """A knock ends a standstill for a few seconds, though the vehicle has gone nowhere."""
+        assert self.tracker
+        state, witnesses = self.tracker.state, self._witnesses
+        has_stood = witnesses.is_carried or self._ticked_ns - self._stood_ns < _KNOCK_NS
+        is_slow = ground_speed(state)[0] < _PARKED_SPEED and abs(rate) < _PARKED_RATE
+        return state.is_still or (
+            has_stood and is_slow and witnesses.motion_ns < self._ticked_ns - SECOND
+        )
 
     def _is_unproven(self) -> bool:
         """Whether its heading was given, and motion has yet to bear it out."""

@@ -127,11 +127,16 @@ def _levelled(
 
 
 def with_track(
-    known: Known, bank: Bank, stamp_ns: int, frame: Frame, yaw_rate: float, is_carried: bool
+    known: Known,
+    bank: Bank,
+    stamp_ns: int,
+    frame: Frame,
+    yaw_rate: float,
+    is_at_rest: bool,
+    is_carried: bool,
 ) -> Known:
     """With the place, the heading and the motion that a running filter has."""
     state = bank[0].state
-    is_at_rest = state.is_still
     # A challenger is put up again at the next start, if it still stands.
     guesses = [h for h in bank if h is bank[0] or h.state.handicap != CHALLENGER_HANDICAP]
     variance = state.P.item(YAW, YAW) + spread(guesses)[1].item(8, 8)

@@ -131,14 +131,15 @@ class Known(NamedTuple):
     def found_at(self, place: Place) -> "Known":
         """With a place that has been measured. It shows whether the vehicle moved unwatched."""
         was, heading = self.place, self.heading
-        if was and heading and (was.is_at_rest or was.is_unconfirmed):
-            if was.agrees_with(place):
-                place = place._replace(is_at_rest=was.is_at_rest)
-            elif was.is_unconfirmed:
-                heading = None
-            else:
-                heading = heading._replace(is_at_rest=False)
-        return self._replace(place=place, heading=heading)
+        if not (was and heading and (was.is_at_rest or was.is_unconfirmed)):
+            return self._replace(place=place)
+        if not was.agrees_with(place):
+            if was.is_unconfirmed:
+                return self._replace(place=place, heading=None, motion=())
+            return self._replace(place=place, heading=heading._replace(is_at_rest=False))
+        if was.is_unconfirmed and self.motion:  # it has been reckoned on, and knows more than a fix
+            return self._replace(place=was._replace(is_unconfirmed=False))
+        return self._replace(place=place._replace(is_at_rest=was.is_at_rest))
 
     def unwatched(self) -> "Known":
         """After a time of unknown length: all is as it was, if the fixes agree."""

@@ -83,7 +83,7 @@ TRANSITIONS = {
     Cause.IMU_INTERRUPTED: Transition(_ANY, _ANY, Part.MOTION),
     Cause.IMU_CHANGED: Transition(_ANY, _ANY, Part.HEADING | Part.MOTION | _IMU),
     Cause.IMU_FAILED: Transition(_PLACED, (_GPS_ONLY,), _TRACK | _IMU | Part.AIDING),
-    Cause.CLOCK_SET: Transition(_ANY, _ANY, Part.MOTION | Part.GPS_TRACK),
+    Cause.CLOCK_SET: Transition(_ANY, _ANY, Part.GPS_TRACK),
     Cause.GPS_CLOCK_MOVED: Transition((_GPS_ONLY,), _ANY, Part.GPS_TRACK),
 }
 

@@ -304,5 +304,7 @@ class Navigator:
         if measurement.shows is not Shows.PLACE:
             return Outcome(source, measurement, judgement, alone)
         self._view = None
+        if not self.supervisor.imu_leads:
+            self.supervisor.tell_of_heading()
         offset_ns = self.clock_offset_ns if source.on_gps_clock else 0
         return Outcome(source, measurement, judgement, alone, offset_ns)

@@ -89,6 +89,9 @@ class Supervisor:
     def resume(self) -> None:
         """Start the IMU's filter if it has stopped and now can. Called at each of its ticks."""
         self._start(None)
+        self.tell_of_heading()
+
+    def tell_of_heading(self) -> None:
         self.notice_mode()
         knows = self.mode is Mode.NAVIGATING
         if (

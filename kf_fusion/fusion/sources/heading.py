@@ -150,7 +150,8 @@ class DualAntenna(Source):
                 {YAW: min(dissent.miss**2, _ASKEW_SIGMA**2)}, {baseline.key: baseline.prior()}
             )
         elif dissent.seconds > _TO_ADVISE_S and has_turned and self._borne_out_s < _TO_PROVE_S:
-            if view.state.P.item(YAW, YAW) < _SURE_YAW_SIGMA**2:
+            is_sure = view.state.P.item(YAW, YAW) < _SURE_YAW_SIGMA**2
+            if is_sure:
                 self._advise(askew + dissent.miss, "so it is not used", is_problem=True)
         return None
 

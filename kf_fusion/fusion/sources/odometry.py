@@ -111,9 +111,12 @@ class Odometry(Source):
             )
         elif legs.deny and not self.standing.is_stopped:
             self._fault = _Fault(legs.excess_m * math.copysign(1, forward), is_denied=True)
-            doubts = _level(abs(legs.excess_m), 1 + abs(forward) / 2)
-            doubts |= dict.fromkeys(range(ATTITUDE.start, YAW), _BENT_TILT**2)
-            doubts[YAW] = _BENT_YAW**2 * (self.settings.vehicle != "wheeled")
+            # The filter is as far astray as it has followed the odometry rather than the fixes.
+            astray = abs(view.speed[0] - legs.speed)
+            share = min(astray / max(abs(abs(forward) - legs.speed), MOVING), 1.0)
+            doubts = _level(share * abs(legs.excess_m), astray)
+            doubts |= dict.fromkeys(range(ATTITUDE.start, YAW), (share * _BENT_TILT) ** 2)
+            doubts[YAW] = (share * _BENT_YAW) ** 2 * (self.settings.vehicle != "wheeled")
             self._owed = Doubt(doubts, {self._scale.key: self._scale.prior()})
             self.standing.stop()
 

@@ -10,6 +10,7 @@ from kf_fusion.fusion.readings import Pressure
 from kf_fusion.fusion.sources.measurement import TICK_NS, Constraint, Doubt, Judgement, Measurement
 from kf_fusion.fusion.sources.source import NOT_READY, Figures, Source, View, figure
 from kf_fusion.models.extras import Block
+from kf_fusion.models.inertial.adaptation import Lesson
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensors import point
 from kf_fusion.models.model import Observation, State
@@ -30,7 +31,7 @@ class PressureHeight(Measurement):
     height: float
     variance: float
 
-    labels = ("height (m)",)
+    labels, lesson = ("height (m)",), Lesson(shows_height_alone=True)
 
     def observe(self, model: Inertial, state: State, imu: ImuMean, offset_s: float) -> Observation:
         (_, _, z), by_base = point(state, ZERO, model.tuning)

@@ -62,6 +62,7 @@ class Lesson(NamedTuple):
     teaches: bool = False  # only one whose own errors are modelled can judge the others
     own_noise: Noise | None = None  # the one that its R is made of
     shows_heading: bool = False  # even at rest
+    shows_height_alone: bool = False  # so that its faults cannot reach the track
 
 
 NO_LESSON = Lesson()

@@ -14,8 +14,10 @@ from kf_fusion.models.inertial.layout import (
     ARM,
     ATTITUDE,
     CLOCK,
+    GYRO_BIAS,
     MOUNTING,
     POSITION,
+    SIZE,
     VELOCITY,
     YAW,
     Tuning,
@@ -40,6 +42,7 @@ _LINEAR_TURN = 0.02  # rad: within it, an arc is its tangent
 _SPEED_TO_SHOW_LATENCY, _MOST_LATENCY_S = 1.0, 1.0
 
 _SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]  # yaw first
+_LEVEL = np.r_[0:2, 3:5, 6:8, ATTITUDE, GYRO_BIAS.start : SIZE]  # all that is not about height
 
 
 class Inertial(Model):
@@ -72,6 +75,8 @@ class Inertial(Model):
             # The position takes the clock's share, so that the fix is still met.
             innovation.PHt[POSITION] += state.x[VELOCITY, None] * innovation.PHt[CLOCK]
             innovation.PHt[CLOCK] = 0.0
+        if lesson.shows_height_alone:
+            innovation.PHt[_LEVEL] = 0.0
         if len(held := state.extras.held):
             innovation.PHt[held] = 0.0
         change, P, gain = correct(state.P, innovation)

@@ -31,7 +31,6 @@ from kf_fusion.models.rotations import (
     Vector,
     add,
     cross,
-    dot,
     inverse,
     matrix,
     rotate,
@@ -138,7 +137,9 @@ def yaw_rate(state: State, gyro: Vector) -> tuple[float, Array]:
     up, H = matrix(state.mounting)[2], np.zeros((1, len(state.x)))
     H[0, GYRO_BIAS] = scaled(up, -1.0)
     H[0, GYRO_SCALE] = [-share * rate for share, rate in zip(up, gyro, strict=True)]
-    return dot(up, true_rate(state.x.tolist(), gyro)), H
+    roll_rate, _, rate = rotate(state.mounting, true_rate(state.x.tolist(), gyro))
+    H[0, MOUNTING.start] = -roll_rate
+    return rate, H
 
 
 def _antenna_motion(

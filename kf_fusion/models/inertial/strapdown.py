@@ -50,6 +50,7 @@ from kf_fusion.models.rotations import (
 _EARTH_RADIUS = 6.371e6
 CLOCK_WALK = 0.0005  # s/√s: enough to follow a crystal's drift of 50 parts in a million
 _GYRO_SCALE_WALK = 2e-4  # 1/√s: next to nothing, until it is learnt to be more
+_LEAST_SCALED_RATE = 0.02  # rad/s
 _LEAST_PUSH = 0.3  # m/s
 _LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
 _PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 1.0
@@ -203,6 +204,8 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
     is_still = state.movement is Movement.STILL
     lever, by_sensors = scaled(gained, dt / 2), list[Vector]()
     for axis, felt in zip(zip(*axes, strict=True), felt_turn, strict=True):
+        # An axis that only feels noise would learn a scale that shrinks the noise.
+        scaling = felt if abs(dot(turn, axis)) > _LEAST_SCALED_RATE * dt else 0.0
         by_bias = scaled(axis, -dt)
         # The antenna swings with every error in the new attitude.
         turned, swung = (ZERO, ZERO) if is_still else (axis, cross(axis, arm))
@@ -213,8 +216,8 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
             scaled(swung, -dt),  # position, velocity and attitude by gyro bias
             cross(lever, axis),
             scaled(turned, -dt),
-            scaled(swung, -felt),  # position and attitude by gyro scale
-            scaled(turned, -felt),
+            scaled(swung, -scaling),  # position and attitude by gyro scale
+            scaled(turned, -scaling),
         )
     # Counting the updates' corrections as motion keeps the filter from finding heading and clock
     # offset in them (first-estimate Jacobians).

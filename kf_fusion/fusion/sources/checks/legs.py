@@ -15,6 +15,7 @@ _UNSTATED_ARM_M = 0.5  # that the antenna may swing on, besides what was stated
 class Legs:
     def __init__(self) -> None:
         self.excess_m = 0.0  # of odometry over the fixes, in the bad legs since the last good one
+        self.speed = 0.0  # by the fixes, over the last leg
         self._travel, self._bad = Travel(), 0
         self._turned = 0.0  # rad about any axis, in this leg
 
@@ -36,6 +37,7 @@ class Legs:
         least = (_SHARP_LEAST_S, _SHARP_LEAST_M) if is_sharp else (_LEAST_S, _LEAST_M)
         if (leg := self._travel.leg_to(stamp_ns, fix, *least)) is None:
             return None
+        self.speed = abs(leg.by_fixes) / leg.seconds
         swing_m, self._turned = min(self._turned, 2.0) * (arm_m + _UNSTATED_ARM_M), 0.0
         return self._weigh(leg, _SHARP_TOLERANCE if is_sharp else _TOLERANCE, swing_m * is_sharp)
 

@@ -63,7 +63,7 @@ class NoSideslip(Source):
 
 
 def _rising(state: State, slip: Innovation, dt: float) -> State:
-    """The start of a rise was taken for none, so the height may be out by as much as it has risen."""
+    """The start of a rise was taken for none, so the height may be out by all of the rise."""
     P = state.P.copy()
     P[2, 2] = (math.sqrt(abs(P.item(2, 2))) + abs(slip.y.item(1)) * dt) ** 2
     return state._replace(P=P)
