@@ -13,7 +13,7 @@ from kf_fusion.fusion.navigation.navigator import Navigator
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources import SOURCES
 from kf_fusion.fusion.sources.gps_position import fix_outcome
-from kf_fusion.fusion.sources.measurement import Measurement, PositionMeasurement
+from kf_fusion.fusion.sources.measurement import Measurement, OwnVelocity, PositionMeasurement
 from kf_fusion.fusion.sources.source import Outcome, Source
 from kf_fusion.fusion.tracking.observer import Observer, Residual
 from kf_fusion.models.measurements import Shows
@@ -71,7 +71,9 @@ class Track:
             source.account(outcome, self.navigator.view())
             if source.standing.overrules:
                 source.standing.overrules = False
-                self.navigator.supervisor.change(Cause.PLACE_LOST)
+                is_odometry = isinstance(measurement, OwnVelocity)
+                cause = Cause.ODOMETRY_OVERRULES if is_odometry else Cause.PLACE_LOST
+                self.navigator.supervisor.change(cause)
             if self._is_watched:
                 self._show(outcome)
             if not isinstance(measurement, PositionMeasurement):

@@ -71,7 +71,7 @@ def test_a_second_receiver_carries_the_track_alone_and_hands_it_back(model):
     drive = {**RAW, "imu_orientation": "true", "outages": (30, 55), "duration": 62}
     story = Story(settings={"model": model, **SECOND_RECEIVER}, **drive, **REAR, **RTK)
     assert story.rms(20, 30) < 0.15
-    assert story.worst(30, 55) < 4
+    assert story.rms(30, 55) < 2  # its fixes are 1.4 m off, and its antenna 1 m from the base
     assert story.nees(32, 55) < 2.5
     assert story.rms(57) < 0.15
     assert story.health.resets == 0

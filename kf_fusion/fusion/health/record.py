@@ -37,10 +37,8 @@ class Record:
         self._lateness_ns = 0
         self._last_window: tuple[float, float] | None = None
         self._has_arrivals = False
-        self._counts, self._counted_ns = (
-            deque([(0, Counter[str]())], maxlen=2),
-            0,
-        )  # used and dropped
+        self._counts = deque([(0, Counter[str]())], maxlen=2)  # used and dropped, a second apart
+        self._counted_ns = 0
         # The counts as they were at times gone by, so that an old fault raises no warning.
         self._tallies = deque([(0, Counter[str]())], maxlen=_TALLIES)
 

@@ -38,8 +38,8 @@ _ADVICE_SIGMAS = 5.0  # a slow vehicle shows its mounting so weakly that the fil
 _WORTH_REVISING = math.radians(2.5)
 
 # Log-odds that the base's x is forwards. Each second adds to the way that it is driven.
-_SURE_ODDS, _MOST_ODDS, _ODDS_TO_TURN_ROUND = 5.5, 10.0, -1.0
-_ODDS_A_SECOND, _BRISK_SPEED, _MOST_ODDS_A_SECOND = 0.2, 4.0, 2.0  # the speed, in m/s, adds 1
+_SURE_ODDS, _MOST_ODDS, _ODDS_TO_TURN_ROUND = 5.5, 20.0, -1.0
+_ODDS_A_SECOND, _BRISK_SPEED, _MOST_ODDS_A_SECOND = 0.12, 6.0, 2.0  # the speed, in m/s, adds 1
 FASTEST_REVERSING = 8.0  # m/s: only this speaks against a mounting that was taken as stated
 
 

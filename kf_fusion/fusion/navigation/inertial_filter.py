@@ -18,6 +18,7 @@ from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.measurement import (
     Constraint,
+    Doubt,
     Judgement,
     Measurement,
     OwnVelocity,
@@ -132,7 +133,8 @@ class InertialFilter(ImuDrivenFilter):
         self._extras = self._extras.holding(self._unwitnessed())
         # They go with a measurement's step if one is near, which saves a prediction.
         stamp_ns, mean, last_ns = self._ticked_ns, self.mean, self.tracker.stamp_ns
-        if self._has_measured and 0 < stamp_ns - last_ns < _LONGEST_LAG_NS:
+        is_urgent = any(isinstance(constraint, Doubt) for constraint in constraints)
+        if self._has_measured and not is_urgent and 0 < stamp_ns - last_ns < _LONGEST_LAG_NS:
             stamp_ns, mean = last_ns, self._imu_mean(last_ns, round(mean.dt * SECOND))
         self._has_measured = False
         step = self.tracker.constrain(stamp_ns, constraints, mean, self._extras)

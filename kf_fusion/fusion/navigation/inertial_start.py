@@ -11,6 +11,7 @@ from kf_fusion.filters.kalman import identity
 from kf_fusion.fusion.imu.dropout import HEADING_KEPT_SIGMA
 from kf_fusion.fusion.navigation.known import LOST_SIGMA, Bearing, Known, Place
 from kf_fusion.fusion.readings import SECOND
+from kf_fusion.fusion.sources.checks.legs import SHARP_FIX_M
 from kf_fusion.fusion.sources.measurement import HeadingMeasurement
 from kf_fusion.fusion.sources.witnesses import Witnesses
 from kf_fusion.fusion.tracking.hypotheses import Bank, share_a_mounting, spread, weights
@@ -83,7 +84,7 @@ def first_states(known: Known, now: Moment, tuning: Tuning) -> tuple[list[State]
     ]
     if not running:
         odometry = now.witnesses.own_velocity()
-        if odometry is None or (heading and frame is not Frame.OWN):
+        if odometry is None or (heading and now.witnesses.sharpest_place() < SHARP_FIX_M):
             return _levelled(known, now, tuning, seed, heading), frame
         # The velocity in the map then goes with each guess at the heading.
         speed_sigma = own_speed_sigma(odometry.velocity[0])
@@ -123,7 +124,8 @@ def _levelled(
             gyro_bias_sigma=tuning.gyro_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
         )
     learnt = learnt._replace(beliefs={**learnt.beliefs, **known.aiding})
-    return hypotheses(seed, now.imu, tuning, heading, learnt, now.doubt)
+    is_signed = now.witnesses.hears(Shows.OWN_MOTION)
+    return hypotheses(seed, now.imu, tuning, heading, learnt, now.doubt, is_signed)
 
 
 def with_track(

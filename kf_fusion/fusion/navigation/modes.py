@@ -30,6 +30,7 @@ class Cause(Enum):
     HEADING_SHAKEN = auto()
     COURSE_SEEN = auto()
     SPEED_MEASURED = auto()
+    ODOMETRY_OVERRULES = auto()
     HEADING_LOST = auto()
     PLACE_LOST = auto()
     RELOCATED = auto()
@@ -72,6 +73,7 @@ TRANSITIONS = {
     Cause.HEADING_SHAKEN: Transition(_PLACED, _PLACED, Part.NOTHING),
     Cause.SPEED_MEASURED: Transition(_PLACED, _PLACED, Part.MOTION),
     Cause.COURSE_SEEN: Transition(_PLACED, _PLACED, _TRACK),
+    Cause.ODOMETRY_OVERRULES: Transition(_ANY, _ANY, Part.MOTION | Part.BIASES),
     Cause.HEADING_LOST: Transition(_PLACED, _PLACED, Part.PLACE | Part.HEADING),
     Cause.PLACE_LOST: Transition(_PLACED, _PLACED, _TRACK),
     Cause.RELOCATED: Transition(_ANY, _UNPLACED, _TRACK | Part.GPS_TRACK),

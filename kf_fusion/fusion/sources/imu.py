@@ -23,9 +23,9 @@ from kf_fusion.models.rotations import (
 
 MAX_READING = 1e4  # in any unit: past every sensor's range
 
-_SHOCK = 2.5 * GRAVITY  # m/s², in all and from one sample to the next
+_SHOCK = 2.5 * GRAVITY  # m/s², in all and beyond the sample before it
 _UNUSUAL_BIAS_SIGMAS, _SURE_BIAS_SIGMAS = 2.5, 4.0  # of `gyro_bias_sigma`, and of the estimate
-_LONGEST_STEP_S = 0.1  # that one sample stands for
+_BLOW_NS = SECOND // 5  # a force that lasts longer is felt truly
 _NAN_ORIENTATIONS_TO_DROP = 10  # in a row; after that it is how the driver says "none"
 
 
@@ -42,7 +42,8 @@ class ImuSamples(Source):
         # An untouched quaternion is the identity, so that alone is no sign of facing east.
         self._orientation_is_live = settings.imu_orientation == "trust"
         self._nan_orientations = 0
-        self._last, self._shaken = Imu(0, None), 0.0  # the variance of velocity that shocks hide
+        self._calm, self._struck_ns = Imu(0, None), 0  # the last sample without a blow, and with
+        self._shaken = 0.0  # m/s that blows have added since the last tick
         self._bias_is_as_stated = True
         self._freeze, self._bursts = Freeze(), Bursts()
         self._tell_standing()  # a reset forgets a freeze
@@ -59,7 +60,8 @@ class ImuSamples(Source):
             return "out of range" if math.isfinite(size) else "not finite"
         if size * self._accel_scale > _SHOCK:
             self._note_shock(sample)
-        self._last = sample
+        else:
+            self._calm = sample
         if orientation is not None:
             length = math.hypot(*orientation)
             self._nan_orientations = 0 if length < math.inf else self._nan_orientations + 1
@@ -82,7 +84,9 @@ class ImuSamples(Source):
 
     def tick(self, view: View) -> Constraint | None:
         shaken, self._shaken = self._shaken, 0.0
-        doubts = dict.fromkeys(range(VELOCITY.start, VELOCITY.stop), shaken) if shaken else {}
+        doubts = (
+            dict.fromkeys(range(VELOCITY.start, VELOCITY.stop), shaken**2 / 3) if shaken else {}
+        )
         if view.state and view.has_gyro and self._bias_is_as_stated:
             doubts |= self._upright_bias_doubt(view.state)
         return Doubt(doubts) if doubts else None
@@ -124,12 +128,12 @@ class ImuSamples(Source):
             self.notices.clear("imu_frozen")
 
     def _note_shock(self, sample: Imu) -> None:
-        """A blow is over between two samples, so their sum may be out by all that they differ."""
-        last = self._last
-        if last.acceleration and sample.acceleration:
-            change = math.dist(last.acceleration, sample.acceleration) * self._accel_scale
-            seconds = min(abs(sample.stamp_ns - last.stamp_ns) / SECOND, _LONGEST_STEP_S)
-            self._shaken += (change * seconds) ** 2 / 3 if change > _SHOCK else 0.0
+        """A blow is too quick for the samples, so their sum may be out by all that it adds."""
+        calm, stamp_ns = self._calm, sample.stamp_ns
+        since_ns, self._struck_ns = max(calm.stamp_ns, self._struck_ns), stamp_ns
+        if calm.acceleration and sample.acceleration and 0 < stamp_ns - calm.stamp_ns < _BLOW_NS:
+            change = math.dist(calm.acceleration, sample.acceleration) * self._accel_scale
+            self._shaken += change * max(stamp_ns - since_ns, 0) / SECOND * (change > _SHOCK)
 
     def _usable(self, orientation: Quaternion, length: float) -> Quaternion | None:
         if self._ignores_orientation or not 0.9 < length < 1.1:

@@ -62,6 +62,7 @@ class Odometry(Source):
         self._agreed_speeds = (math.inf, -math.inf)  # the least and the most
         self._fault: _Fault | None = None
         self._disputed_m = 0.0  # the way that its word and the filter's differ by, since a fix
+        self._must_be_followed = False
         self._owed: Doubt | None = None  # to the filter, at the next tick
 
     @property
@@ -78,7 +79,8 @@ class Odometry(Source):
             against_it = len(view.witnesses.speeds.peers(self.name, view.stamp_ns)) + fault.was_felt
             apart, before = fault.miss if fault.is_followed else self._misses.mean, self._disputed_m
             self._disputed_m += abs(apart) * view.imu.dt * (against_it < 2)
-            return Doubt(_level(math.sqrt(_MAY_BE_RIGHT * (self._disputed_m**2 - before**2)), 0.0))
+            if variance := _MAY_BE_RIGHT * (self._disputed_m**2 - before**2):
+                return Doubt({0: variance, 1: variance})
         return owed
 
     def learnt(self, view: View) -> Figures:
@@ -140,31 +142,38 @@ class Odometry(Source):
             if has_healed:
                 self._fault, self._legs = None, Legs()
             is_near = judgement.agrees and abs(self._misses.mean) < measured.tolerance + 2 * sigma
-            return self._may_return(view) and is_near and not outvoted_by
+            return self._may_return(is_near, view) and is_near and not outvoted_by
+        if self._must_be_followed:
+            self._must_be_followed, self.standing.overrules = False, not judgement.agrees
+            return None
         if judgement.used:
-            is_close = abs(miss) < _PROVING_CHANGE / 3 + sigma or self.is_proven
+            is_close = abs(miss) + sigma < _PROVING_CHANGE * 2 / 3 or self.is_proven
             least, most = self._agreed_speeds if is_close else (math.inf, -math.inf)
             expected = measured.velocity[0] - miss
             self._agreed_speeds = min(least, expected), max(most, expected)
             self._fault = fault if fault and (fault.is_followed or outvoted_by) else None
         elif fault and fault.is_followed and is_step_back:
-            self._owed, self._fault = Doubt(_level(0.0, abs(miss))), None
+            self.standing.overrules, self._fault = True, None
         elif not (outvoted_by or judgement.agrees):
             self._fault = _Fault(miss, was_felt=True)
         return judgement.agrees and not outvoted_by
 
-    def _may_return(self, view: View) -> bool:
+    def _may_return(self, agrees: bool, view: View) -> bool:
         """Whether it may, if it agrees with the filter. If it must, the filter is made to agree."""
         witnesses, fault, stopped_s = view.witnesses, self._fault, self.standing.stopped_s
-        if fault is None or witnesses.speeds.peers(self.name, self._misses.stamp_ns):
+        if witnesses.speeds.peers(self.name, self._misses.stamp_ns):
             return True
         is_overdue = stopped_s > (_PATIENCE_IF_PROVEN_S if self.is_proven else _PATIENCE_S)
-        if witnesses.agreeing(Shows.PLACE) and (fault.is_denied or not is_overdue):
-            return stopped_s > _PATIENCE_IF_PROVEN_S and not self._legs.deny
+        if witnesses.agreeing(Shows.PLACE):
+            is_held = witnesses.sharpest_place() < SHARP_FIX_M or (fault and fault.is_denied)
+            if is_held or not is_overdue:
+                return not fault or (stopped_s > _PATIENCE_IF_PROVEN_S and not self._legs.deny)
         # There is nobody to side with the IMU, which drifts.
-        if is_overdue and not (self._legs.deny or witnesses.sharpest_place() < SHARP_FIX_M):
-            self._owed = Doubt(_level(0.0, abs(self._misses.mean)))
-        fault.is_followed, fault.was_felt = True, False
+        if is_overdue and not (agrees or self._legs.deny):
+            self._must_be_followed = True
+            self.standing.resume()
+        if fault:
+            fault.is_followed, fault.was_felt = True, False
         return not self._legs.deny
 
     def _outvoted_by(self, agrees: bool, view: View) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from kf_fusion.filters.kalman import identity
 from kf_fusion.fusion.readings import MAX_SPEED, Imu, WheelSpeed
+from kf_fusion.fusion.sources.checks.turns import GYRO
 from kf_fusion.fusion.sources.checks.wheel_turn import TurnCalibration
 from kf_fusion.fusion.sources.measurement import TICK_NS, Constraint, Measurement, OwnVelocity
 from kf_fusion.fusion.sources.odometry import BY_FIXES, MOVING, Odometry, RawMotion
@@ -158,6 +159,8 @@ class Wheels(Odometry):
 
     def _weigh_sign(self, view: View) -> None:
         sign = -1.0 if self.name in view.witnesses.turns.mirrored else 1.0
+        if GYRO in view.witnesses.turns.mirrored:
+            self._calibration.forget()
         if sign == self._sign:
             return
         self._sign, self.standing.has_misled = sign, not view.has_gyro

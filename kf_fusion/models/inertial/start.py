@@ -69,10 +69,12 @@ def hypotheses(
     heading: HeadingFix | None = None,
     learnt: Calibration = _NOTHING_LEARNT,
     doubt: MountingDoubt = MountingDoubt.NONE,
+    is_signed: bool = True,
 ) -> list[State]:
     """States that share the antenna's position and velocity in `seed`, and the tilt felt of late.
 
     They differ in heading, unless one is given, and in which way is forward, if that is sought.
+    With no odometry to sign the speed, a mounting fits as its reverse does, and stands for both.
     """
     level = levelling(imu.force)
     under_way = course(seed)
@@ -90,7 +92,8 @@ def hypotheses(
     if learnt.mounting:
         mountings = [learnt.mounting]
     elif doubt is MountingDoubt.ANY:
-        mountings = [multiply(from_yaw(yaw), level) for yaw in _around(_MOUNTINGS)]
+        yaws = _around(_MOUNTINGS)[: _MOUNTINGS if is_signed else _MOUNTINGS // 2]
+        mountings = [multiply(from_yaw(yaw), level) for yaw in yaws]
         if _LEAST_LEAN < angle_between(level, IDENTITY) < _MOST_LEAN:
             mountings.insert(0, IDENTITY)
     P = _on_imu_clock(x, P)

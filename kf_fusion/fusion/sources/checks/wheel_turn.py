@@ -16,6 +16,7 @@ _SLIP_SHARE = 0.1  # of a turn, by which k changes from one to the next
 _LEAST_SIGMA = 0.001  # rad/s
 _LASTS = 20  # comparisons over which an error of calibration stays the same
 _MEMORY = 30
+_PLAIN_TURN = 0.02  # rad/s
 
 
 class TurnCalibration:
@@ -43,6 +44,8 @@ class TurnCalibration:
         expected = (
             motion.dot(gain) + self._noise + (_SLIP_SHARE * yaw_rate) ** 2 + _LASTS * variance
         )
+        if reported * yaw_rate < -(_PLAIN_TURN**2):
+            return  # one of the two has the wrong sign, which is not for this to settle
         self._beliefs[_KEY] = Belief(
             fit + gain * (miss / expected), P - np.outer(gain, gain) / expected
         )

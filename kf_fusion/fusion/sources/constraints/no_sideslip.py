@@ -21,7 +21,7 @@ from kf_fusion.models.rotations import inverse, rotate
 
 _LINEAR_SPEED_SIGMA = 2.0  # m/s: with more doubt, the direction of travel means nothing yet
 _HELD_SPEED_SIGMA = 0.1  # m/s: within it, a standstill holds the velocity at zero
-_REVERSING_SPEED, _REVERSING_NIS = 0.3, 1.5
+_REVERSING_NIS = 1.5  # counted against a hypothesis at each tick
 # Wheels slip by an angle, so a vehicle that creeps slips less than `sideslip_noise`.
 _SHARE_AT_REST, _FULL_SLIP_SPEED, _FULL_SLIP_RATE = 0.1, 1.5, 0.5  # m/s, rad/s
 _LESSON = Lesson(own_noise=Noise.SIDESLIP)
@@ -70,10 +70,8 @@ def _rising(state: State, slip: Innovation, dt: float) -> State:
 
 
 def _reverses_oddly(state: State) -> bool:
-    """Motion shows the line of travel, not its front. Reversing fast, or by guess, is odd."""
-    is_guess = abs(state.mounting[3]) < 0.99
+    """Faster than vehicles do. With a mounting that is a guess, its front is weighed elsewhere."""
     velocity = vector(state.x.tolist(), VELOCITY)
-    least = _REVERSING_SPEED if is_guess else FASTEST_REVERSING
-    return (
-        math.hypot(*velocity) > least and rotate(inverse(state.orientation), velocity)[0] < -least
-    )
+    if math.hypot(*velocity) < FASTEST_REVERSING or abs(state.mounting[3]) < 0.99:
+        return False
+    return rotate(inverse(state.orientation), velocity)[0] < -FASTEST_REVERSING

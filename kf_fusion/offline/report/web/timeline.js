@@ -14,6 +14,7 @@ const MODE_COLOURS = {
 const STATUS_COLOURS = {
   used: ["#8fd3b6", COLOURS.ink],
   silent: ["#d5d9de", COLOURS.ink],
+  waiting: ["#9fd3f2", COLOURS.ink],
   ignored: ["#f2b73f", COLOURS.ink],
   rejected: ["#c94f00", "#fff"],
 };
