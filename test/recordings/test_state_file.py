@@ -320,3 +320,13 @@ def test_a_restart_with_nothing_new_writes_nothing(path):
     before = path.stat()
     assert Robot(path, changed(PARKED, BIAS, 1, 3)).run(600).warnings() == []
     assert (path.stat().st_ino, path.stat().st_mtime_ns) == (before.st_ino, before.st_mtime_ns)
+
+
+def test_what_a_reset_forgot_is_written_at_once_though_it_is_only_calibration(path):
+    robot = Robot(path).run(LOOK_EVERY_S)
+    robot.state = DRIVING | {"aiding": {}}
+    assert read_state(robot.run(LOOK_EVERY_S).keeper.path)["aiding"]
+    robot.keeper.save_now(robot.now_s)
+    assert robot.keeper.wait(60)
+    assert not read_state(path)["aiding"]
+    assert not robot.warnings()

@@ -24,6 +24,7 @@ class _Offer(NamedTuple):
     state: State
     now_s: float
     is_last: bool = False
+    is_forced: bool = False
 
 
 class StateKeeper:
@@ -59,8 +60,13 @@ class StateKeeper:
             self._is_idle.clear()
             self._offers.put(_Offer(self._engine.save(), now_s))
 
+    def save_now(self, now_s: float) -> None:
+        """After a reset, so that what was forgotten cannot come back. It does not wait either."""
+        self._is_idle.clear()
+        self._offers.put(_Offer(self._engine.save(), now_s, is_forced=True))
+
     def wait(self, timeout_s: float) -> bool:
-        """Until what `tick` handed over has been dealt with. False if the time ran out."""
+        """Until what was handed over has been dealt with. False if the time ran out."""
         return self._is_idle.wait(timeout_s)
 
     def close(self, timeout_s: float = 3.0) -> None:
@@ -114,11 +120,14 @@ class StateKeeper:
     def _serve(self) -> None:
         file.remove_drafts(self.path)
         while True:
-            state, now_s, is_last = self._offers.get()
+            state, now_s, is_last, is_forced = self._offers.get()
+            if is_forced:
+                self._written, self._failed_s = None, -math.inf
             is_due = abs(now_s - self._failed_s) >= RETRY_AFTER_S
             if is_due and is_worth_writing(state, self._written, abs(now_s - self._written_s)):
                 self._write(state, now_s)
-            self._is_idle.set()
+            if self._offers.empty():
+                self._is_idle.set()
             if is_last:
                 return
 
