@@ -11,7 +11,8 @@ def files(folder: str, pattern: str) -> list[str]:
 
 
 def message_wheels(prefix: str, version: str) -> list[str]:
-    names = ("diagnostic-msgs", "geometry-msgs", "nav-msgs", "sensor-msgs", "std-srvs")
+    names = [f"{kind}-msgs" for kind in ("diagnostic", "geometry", "nav", "sensor", "std")]
+    names.append("std-srvs")
     return [f"{prefix}-{name}=={version}" for name in names]
 
 

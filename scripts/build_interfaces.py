@@ -1,4 +1,4 @@
-"""Build the tests' stand-ins for tf2_msgs and robot_localization against this venv's ROS wheels.
+"""Build the tests' stand-ins for interface packages against this venv's ROS wheels.
 
 They go in <venv>/interfaces, where only the tests look. Needs cmake and a C++ compiler.
 """
@@ -19,6 +19,7 @@ VENV = Path(sys.prefix)
 PREFIX = VENV / "interfaces"
 PACKAGES = {
     "tf2_msgs": "geometry_msgs",
+    "gps_msgs": "std_msgs",
     "geographic_msgs": "geometry_msgs",
     "robot_localization": "geometry_msgs;geographic_msgs",
 }
