@@ -20,7 +20,7 @@ def actions(context):
         output="screen",
         on_exit=end_with("ros2 bag play"),
     )
-    return [*filter_nodes(context, use_sim_time="true"), player]
+    return [*filter_nodes(context, use_sim_time="true", is_on_robot=False), player]
 
 
 def generate_launch_description():

@@ -17,7 +17,7 @@ def actions(context):
     pace = {"real_time_factor": given["real_time_factor"]}
     playing = {"publish_clock": True, "wait_for_subscribers": 1, **pace}
     simulator = our_node(context, "sim_node", [scenario, playing])
-    return [*filter_nodes(context, use_sim_time="true"), simulator]
+    return [*filter_nodes(context, use_sim_time="true", is_on_robot=False), simulator]
 
 
 def generate_launch_description():

@@ -9,8 +9,8 @@ from kf_fusion.fusion.health import Health, Level, Notice
 
 # A problem's key begins with the name of its input, or else with one of these.
 _OTHER_KEYS = {
-    "gps": ("waiting_for_fix", "clock_offset"),
-    "imu": ("gps_only", "accel_", "gyro_", "gravity_", "orientation_"),
+    **dict.fromkeys(("waiting_for_fix", "clock_offset"), "gps"),
+    **dict.fromkeys(("gps_only", "accel_", "gyro_", "gravity_", "orientation_"), "imu"),
 }
 
 
@@ -26,9 +26,9 @@ def diagnostics(node: Any, health: Health, problems: Sequence[Notice]) -> Any:
 
 def _input_of(problem: Notice, health: Health) -> str | None:
     """The filter's status carries every problem, and an input's status its own."""
-    named = [name for name, keys in _OTHER_KEYS.items() if problem.key.startswith(keys)]
-    named = named or [name for name in health.inputs if problem.key.startswith(f"{name}_")]
-    return max(named, key=len, default=None)
+    owners = {f"{name}_": name for name in health.inputs} | _OTHER_KEYS
+    starts = [start for start in owners if problem.key.startswith(start)]
+    return owners[max(starts, key=len)] if starts else None
 
 
 def _status(

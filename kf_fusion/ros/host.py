@@ -10,7 +10,7 @@ from kf_fusion.ros.ports import Ports
 
 
 class Host:
-    """With `restartable`, any parameter may be set while there is no filter."""
+    """With `restartable`, parameters may be set while there is no filter, live or not."""
 
     def __init__(self, node: Any, restartable: bool = False) -> None:
         self._node = node
@@ -28,10 +28,14 @@ class Host:
     def set_active(self, is_active: bool) -> None:
         with self.dispatcher.lock:
             self._ports.is_active = is_active
+            if self._fusion and not is_active:
+                self._fusion.pause()
 
     def stop(self) -> None:
-        """Drop the filter, with its topics and services."""
+        """Save the state, and drop the filter with its topics and services."""
         with self.dispatcher.lock:
+            if self._fusion:
+                self._fusion.close()
             self._fusion, self._ports.is_active = None, False
             self._ports.destroy_all()
             parameters.show_list(self._node, "datum", self._settings.datum)

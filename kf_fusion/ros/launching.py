@@ -24,11 +24,12 @@ _FILTER_ARGUMENTS: list[Argument] = [
     ("namespaced_tf", "false", "Keep TF in the namespace, as Nav2 does for several robots"),
     ("from_ll_service", "fromLL", "Where to serve fromLL. Nav2 calls /fromLL from any namespace"),
     ("datum", "", "The map's origin, as [latitude, longitude, altitude]"),
+    ("state_file", "", "Where to keep the datum, calibration and heading from run to run"),
     ("respawn", "false", "Start the filter again if it dies, rather than end the launch"),
     ("log_level", "info", "The filter's: debug, info, warn, error or fatal"),
     ("lifecycle", "false", "Run a managed node, which waits to be configured and activated"),
     ("rviz", "false", "Show the track in RViz"),
-    *((argument, topic, f"Where {topic} really is") for argument, topic in _TOPICS.items()),
+    *((argument, "", f"Where {topic} really is") for argument, topic in _TOPICS.items()),
 ]
 _LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 _RESPAWN_DELAY_S = 1.0
@@ -47,11 +48,15 @@ def description(own_arguments: Iterable[Argument], actions: Callable[[Any], list
     return LaunchDescription([scope])
 
 
-def filter_nodes(context: Any, use_sim_time: str) -> list[Any]:
+def filter_nodes(context: Any, use_sim_time: str, is_on_robot: bool = True) -> list[Any]:
     """fusion_node, and RViz if asked for. An empty `use_sim_time` leaves it to the file."""
     given = context.launch_configurations
     clock = {"use_sim_time": _is_true(context, use_sim_time)} if use_sim_time else {}
-    nodes = [_fusion_node(context, clock)]
+    overrides: dict[str, Any] = dict(clock)
+    # A bag or a simulation must not write over the state that a robot's parameter file names.
+    if given["state_file"] or not is_on_robot:
+        overrides["state_file"] = given["state_file"]
+    nodes = [_fusion_node(context, overrides)]
     if _is_true(context, given["rviz"]):
         if "rviz2" not in get_packages_with_prefixes():
             raise RuntimeError("rviz:=true needs RViz: sudo apt install ros-$ROS_DISTRO-rviz2")
@@ -91,7 +96,7 @@ def find_file(argument: str, name: str, presets: Path) -> str:
     raise FileNotFoundError(f"there is no {argument} {name!r}: give a path, or one of {shipped}")
 
 
-def _fusion_node(context: Any, clock: dict[str, bool]) -> Any:
+def _fusion_node(context: Any, overrides: dict[str, Any]) -> Any:
     given, log = context.launch_configurations, get_logger("kf_fusion")
     files = [find_file("params_file", given["params_file"], CONFIG)] if given["params_file"] else []
     values = parameters_in(given, [name for name, *_ in _FILTER_ARGUMENTS], log.warning)
@@ -100,8 +105,8 @@ def _fusion_node(context: Any, clock: dict[str, bool]) -> Any:
         log.info(f"parameters from launch arguments: {listing}")
     if origin := _datum(given["datum"]):
         values["datum"] = origin
-    if values | clock:
-        files.append(overriding_file(values | clock))
+    if values | overrides:
+        files.append(overriding_file(values | overrides))
     respawn = _is_true(context, given["respawn"])
     return _node(
         context,
@@ -118,6 +123,7 @@ def _fusion_node(context: Any, clock: dict[str, bool]) -> Any:
 
 def _node(context: Any, package: str, executable: str, **details: Any) -> Any:
     given = context.launch_configurations
+    # Even a topic's usual name is remapped, which tells the node to expect it.
     names = {topic: given[argument] for argument, topic in _TOPICS.items()}
     names["fromLL"] = given["from_ll_service"]
     if _is_true(context, given["namespaced_tf"]):
@@ -126,7 +132,7 @@ def _node(context: Any, package: str, executable: str, **details: Any) -> Any:
         package=package,
         executable=executable,
         namespace=_namespace(given),
-        remappings=[(ours, theirs) for ours, theirs in names.items() if ours != theirs],
+        remappings=[(ours, theirs) for ours, theirs in names.items() if theirs],
         output="screen",
         **details,
     )

@@ -35,13 +35,12 @@ def sim_node() -> int:
 
 
 def _make_fusion_node(name: str) -> Any:
-    from kf_fusion.fusion.settings import Settings
     from kf_fusion.ros import parameters
     from kf_fusion.ros.nodes import FusionNode, LifecycleFusionNode
 
     kind = LifecycleFusionNode if "--lifecycle" in sys.argv else FusionNode
     node = kind(name, allow_undeclared_parameters=True)
-    parameters.refuse_unknown(node, Settings())
+    parameters.refuse_unknown(node)
     return node
 
 

@@ -1,6 +1,7 @@
 """The filter as an rclpy node, plain or managed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -20,8 +21,9 @@ class FusionNode(Node):  # type: ignore[misc]
 
     def __init__(self, node_name: str = "fusion_node", **options: Any) -> None:
         super().__init__(node_name, **options)
-        self._host = _host_on(self)
-        self._host.start()
+        with _destroyed_on_failure(self):
+            self._host = Host(self)
+            self._host.start()
         self._host.set_active(True)
 
     def destroy_node(self) -> None:
@@ -33,12 +35,13 @@ class LifecycleFusionNode(LifecycleNode):  # type: ignore[misc]
     """`FusionNode` as a managed node.
 
     Once configured it follows the sensors, and while active it publishes. So the heading and the
-    calibration last through a pause. Cleaning up forgets them.
+    calibration last through a pause. Cleaning up forgets what no state file keeps.
     """
 
     def __init__(self, node_name: str = "fusion_node", **options: Any) -> None:
         super().__init__(node_name, **options)
-        self._host = _host_on(self, restartable=True)
+        with _destroyed_on_failure(self):
+            self._host = Host(self, restartable=True)
         for service in self.services:
             if service.srv_type is ChangeState:
                 service.callback = self._refusing(service.callback)
@@ -96,10 +99,11 @@ def spin_alone(node: FusionNode | LifecycleFusionNode, until: Callable[[], bool]
     Loop(node, node._host.dispatcher).run(until)
 
 
-def _host_on(node: Any, restartable: bool = False) -> Host:
+@contextmanager
+def _destroyed_on_failure(node: Any) -> Iterator[None]:
     """A node that cannot be built must not linger in the graph of a program that carries on."""
     try:
-        return Host(node, restartable)
+        yield
     except Exception:
         Node.destroy_node(node)
         raise

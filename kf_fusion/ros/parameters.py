@@ -14,7 +14,7 @@ from rcl_interfaces.msg import (
 )
 from rclpy.parameter import Parameter
 
-from kf_fusion.fusion.settings import Declared, SettingError, Spec
+from kf_fusion.fusion.settings import Declared, SettingError, Settings, Spec, declaration
 from kf_fusion.recordings.foreign_parameters import without_foreign
 from kf_fusion.recordings.parameters import OWNED_BY_ROS, names_by_address
 
@@ -32,34 +32,39 @@ def declare(node: Any, defaults: _Settings, restartable: bool = False) -> _Setti
     given = without_foreign(overrides, specs, node.get_logger().warning)
     # ROS gives an empty list no value at all.
     settings = defaults.changed({k: () if v is None else v for k, v in given.items()})
-    for name, spec in specs.items():
-        value = getattr(settings, name)
-        is_list = isinstance(value, tuple)
-        initial = Parameter.Type.DOUBLE_ARRAY if is_list else value
-        descriptor = _descriptor(spec, read_only=not (spec.live or restartable))
-        node.declare_parameter(name, initial, descriptor, ignore_override=True)
-        if is_list:
-            show_list(node, name, value)
+    for name, (spec, value) in _declarations(settings).items():
+        # These say which other parameters there are.
+        is_fixed = name == "inputs" or name.endswith(".kind")
+        descriptor = _descriptor(spec, read_only=is_fixed or not (spec.live or restartable))
+        if isinstance(value, tuple):
+            kind = Parameter.Type.STRING_ARRAY if spec.of_names else Parameter.Type.DOUBLE_ARRAY
+            node.declare_parameter(name, kind, descriptor, ignore_override=True)
+            show_list(node, name, value, kind)
+        else:
+            node.declare_parameter(name, value, descriptor, ignore_override=True)
     for flag, path in pairwise(sys.argv):
         if flag == "--params-file" and Path(path).is_file():
             _check_address(node, Path(path), specs)
     return settings
 
 
-def show_list(node: Any, name: str, numbers: Iterable[float]) -> None:
+def show_list(
+    node: Any, name: str, items: Iterable[Any], kind: Any = Parameter.Type.DOUBLE_ARRAY
+) -> None:
     """Give a list parameter the value that is in use.
 
     rclpy's public ways take an empty list for bytes, and let not even us set a read-only one.
     """
-    node._parameters[name] = Parameter(name, Parameter.Type.DOUBLE_ARRAY, list(numbers))
+    node._parameters[name] = Parameter(name, kind, list(items))
 
 
 def follow(node: Any, settings: _Settings, apply: Callable[[_Settings], None]) -> None:
     """Pass valid changes of the settings to `apply`. A user's program may have other parameters."""
+    names = _declarations(settings).keys()
 
     def change(values: dict[str, Any]) -> None:
         nonlocal settings
-        if known := {name: values[name] for name in values.keys() & settings.specs().keys()}:
+        if known := {name: values[name] for name in values.keys() & names}:
             changed = settings.changed(known)
             apply(changed)
             settings = changed
@@ -67,13 +72,23 @@ def follow(node: Any, settings: _Settings, apply: Callable[[_Settings], None]) -
     _on_set(node, change)
 
 
-def refuse_unknown(node: Any, defaults: Declared) -> None:
+def refuse_unknown(node: Any) -> None:
     """With the nearest known name, on a node that allows undeclared parameters."""
 
     def check(values: dict[str, Any]) -> None:
-        defaults.changed({name: values[name] for name in values if not node.has_parameter(name)})
+        declaration.refuse_unknown(values, node.get_parameters_by_prefix(""))
 
     _on_set(node, check)
+
+
+def _declarations(settings: Declared) -> dict[str, tuple[Spec, Any]]:
+    """Each parameter with its value, those of the named inputs among them."""
+    found = {name: (spec, getattr(settings, name)) for name, spec in settings.specs().items()}
+    if isinstance(settings, Settings):
+        given = dict(settings.input_settings)
+        for name, spec in settings.input_specs().items():
+            found[name] = spec, given.get(name, spec.default)
+    return found
 
 
 def _on_set(node: Any, accept: Callable[[dict[str, Any]], None]) -> None:

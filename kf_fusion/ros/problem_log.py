@@ -1,20 +1,9 @@
 """What goes in the log: each problem once, and each outage with its recovery."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from kf_fusion.fusion.health import Level, Notice
-
-_RECOVERIES = {
-    "sensors_lost": "recovered: sensor data is arriving again",
-    "gps_topic_silent": "GPS messages have begun to arrive",
-    "imu_topic_silent": "IMU messages have begun to arrive",
-    "clock_topic_silent": "/clock has begun to arrive",
-    "gps_topic_stopped": "recovered: GPS messages are arriving again",
-    "imu_topic_stopped": "recovered: IMU messages are arriving again",
-    "gps_silent": "recovered: fixes are usable again",
-    "imu_silent": "recovered: the IMU is heard again",
-}
 
 
 class ProblemLog:
@@ -37,10 +26,10 @@ class ProblemLog:
             if problem.key not in self._told:
                 self.write(problem)
 
-    def write_recoveries(self, remaining: Iterable[Notice]) -> None:
+    def write_recoveries(self, remaining: Iterable[Notice], texts: Mapping[str, str]) -> None:
         """The next outage of the same kind is then news again."""
         ended = self._told - {problem.key for problem in remaining}
-        for key, text in _RECOVERIES.items():
+        for key, text in texts.items():
             if key in ended:
                 self._told.remove(key)
                 self._logger.info(text)

@@ -1,6 +1,7 @@
 """What a user or Nav2 may ask of the node, under robot_localization's names and types."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped
@@ -24,9 +25,12 @@ _NO_DATUM = "having no datum yet: wait for a fix, or set datum"
 
 
 class Services:
-    def __init__(self, ports: Ports, engine: Engine, notices: Notices) -> None:
-        self._engine = engine
-        self._notices = notices
+    """`on_forgetting` is called when a request has made what was known before it wrong."""
+
+    def __init__(
+        self, ports: Ports, engine: Engine, notices: Notices, on_forgetting: Callable[[], None]
+    ) -> None:
+        self._engine, self._notices, self._on_forgetting = engine, notices, on_forgetting
         ports.service(Empty, "reset", self._reset)
         ports.subscription(PoseWithCovarianceStamped, "set_pose", self._set_pose, 1)
         missing = []
@@ -49,6 +53,7 @@ class Services:
 
     def _reset(self, _: Any, response: Any) -> Any:
         self._engine.reset()
+        self._on_forgetting()
         return response
 
     def _set_pose(self, data: bytes) -> None:
@@ -90,6 +95,7 @@ class Services:
         except SettingError as error:
             self._warn(f"the datum stays as it was, since {error}")
             return response
+        self._on_forgetting()
         self._notices.announce("datum", datum_text(self._engine.datum))
         if abs(yaw_of(quaternion(request.geo_pose.orientation))) > 1e-6:
             self._warn("the datum's heading is ignored: the map's axes are always east, north, up")

@@ -1,103 +1,143 @@
-"""Noticing that a topic is silent, and suggesting what to listen to instead."""
+"""Naming the topics that are silent.
 
+The engine judges an input that has been heard, on the node's clock, so a paused simulation is no
+outage. It cannot know which of the others the user expects.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
 from time import monotonic
 from typing import Any
 
-from kf_fusion.fusion.health import Level, Notice
+from kf_fusion.fusion.health import Health, InputHealth, Level, Notice
+from kf_fusion.fusion.health.record import SILENT_AFTER_S
+from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.settings import GPS_ONLY_MODELS, Settings
 from kf_fusion.ros.inputs import Inputs
-from kf_fusion.wire.inputs import launch_argument
+from kf_fusion.ros.topic_advice import why_unheard
+from kf_fusion.wire.inputs import Input
 
-_SILENT_AFTER_S = 3.0  # of real time, since simulated time may be the thing that is missing
-_MOST_LISTED = 10
+_OF_PLACE = ("gps", "pose")
 _OF_MOTION = ("imu", "wheel", "external")  # any one of these keeps some output coming
+_UNHEARD = InputHealth(0, {}, None, None, status="silent")
 _ALL_LOST = Notice(
     Level.ERROR,
     "sensors_lost",
     "every sensor is lost: with no IMU and no usable fix, no estimate is published. "
     "Check their power, cables and drivers",
 )
-
-
-def without_contradictions(problems: list[Notice]) -> list[Notice]:
-    """The engine tells of each silence as if the other sensor carried on."""
-    if all(problem.key != "sensors_lost" for problem in problems):
-        return problems
-    return [problem for problem in problems if problem.key not in ("imu_silent", "gps_silent")]
+_NO_CLOCK = Notice(
+    Level.WARN,
+    "clock_topic_silent",
+    "use_sim_time is set but /clock is silent: play the bag with --clock, or unset it",
+)
 
 
 class Silence:
     def __init__(self, node: Any, inputs: Inputs, settings: Settings) -> None:
-        self._node = node
-        self._inputs = inputs
+        self.is_early = True  # while discovery may be going on, or a simulation has yet to run
+        self._node, self._inputs = node, inputs
         self._started_s = monotonic()
-        self._is_expected = {"gps": settings.gps, "imu": settings.model not in GPS_ONLY_MODELS}
-        self._groups = {
-            source: [entry.topic for entry in inputs.entries if entry.source == source]
-            for source in ("gps", *_OF_MOTION)
+        self._first_ns: int | None = None  # on the node's clock
+        self._entries: dict[str, list[Input]] = defaultdict(list)  # by input: gps has two topics
+        for entry in inputs.topics:
+            self._entries[entry.name].append(entry)
+        self._unused = {"imu"} if settings.model in GPS_ONLY_MODELS else set()
+        given = {e.name for e in inputs.topics if e.input_name or inputs.is_remapped(e)}
+        declined = {name for name in ("gps", "imu") if not getattr(settings, name)}
+        self._expected = (given | {"gps", "imu"}) - declined
+
+    def kinds(self) -> set[str]:
+        """Of the inputs that this robot has: those that are expected or have been heard."""
+        return {entries[0].source for name, entries in self._entries.items() if self._has(name)}
+
+    def recoveries(self) -> dict[str, str]:
+        """What to log when a problem ends, by its key."""
+        texts = {
+            _ALL_LOST.key: "recovered: sensor data is arriving again",
+            _NO_CLOCK.key: "/clock has begun to arrive",
         }
-        self._heard = dict.fromkeys(self._groups, (0, self._started_s))
+        for name, (entry, *_) in self._entries.items():
+            texts[f"{name}_topic_silent"] = f"{entry.label} messages have begun to arrive"
+            texts[f"{name}_topic_stopped"] = f"recovered: {entry.label} messages are arriving again"
+        return texts | {
+            "gps_silent": "recovered: fixes are usable again",
+            "imu_silent": "recovered: the IMU is heard again",
+        }
 
-    @property
-    def is_early(self) -> bool:
-        """Whether discovery may still be going on."""
-        return monotonic() - self._started_s < _SILENT_AFTER_S
+    def beat(self, now_ns: int | None) -> None:
+        if not self.is_early:
+            return
+        self._first_ns = self._first_ns or now_ns
+        if now_ns and self._first_ns:
+            has_run = abs(now_ns - self._first_ns) >= SILENT_AFTER_S * SECOND
+        else:  # a simulation that starts paused has a clock that stands at zero
+            has_run = self._has_heard_any() or not self._node.count_publishers("/clock")
+        self.is_early = not has_run or monotonic() - self._started_s < SILENT_AFTER_S
 
-    def problems(self, since_fix_s: float | None, has_clock: bool) -> list[Notice]:
-        now, silent = monotonic(), []
-        for sensor, names in self._groups.items():
-            count = sum(self._inputs.topics[name].count for name in names)
-            if count != self._heard[sensor][0]:
-                self._heard[sensor] = (count, now)
-            elif now - self._heard[sensor][1] >= _SILENT_AFTER_S:
-                silent.append(sensor)
-        problems = [self._silent(sensor) for sensor in silent if self._is_expected.get(sensor)]
-        has_no_fixes = "gps" in silent or (since_fix_s or 0.0) > _SILENT_AFTER_S
-        has_no_motion = all(sensor in silent for sensor in _OF_MOTION)
-        if has_no_motion and has_no_fixes and any(count for count, _ in self._heard.values()):
+    def added_to(self, health: Health, has_clock: bool) -> Health:
+        """With the inputs that are expected and unheard, and first of all the silent topics."""
+        unheard = [n for n in self._entries if n in self._expected and n not in health.inputs]
+        inputs = health.inputs | dict.fromkeys(unheard, _UNHEARD)
+        silent = {
+            name: notice
+            for name, figures in inputs.items()
+            if (notice := self._if_silent(name, figures))
+        }
+        problems = list(silent.values())
+        # The engine says the same without the topic. Of these two it says what follows, too.
+        repeated = {f"{name}_silent" for name in silent.keys() - {"gps", "imu"}}
+        if self._is_all_lost(health):
             problems.insert(0, _ALL_LOST)
         if not has_clock and not self.is_early:
-            text = (
-                "use_sim_time is set but /clock is silent: play the bag with --clock, or unset it"
-            )
-            problems.append(Notice(Level.WARN, "clock_topic_silent", text))
+            problems.append(_NO_CLOCK)
+        problems += [problem for problem in health.problems if problem.key not in repeated]
+        return replace(health, inputs=inputs, problems=tuple(problems))
+
+    def _if_silent(self, name: str, figures: InputHealth) -> Notice | None:
+        if figures.status != "silent" or name in self._inputs.barren or not self._has(name):
+            return None
+        entry = max(self._entries[name], key=self._inputs.count)
+        if self._count(name):
+            text = f"{self._inputs.topics[entry].name} has gone silent: check its driver"
+            return Notice(Level.WARN, f"{name}_topic_stopped", text)
+        if self.is_early:
+            return None
+        text = why_unheard(self._node, self._inputs, entry)
+        return Notice(Level.WARN, f"{name}_topic_silent", text)
+
+    def _is_all_lost(self, health: Health) -> bool:
+        alive = {
+            self._entries[name][0].source
+            for name, figures in health.inputs.items()
+            if figures.status != "silent"
+        }
+        has_fixes = not alive.isdisjoint(_OF_PLACE) and (health.since_fix_s or 0) <= SILENT_AFTER_S
+        is_lost = alive.isdisjoint(_OF_MOTION) and not has_fixes
+        return is_lost and not self.is_early and self._has_heard_any()
+
+    def _has(self, name: str) -> bool:
+        return name not in self._unused and (name in self._expected or self._count(name) > 0)
+
+    def _count(self, name: str) -> int:
+        return sum(map(self._inputs.count, self._entries[name]))
+
+    def _has_heard_any(self) -> bool:
+        return any(map(self._count, self._entries))
+
+
+def to_show(problems: list[Notice]) -> list[Notice]:
+    """The engine tells of each silence as if the other sensor carried on."""
+    if _ALL_LOST not in problems:
         return problems
+    return [problem for problem in problems if problem.key not in ("imu_silent", "gps_silent")]
 
-    def _silent(self, sensor: str) -> Notice:
-        name = max(self._groups[sensor], key=lambda each: self._inputs.topics[each].count)
-        topic = self._inputs.topics[name]
-        if topic.count:
-            text = f"{topic.name} has gone silent: check its driver"
-            return Notice(Level.WARN, f"{sensor}_topic_stopped", text)
-        graph = dict(self._node.get_topic_names_and_types())
-        others = [
-            other
-            for other, types in sorted(graph.items())
-            if topic.type_name in types and other != topic.name and self._is_theirs(other)
-        ]
-        offered = {p.topic_type for p in self._node.get_publishers_info_by_topic(topic.name)}
-        text = f"nothing has arrived on {topic.name}"
-        if topic.type_name in offered:
-            text += ", though it has a publisher"
-        elif offered:
-            text += f", which is published as {min(offered)} and not as {topic.type_name}"
-        if others:
-            # Of two rules for one name the first wins, so adding another would do nothing.
-            is_remapped = topic.name != self._node.resolve_topic_name(name, only_expand=True)
-            text += (
-                f". Topics of type {topic.type_name}: {', '.join(others[:_MOST_LISTED])}. "
-                f"To use one, launch with {launch_argument(sensor)}:={others[0]}, or "
-                f"{'change the remapping to' if is_remapped else 'remap it:'} "
-                f"--ros-args -r {name}:={others[0]}"
-            )
-        else:
-            text += (
-                f". No other topic has type {topic.type_name}: check the driver and ROS_DOMAIN_ID"
-            )
-        return Notice(Level.WARN, f"{sensor}_topic_silent", text)
 
-    def _is_theirs(self, name: str) -> bool:
-        """Whether another node publishes it: our own gps/filtered is no source of fixes."""
-        ours = sum(publisher.topic_name == name for publisher in self._node.publishers)
-        # Not get_publishers_info_by_topic, which would remap the name and look at another topic.
-        return bool(self._node.count_publishers(name) > ours)
+def to_log(problems: list[Notice]) -> list[Notice]:
+    """Without those that a silent topic explains."""
+    keys = {problem.key for problem in problems}
+    explained: set[str] = set()
+    for name, consequences in (("gps", {"gps_silent", "waiting_for_fix"}), ("imu", {"imu_silent"})):
+        if keys & {f"{name}_topic_silent", f"{name}_topic_stopped"}:
+            explained |= consequences
+    return [problem for problem in to_show(problems) if problem.key not in explained]

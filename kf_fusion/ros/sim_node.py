@@ -14,21 +14,12 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from kf_fusion.fusion.estimate import Estimate
-from kf_fusion.fusion.readings import (
-    SECOND,
-    ExternalPose,
-    Fix,
-    Heading,
-    Imu,
-    StaticTransform,
-    Velocity,
-    WheelSpeed,
-)
+from kf_fusion.fusion.readings import SECOND, StaticTransform
 from kf_fusion.fusion.settings import setting
 from kf_fusion.ros import parameters, transport
 from kf_fusion.sim import Scenario, simulate, truth_at
 from kf_fusion.wire import cdr
-from kf_fusion.wire.outlets import OUTLETS, outlet_of
+from kf_fusion.wire.outlets import outlet_of, outlets_of
 
 _QUEUE = QoSProfile(depth=1000)
 _EXACT = np.zeros((9, 9))
@@ -56,27 +47,16 @@ class SimNode:
         self._node = node
         self._scenario = scenario = parameters.declare(node, LiveScenario())
         parameters.follow(node, scenario, lambda _: None)
-        parameters.refuse_unknown(node, scenario)
-        heading = Heading(0, 0.0, 0.0 if scenario.heading_convention == "enu" else None)
-        outlets = OUTLETS | {Heading: outlet_of(heading)}
-        self._outlets: dict[type, tuple[Any, Callable[[Any], bytes]]] = {}
-        for kind, is_sent in (
-            (Imu, scenario.imu_rate),
-            (Fix, True),
-            (Velocity, scenario.gps_velocity),
-            (WheelSpeed, scenario.wheel_rate),
-            (Heading, scenario.heading_rate),
-            (ExternalPose, scenario.external_rate),
-        ):
-            if is_sent:
-                topic, type_name, encode = outlets[kind]
-                publisher = node.create_publisher(transport.optional_type(type_name), topic, _QUEUE)
-                self._outlets[kind] = publisher, encode
+        parameters.refuse_unknown(node)
+        self._publishers = {
+            topic: node.create_publisher(transport.optional_type(type_name), topic, _QUEUE)
+            for topic, type_name, _ in outlets_of(scenario)
+        }
         self._truth = node.create_publisher(Odometry, "ground_truth", _QUEUE)
         self._clock = node.create_publisher(Clock, "/clock", 10) if scenario.publish_clock else None
         self._links: list[StaticTransform] = []
         self._static = None
-        if scenario.mounting_in_tf or scenario.is_external_mounted:
+        if scenario.mounting_in_tf or scenario.is_external_mounted or scenario.is_twist_mounted:
             if message_type := transport.optional_type("tf2_msgs/msg/TFMessage"):
                 self._static = node.create_publisher(message_type, "/tf_static", transport.LATCHED)
             else:
@@ -89,7 +69,7 @@ class SimNode:
         """Publish the whole scenario, unless told to stop."""
         scenario = self._scenario
         if scenario.wait_for_subscribers:
-            fixes = self._outlets[Fix][0]
+            fixes = self._publishers["gps/fix"]
             while fixes.get_subscription_count() < scenario.wait_for_subscribers and not until():
                 self._executor.spin_once(timeout_sec=_POLL_S)
             self._wait(time.monotonic() + _SETTLE_S, until)
@@ -108,8 +88,8 @@ class SimNode:
             if isinstance(reading, StaticTransform):
                 self._add_link(reading, arrival_ns)
             else:
-                publisher, encode = self._outlets[type(reading)]
-                publisher.publish(encode(reading))
+                topic, _, encode = outlet_of(reading)
+                self._publishers[topic].publish(encode(reading))
         self._truth.wait_for_all_acked(Duration(seconds=2))
         self._wait(time.monotonic() + _SETTLE_S, until)
         self._node.get_logger().info("the drive is over")

@@ -15,6 +15,7 @@ from kf_fusion.ros.odom import Odom, Pose, compose, flat, invert
 from kf_fusion.ros.ports import Ports
 from kf_fusion.ros.postdating import Postdating
 from kf_fusion.ros.tf_rivals import Rivals
+from kf_fusion.ros.utm_link import UtmLink
 from kf_fusion.wire import cdr
 
 _LISTEN_FIRST_S = 2.0  # for another node's odom, before auto gives the base a parent
@@ -36,11 +37,12 @@ class Tf:
         self._odometry = Odom()
         self._outbox: list[tuple[int, StaticTransform]] = []
         self._postdating = Postdating(settings.transform_tolerance)
+        self._utm = UtmLink(settings, notices) if settings.utm else None
         self._rivals = Rivals(self._odom, transport.SENSOR.depth, notices)
         self._started_s = self._paired_s = monotonic()
         self._listener = None
         self._publisher = None
-        if self._mode != "none":
+        if self._mode != "none" or self._utm:
             self._publisher = ports.publisher(message_type, "/tf", transport.OUTPUT)
         ports.subscription(message_type, "/tf_static", self._on_static, transport.STATIC_TF)
 
@@ -59,6 +61,18 @@ class Tf:
     def publish(self, in_map: Estimate | None, local: Estimate | None) -> None:
         if not self._is_heard():
             return
+        if self._mode != "none":
+            self._send_base(in_map, local)
+        if self._utm and (newest := local or in_map):
+            if in_map:
+                self._utm.follow(in_map)
+            self._outbox += self._utm.stamped(newest.stamp_ns)
+        self._flush()
+
+    def _is_heard(self) -> bool:
+        return bool(self._publisher and self._publisher.get_subscription_count())
+
+    def _send_base(self, in_map: Estimate | None, local: Estimate | None) -> None:
         if self._root == self._map:
             self._notices.warn(
                 "tf_static_map",
@@ -69,10 +83,6 @@ class Tf:
             self._send_both(in_map, local)
         elif in_map:
             self._send_in_map(in_map)
-        self._flush()
-
-    def _is_heard(self) -> bool:
-        return bool(self._publisher and self._publisher.get_subscription_count())
 
     def _send_both(self, in_map: Estimate | None, local: Estimate | None) -> None:
         if local:
@@ -145,6 +155,8 @@ class Tf:
 
     def _on_moving(self, data: bytes) -> None:
         concerns_us = self._odom.encode() in data or self._root.encode() in data
+        if self._utm:
+            concerns_us |= self._map.encode() in data
         if self._rivals.is_echo(data) or not concerns_us:
             return
         follows_odom = self._mode in ("auto", "map_to_odom")
@@ -167,4 +179,6 @@ class Tf:
             )
         # This keeps the link coming while our own sensors pause.
         self._send_correction(stamp_ns)
+        if self._utm:
+            self._outbox += self._utm.stamped(stamp_ns)
         self._flush()

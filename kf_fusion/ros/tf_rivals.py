@@ -5,6 +5,7 @@ from time import monotonic
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.readings import StaticTransform
+from kf_fusion.wire.utm import UTM_FRAME
 
 _GONE_AFTER_S = 3.0
 
@@ -45,9 +46,11 @@ class Rivals:
         cure = (
             "if that is another robot, launch each in a namespace with namespaced_tf:=true, or "
             "give each its own odom_frame and base_frame; if it is AMCL, SLAM or a static "
-            "publisher, stop it or set tf_mode: none"
+            "publisher, turn off its TF or set tf_mode: none"
         )
-        if parent == self._odom:
+        if self._ours[child] == UTM_FRAME:
+            cure = "stop that one, or set utm: false"
+        elif parent == self._odom:
             cure = f"if that is this robot's odometry, set tf_mode: map_to_odom; {cure}"
         self._notices.warn(
             "tf_rival",

@@ -17,6 +17,10 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
+class Unreadable(Exception):
+    """Not even ROS can read these bytes."""
+
+
 def optional_type(type_name: str) -> Any:
     """The class of a message or service such as `tf2_msgs/msg/TFMessage`, or None."""
     package, kind, name = type_name.split("/")
@@ -26,16 +30,26 @@ def optional_type(type_name: str) -> Any:
         return None
 
 
+def resolved(node: Any, topic: str) -> str | None:
+    """After namespace and remapping. None if it is no topic's name."""
+    try:
+        name: str = node.resolve_topic_name(topic)
+    except (RuntimeError, ValueError):
+        return None
+    return name
+
+
 def decoder(source: str, type_name: str) -> Callable[[bytes], Reading | None]:
-    """Bytes to a reading, or to None if not even ROS can read them."""
+    """Bytes to a reading, or to None if the message has none for this kind of input."""
     quick, convert = cdr.decoder(source, type_name), messages.CONVERTERS[source][type_name]
 
     def decode(data: bytes) -> Reading | None:
         try:
             return quick(data)
         except cdr.UnknownEncoding:
-            message = deserialised(data, type_name)
-            return None if message is None else convert(message)
+            if (message := deserialised(data, type_name)) is None:
+                raise Unreadable from None
+            return convert(message)
 
     return decode
 

@@ -1,8 +1,11 @@
 """The worked example of docs/example.md, as it is installed."""
 
 import math
+import subprocess
 import time
 import unittest
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -18,13 +21,25 @@ from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
 from kf_fusion.models.rotations import wrap, yaw_of
+from kf_fusion.recordings.state import read_state
 from kf_fusion.wire.messages import quaternion, vector
 from launch import LaunchDescription
+
+# As in docs/nav2.md, but for --no-daemon.
+WAIT_UNTIL_READY = ["ros2", "topic", "echo", "/ready", "std_msgs/msg/Bool", "--no-daemon"]
+WAIT_UNTIL_READY += ["--qos-durability", "transient_local", "--qos-reliability", "reliable"]
+WAIT_UNTIL_READY += ["--filter", "m.data", "--once"]
 
 
 @pytest.mark.launch_test
 def generate_test_description():
-    return LaunchDescription([include("diff_drive.launch.py"), ReadyToTest()])
+    folder = TemporaryDirectory(prefix="kf_fusion_")
+    example = include("diff_drive.launch.py", state_file=str(state_file(folder)))
+    return LaunchDescription([example, ReadyToTest()]), {"folder": folder}
+
+
+def state_file(folder):
+    return Path(folder.name, "state.json")
 
 
 def filter_status():
@@ -40,9 +55,11 @@ def is_near_the_truth():
 
 
 class TestRunning(unittest.TestCase):
-    def test_the_heading_is_found_with_the_mounting_from_the_urdf(self, proc_output):
+    def test_it_gets_ready_with_the_mounting_from_the_urdf(self, proc_output):
+        waited = subprocess.run(WAIT_UNTIL_READY, capture_output=True, text=True, timeout=90)
+        assert (waited.returncode, waited.stdout.split()) == (0, ["data:", "true", "---"])
         deadline = time.monotonic() + 60
-        while not (filter_status()["heading"] == "known" and is_near_the_truth()):
+        while not (filter_status()["ready"] == "yes" and is_near_the_truth()):
             assert time.monotonic() < deadline, "waited in vain"
         status = filter_status()
         assert status["level"] == DiagnosticStatus.OK
@@ -56,3 +73,9 @@ class TestRunning(unittest.TestCase):
 class TestAfterwards(unittest.TestCase):
     def test_the_nodes_exit_cleanly(self, proc_info):
         asserts.assertExitCodes(proc_info)
+
+    def test_the_state_file_has_what_was_learnt(self, folder):
+        state = read_state(state_file(folder))
+        assert state["datum"] == [47.4, 8.5, 450.0]
+        assert "gyro_bias" in state["imu"]["beliefs"]
+        assert state["heading"] is None  # it was switched off under way

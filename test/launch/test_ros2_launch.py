@@ -163,6 +163,30 @@ def test_two_robots_on_one_tf_are_told_the_cure(launch):
     wait(lambda: all("namespaced_tf:=true" in run.log for run in (first, second)))
 
 
+def test_a_topic_that_is_given_is_missed_even_under_its_usual_name(launch, tmp_path):
+    rear = {"inputs": "[rear]", "rear.kind": "gps", "rear.topic": "/rear/fix"}
+    run = launch("fusion", wheel_topic="wheel/odom", pose_topic="/amcl_pose", **rear)
+    topics = ("/wheel/odom", "/amcl_pose", "/rear/fix", "/gps/fix", "/imu/data")
+    wait(lambda: all(f"nothing has arrived on {topic}" in run.log for topic in topics))
+    assert run.log.count("nothing has arrived") == len(topics)
+
+    dump = tmp_path / "dump.yaml"
+    dump.write_text(param("dump"))
+    run.stop()
+    again = launch("fusion", params_file=dump)
+    wait(lambda: "nothing has arrived on /rear/fix" in again.log)
+
+
+def test_a_simulation_leaves_the_robots_state_file_alone(launch, tmp_path):
+    state = tmp_path / "state.json"
+    file = parameter_file(tmp_path / "robot.yaml", "/**", state_file=str(state))
+    for name in ("sim", "fusion"):
+        run = launch(name, params_file=file)
+        wait(lambda run=run: "ready: model" in run.log)
+        assert run.stop() == 0
+        assert state.exists() == (name == "fusion")
+
+
 def test_another_nodes_parameters_get_one_warning(launch, tmp_path):
     file = parameter_file(tmp_path / "all.yaml", "/**", vehicle="wheeled", port="usb", baud=9600)
     run = launch("fusion", params_file=file)

@@ -74,6 +74,11 @@ class Probe:
     def wait_for_stamp(self, heard, since_ns):
         self.wait(lambda: heard and stamp_ns(heard[-1]) >= since_ns)
 
+    def wait_for_reports(self, count):
+        """So many more, which come a second apart: time in which something must not happen."""
+        goal = len(self._reports) + count
+        self.wait(lambda: len(self._reports) >= goal)
+
     def count(self, part, label):
         return int(self.status(part).get(label, 0))
 

@@ -170,4 +170,5 @@ def test_a_message_cut_short_is_refused():
     for length in range(len(data) - 4):
         with pytest.raises(cdr.UnknownEncoding):
             cdr.decoder("imu", IMU)(data[:length])
-    assert transport.decoder("imu", IMU)(data[:100]) is None
+    with pytest.raises(transport.Unreadable):
+        transport.decoder("imu", IMU)(data[:100])

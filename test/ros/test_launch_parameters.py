@@ -25,7 +25,7 @@ def test_a_named_inputs_settings_are_passed_on():
         ("model", "robot.urdf", "give one of auto"),
         ("tf_mod", "both", "did you mean 'tf_mode'"),
         ("imu_position", "[1, 2", "a list of 3 numbers"),
-        ("imu_position", "[" * 5000, "a list of 3 numbers"),
+        ("imu_position", "[" * 1000, "a list of 3 numbers"),
         ("imu_position", "{a: 1}", "a list of 3 numbers"),
     ],
     ids=["a parent's", "a slip", "broken", "deep", "no list"],

@@ -14,11 +14,13 @@ from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.parameter import Parameter
 from ros_probe import Drivers
 from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import Bool
 from std_srvs.srv import Empty
 
 from kf_fusion import Engine, Fix, Level, SettingError, Settings
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.models.rotations import wrap, yaw_of
+from kf_fusion.recordings.state import read_state
 from kf_fusion.ros import FusionNode, transport
 from kf_fusion.sim import Scenario, simulate
 from kf_fusion.wire.messages import quaternion, stamp_ns, vector
@@ -109,7 +111,7 @@ def test_the_node_takes_rclpys_options_and_refuses_bad_parameters(ros, probe):
     probe.wait(lambda: "localiser" not in probe.node.get_node_names())
 
 
-def test_the_lifecycle_node_goes_through_its_states_and_back(start, probe, tf2):
+def test_the_lifecycle_node_goes_through_its_states_and_back(start, probe, tf2, tmp_path):
     def change(transition):
         """As Nav2's manager does: by number, and then it asks for the state."""
         request = Transition(id=getattr(Transition, f"TRANSITION_{transition}"))
@@ -130,22 +132,27 @@ def test_the_lifecycle_node_goes_through_its_states_and_back(start, probe, tf2):
     def seconds_of(stamped):
         return {(stamp_ns(each) - DRIVE.start_ns) // SECOND for each in stamped}
 
-    links = probe.listen(tf2.TFMessage, "/tf")
+    links, state = probe.listen(tf2.TFMessage, "/tf"), tmp_path / "state.json"
+    ready = probe.listen(Bool, "ready", transport.STATIC_TF)
     node = start("fusion_node", "--", "--lifecycle", "--ros-args", model="nav_2d")
     assert change("ACTIVATE") == (False, "unconfigured")
     assert has_ports() == {False}
     assert probe.set_parameter("model", "inertial").successful
     assert probe.set_parameter("tf_mode", "map_to_base").successful
+    assert probe.set_parameter("state_file", str(state)).successful
 
     assert change("CONFIGURE") == (True, "inactive")
     assert "cannot change while running" in probe.set_parameter("model", "nav_2d").reason
     drivers = Drivers(probe)
     play_inactive(0, 10)
+    assert probe.status("filter")["ready"] == "no, waiting for activation"
     assert change("ACTIVATE") == (True, "active")
     drivers.play(during(10, 12))
     drivers.await_odometry(during(10, 12)[-1][0])
+    probe.wait(lambda: ready[-1].data)
     assert change("DEACTIVATE") == (True, "inactive")
     play_inactive(12, 14)
+    assert [message.data for message in ready] == [False, True, False]
     assert change("ACTIVATE") == (True, "active")
     drivers.play(during(14, 16))
     probe.wait(lambda: 15 in seconds_of(message.transforms[0] for message in links))
@@ -164,7 +171,10 @@ def test_the_lifecycle_node_goes_through_its_states_and_back(start, probe, tf2):
     probe.wait(lambda: drivers.odometry, meanwhile=lambda: drivers.send(next(fixes)))
     probe.wait(lambda: probe.status("filter")["model"].startswith("constant_velocity"))
     assert probe.count("imu", "used") == 0
+    assert f"starting from the state in {state}" in node.log
 
+    assert probe.set_parameter("gate", 6).successful
     assert change("ACTIVE_SHUTDOWN") == (True, "finalized")
+    assert read_state(state)["settings"]["gate"] == 6
     probe.wait(lambda: has_ports() == {False})
     assert node.stop() == 0

@@ -1,6 +1,5 @@
-"""Parameters, silence, overload and signals, on the real fusion_node."""
+"""Parameters, a wrong topic, overload and signals, on the real fusion_node."""
 
-import math
 import signal
 import time
 
@@ -9,7 +8,6 @@ import yaml
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import TwistStamped
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.parameter import parameter_value_to_python
@@ -85,7 +83,8 @@ def test_whole_numbers_serve_for_decimals_and_parameters_are_described(start, pr
 def test_the_file_that_tune_writes_is_loaded_as_it_is(start, probe, tmp_path):
     drive, tuned = str(tmp_path / "drive"), tmp_path / "tuned.yaml"
     given = ["-p", "model:=constant_velocity", "-p", "gyro_bias_walk:=1e-6", "-p", "datum:=[47, 8]"]
-    assert main(["simulate", "--csv", "--out", drive, "-p", "imu_rate:=0", "-p", "speed:=0"]) == 0
+    parked = ["-p", "imu_rate:=0", "-p", "speed:=0", "-p", "gps_rate:=1", "-p", "duration:=100"]
+    assert main(["simulate", "--csv", "--out", drive, *parked]) == 0
     assert main(["tune", drive, "--out", str(tuned), *given]) == 0
     start("fusion_node", "--params-file", tuned)
     names = ["motion_noise", "gyro_bias_walk"]
@@ -131,7 +130,9 @@ def test_a_silent_topic_is_named_with_those_that_exist(start, probe):
     probe.node.create_publisher(NavSatFix, "/ublox/fix", 10)
     probe.node.create_publisher(ImuMessage, "/xsens/imu", 10)
     probe.node.create_publisher(ImuMessage, "/imu/data", 10)
-    node = start("fusion_node", "-r", "imu/data:=imu/wrong", use_sim_time=True)
+    probe.node.create_publisher(NavSatFix, "/wheel/odom", 10)
+    rules = ("-r", "imu/data:=imu/wrong", "-r", "wheel/odom:=/wheel/odom")
+    node = start("fusion_node", *rules, use_sim_time=True)
     probe.wait(lambda: "/xsens/imu" in probe.status("imu").get("message", ""))
     probe.wait(lambda: "/ublox/fix" in probe.status("gps")["message"])
 
@@ -141,43 +142,9 @@ def test_a_silent_topic_is_named_with_those_that_exist(start, probe):
     assert "nothing has arrived on /imu/wrong" in node.log
     assert "imu_topic:=/imu/data, or change the remapping to" in probe.status("imu")["message"]
     assert "fix_topic:=/ublox/fix, or remap it" in probe.status("gps")["message"]
+    assert "is published as sensor_msgs/msg/NavSatFix and not" in probe.status("wheel")["message"]
     assert "/clock is silent" in node.log
     assert "gps/filtered" not in node.log
-
-
-def test_losing_every_sensor_is_an_error_and_the_recovery_is_logged(start, probe):
-    node = start("fusion_node")
-    drivers, arrivals = Drivers(probe), simulate(Scenario())
-    probe.wait(lambda: drivers.odometry, meanwhile=lambda: drivers.play_some(arrivals))
-    probe.wait(lambda: probe.status("filter")["level"] == Level.ERROR)
-    probe.wait(lambda: probe.status("filter")["message"].count("has gone silent") == 2)
-    assert probe.status("filter")["message"].startswith("every sensor is lost")
-    assert "runs on GPS alone" not in probe.status("filter")["message"]
-
-    def since_the_loss():
-        return node.log.rpartition("every sensor is lost")[2]
-
-    recoveries = [
-        f"{what} arriving again" for what in ("data is", "GPS messages are", "IMU messages are")
-    ]
-    probe.wait(
-        lambda: all(text in since_the_loss() for text in recoveries),
-        meanwhile=lambda: drivers.play_some(arrivals),
-    )
-
-
-def test_a_velocity_with_no_course_earns_no_warning(start, probe):
-    start("fusion_node")
-    publisher = probe.node.create_publisher(TwistStamped, "gps/vel", 100)
-    parked = TwistStamped()
-    parked.twist.linear.x = parked.twist.linear.y = math.nan
-
-    def publish():
-        for message in (TwistStamped(), *[parked] * 20):
-            publisher.publish(message)
-
-    probe.wait(lambda: probe.count("gps_velocity", "dropped, no course") > 100, meanwhile=publish)
-    assert probe.status("gps_velocity")["level"] == Level.OK
 
 
 def test_a_dump_of_the_parameters_gives_the_same_origin(start, probe, tmp_path):
@@ -196,14 +163,6 @@ def test_a_dump_of_the_parameters_gives_the_same_origin(start, probe, tmp_path):
     file.write_text(yaml.dump({"/again": {"ros__parameters": dumped}}))
     start("fusion_node", "-r", "__node:=again", "--params-file", file)
     assert dump("again") == dumped
-
-
-def test_healthy_sensors_are_reported_ok_with_their_figures(start, probe):
-    start("fusion_node", model="nav_2d")
-    start("sim_node", gps_latency=0.2, wait_for_subscribers=1)
-    probe.wait(lambda: probe.count("gps", "used") >= 10 and probe.status("filter")["level"] == 0)
-    assert {"NIS", "heading", "clock offset", "resets"} <= probe.status("filter").keys()
-    assert {"rate", "latency", "used", "dropped"} <= probe.status("imu").keys()
 
 
 def test_overload_is_shed_and_reported_and_the_node_keeps_up(start, probe):

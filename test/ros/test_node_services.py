@@ -14,19 +14,21 @@ from std_srvs.srv import Empty
 
 from kf_fusion import Imu
 from kf_fusion.fusion.readings import SECOND
+from kf_fusion.recordings.state import read_state
 from kf_fusion.ros import transport
 from kf_fusion.sim import Scenario, simulate
 from kf_fusion.wire.messages import vector
 
 
-def test_latitude_and_longitude_before_and_after_a_datum(start, probe, rl):
+def test_latitude_and_longitude_before_and_after_a_datum(start, probe, rl, tmp_path):
     from geographic_msgs.msg import GeoPoint, GeoPose
 
     def set_datum(latitude):
         place = GeoPoint(latitude=latitude, longitude=179.99, altitude=0.0)
         probe.call(rl.SetDatum, "datum", geo_pose=GeoPose(position=place))
 
-    node = start("fusion_node")
+    state = tmp_path / "state.json"
+    node = start("fusion_node", state_file=state)
     east = GeoPoint(latitude=0.0, longitude=-179.92, altitude=0.0)
     set_datum(95.0)
     nowhere = probe.call(rl.FromLL, "fromLL", ll_point=east).map_point
@@ -46,6 +48,8 @@ def test_latitude_and_longitude_before_and_after_a_datum(start, probe, rl):
     for_mapviz = probe.listen(PoseStamped, "/local_xy_origin", transport.LATCHED)
     origin = probe.wait(lambda: for_mapviz)[-1]
     assert (origin.header.frame_id, vector(origin.pose.position)) == ("map", (179.99, 0, 0))
+
+    probe.wait(lambda: state.exists() and read_state(state)["datum"] == [0, 179.99, 0])
 
     if hasattr(rl, "FromLLArray"):  # older releases lack it
         places = [east, GeoPoint(latitude=100.0)]

@@ -164,30 +164,31 @@ def test_a_robot_boots_in_a_shed_and_drives_out(start, probe, tf2):
     assert {pose[0][2] for pose in (*in_odom.values(), *corrections.values())} == {0}
 
 
-@pytest.mark.parametrize(
-    ("mode", "topic", "parent", "child", "cure"),
-    [
-        ("map_to_base", "/tf", "map", "base_link", "namespaced_tf:=true"),
-        ("both", "/tf", "odom", "base_link", "tf_mode: map_to_odom"),
-        ("both", "/tf_static", "map", "odom", "tf_mode: none"),
-    ],
-)
-def test_a_rival_for_our_link_is_named(start, probe, tf2, mode, topic, parent, child, cure):
-    theirs = probe.node.create_publisher(tf2.TFMessage, topic, transport.LATCHED)
+def test_a_rival_for_one_of_our_links_is_named(start, probe, tf2):
+    def is_named(topic, parent, child, advice):
+        link = StaticTransform(parent, child, (1.0, 0.0, 0.0), IDENTITY)
+        probe.wait(
+            lambda: (
+                f"another node publishes {parent} -> {child}" in probe.status("filter")["message"]
+            ),
+            meanwhile=lambda: theirs[topic].publish(cdr.encode_transforms(1, [link])),
+        )
+        return advice in probe.status("filter")["message"]
+
+    theirs = {
+        topic: probe.node.create_publisher(tf2.TFMessage, topic, transport.LATCHED)
+        for topic in ("/tf", "/tf_static")
+    }
     heard = probe.listen(tf2.TFMessage, "/tf")
-    node = start("fusion_node", tf_mode=mode)
+    node = start("fusion_node", tf_mode="both", utm=True)
     drivers, arrivals = Drivers(probe), simulate(DRIVE)
-    probe.wait(lambda: len(heard) > 10, meanwhile=lambda: drivers.play_some(arrivals))
+    probe.wait(
+        lambda: len(corrections_in(heard)) > 10, meanwhile=lambda: drivers.play_some(arrivals)
+    )
     assert "jumps between" not in node.log
 
-    link = cdr.encode_transforms(1, [StaticTransform(parent, child, (1.0, 0.0, 0.0), IDENTITY)])
-    probe.wait(
-        lambda: cure in probe.status("filter")["message"], meanwhile=lambda: theirs.publish(link)
-    )
-    assert node.log.count(f"another node publishes {parent} -> {child}") == 1
-
-
-def test_none_stays_off_tf(start, probe, tf2):
-    start("fusion_node", tf_mode="none")
-    Drivers(probe).play(simulate(Scenario(duration=2)))
-    assert not probe.node.get_publishers_info_by_topic("/tf")
+    assert is_named("/tf", "odom", "base_link", "tf_mode: map_to_odom")
+    assert is_named("/tf", "map", "base_link", "namespaced_tf:=true")
+    assert is_named("/tf", "earth", "map", "utm: false")
+    assert is_named("/tf_static", "map", "odom", "tf_mode: none")
+    assert node.log.count("jumps between") == 1

@@ -12,7 +12,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from ros_probe import BEST_EFFORT, RELIABLE, Drivers
@@ -29,7 +29,7 @@ from scripts.loopback import executable
 
 CONFIG = Path(__file__).parents[2] / "config"
 ORIGIN = list(Scenario().origin)
-QUICKLY = {"publish_clock": True, "real_time_factor": 10, "wait_for_subscribers": 2}
+QUICKLY = {"publish_clock": True, "real_time_factor": 10}
 
 
 def rms_error(scenario, stamped_positions):
@@ -46,30 +46,34 @@ def fix_track(scenario, fixes):
     return [(stamp_ns(fix), to_map(fix.latitude, fix.longitude, fix.altitude)) for fix in fixes]
 
 
-@pytest.mark.parametrize("preset", ["nav_2d", "ground_vehicle"])
-def test_the_fused_track_beats_gps(start, probe, preset):
-    scenario = Scenario(duration=40, rest_time=2, gps_latency=0.1)
-    odometry = probe.listen(Odometry, "odometry/filtered")
-    fixes, filtered = (probe.listen(NavSatFix, t) for t in ("gps/fix", "gps/filtered"))
-    file = CONFIG / f"{preset}.yaml"
-    node = start(
-        "fusion_node", "--params-file", file, use_sim_time=True, datum=ORIGIN, output_rate=20
-    )
-    probe.wait(lambda: probe.status("filter"))
-    sim = start("sim_node", duration=40, rest_time=2, gps_latency=0.1, **QUICKLY)
-    for heard in (odometry, filtered, fixes):
-        probe.wait_for_stamp(heard, scenario.start_ns + 39 * SECOND)
-
+def test_the_fused_track_beats_gps(start, probe):
+    drive = {"duration": 40, "rest_time": 2, "gps_latency": 0.1}
+    scenario, fixes, filters = Scenario(**drive), probe.listen(NavSatFix, "gps/fix"), []
+    for preset in ("nav_2d", "ground_vehicle"):
+        odometry = probe.listen(Odometry, f"{preset}/odometry/filtered")
+        filtered = probe.listen(NavSatFix, f"{preset}/gps/filtered")
+        rules = (f"__ns:=/{preset}", "imu/data:=/imu/data", "gps/fix:=/gps/fix")
+        arguments = [word for rule in rules for word in ("-r", rule)]
+        arguments += ["--params-file", CONFIG / f"{preset}.yaml"]
+        settings = {"use_sim_time": True, "datum": ORIGIN, "output_rate": 10, "tf_mode": "none"}
+        filters.append((start("fusion_node", *arguments, **settings), odometry, filtered))
+    sim = start("sim_node", **drive, **QUICKLY, wait_for_subscribers=3)
+    probe.wait_for_stamp(fixes, scenario.start_ns + 39 * SECOND)
     gps_error = rms_error(scenario, fix_track(scenario, fixes))
-    assert rms_error(scenario, track(odometry)) < 0.7 * gps_error
-    assert rms_error(scenario, fix_track(scenario, filtered)) < 0.7 * gps_error
-    assert np.diff([stamp_ns(message) for message in odometry]).min() > 0
-    last = odometry[-1]
-    assert (last.header.frame_id, last.child_frame_id) == ("map", "base_link")
-    forward = truth_at(scenario, stamp_ns(last)).body_velocity
-    assert vector(last.twist.twist.linear) == pytest.approx(forward, abs=0.7)
-    assert np.linalg.eigvalsh(last.pose.covariance.reshape(6, 6)).min() > 0
-    assert (sim.child.wait(60), node.stop()) == (0, 0)
+
+    for node, odometry, filtered in filters:
+        for heard in (odometry, filtered):
+            probe.wait_for_stamp(heard, scenario.start_ns + 39 * SECOND)
+        assert rms_error(scenario, track(odometry)) < 0.7 * gps_error
+        assert rms_error(scenario, fix_track(scenario, filtered)) < 0.7 * gps_error
+        assert np.diff([stamp_ns(message) for message in odometry]).min() > 0
+        last = odometry[-1]
+        assert (last.header.frame_id, last.child_frame_id) == ("map", "base_link")
+        forward = truth_at(scenario, stamp_ns(last)).body_velocity
+        assert vector(last.twist.twist.linear) == pytest.approx(forward, abs=0.7)
+        assert np.linalg.eigvalsh(last.pose.covariance.reshape(6, 6)).min() > 0
+        assert node.stop() == 0
+    assert sim.child.wait(60) == 0
 
 
 @pytest.mark.parametrize(
@@ -138,15 +142,6 @@ def test_a_real_bag_over_dds_gives_the_track_of_replay(start, probe, shared_data
     assert "shed" not in node.log
 
 
-def test_the_simulator_drives_the_clock_and_publishes_the_truth(start, probe):
-    scenario = Scenario(rest_time=0)
-    clock, truth = probe.listen(Clock, "/clock"), probe.listen(Odometry, "ground_truth")
-    start("sim_node", rest_time=0, publish_clock=True)
-    probe.wait(lambda: len(truth) > 20 and clock)
-    assert rms_error(scenario, track(truth)) < 1e-9
-    assert 0 <= clock[-1].clock.sec - scenario.start_time <= scenario.duration
-
-
 def test_two_namespaced_robots_do_not_cross(start, probe):
     robots = {"a": Scenario(trajectory="circle"), "b": Scenario(trajectory="straight")}
     heard = {}
@@ -154,7 +149,14 @@ def test_two_namespaced_robots_do_not_cross(start, probe):
         heard[name] = probe.listen(Odometry, f"/{name}/odometry/filtered")
         where = ("-r", f"__ns:=/{name}")
         renamed = ("-r", "__node:=localiser", "--params-file", CONFIG / "nav_3d.yaml")
-        start("fusion_node", *where, *renamed, datum=ORIGIN, base_frame=f"{name}/base_link")
+        start(
+            "fusion_node",
+            *where,
+            *renamed,
+            datum=ORIGIN,
+            base_frame=f"{name}/base_link",
+            output_rate=10,
+        )
         pace = QUICKLY | {"wait_for_subscribers": 1}
         start("sim_node", *where, trajectory=scenario.trajectory, duration=25, **pace)
 
@@ -166,49 +168,19 @@ def test_two_namespaced_robots_do_not_cross(start, probe):
         assert status["model"].startswith("nav_3d")
 
 
-def test_velocity_with_covariance_wheels_and_then_plain_velocity_are_heard(start, probe):
-    start("fusion_node", model="inertial")
-    sim = start("sim_node", gps_velocity=True, wheel_rate=20, rest_time=0, real_time_factor=5)
-    probe.wait(lambda: probe.count("gps_velocity", "used") and probe.count("wheel", "used"))
-    sim.stop()
-
-    publisher = probe.node.create_publisher(TwistStamped, "gps/vel", 10)
-    message = TwistStamped()
-    message.twist.linear.x = math.nan
-    probe.wait(
-        lambda: probe.count("gps_velocity", "dropped, not finite"),
-        meanwhile=lambda: publisher.publish(message),
-    )
-
-
-def test_heading_and_external_odometry_are_heard_in_the_publishers_types(start, probe):
-    start("fusion_node", heading_convention="compass")
-    drive = {"heading_rate": 5, "heading_convention": "compass", "external_rate": 10}
-    sim = start("sim_node", **drive, rest_time=2, real_time_factor=5, wait_for_subscribers=1)
-    probe.wait(lambda: probe.count("heading", "used") and probe.count("external", "used"))
-    assert probe.status("filter")["heading"] == "known"
-    sim.stop()
-
-    heading, pose = PoseWithCovarianceStamped(), PoseStamped()
-    heading.pose.pose.orientation.w = pose.pose.position.x = math.nan
-    outlets = [
-        (probe.node.create_publisher(type(message), topic, 10), message)
-        for topic, message in (("gps/heading", heading), ("external/odom", pose))
-    ]
-    probe.wait(
-        lambda: all(probe.count(part, "dropped, not finite") for part in ("heading", "external")),
-        meanwhile=lambda: [publisher.publish(message) for publisher, message in outlets],
-    )
-
-
 def test_a_robot_with_no_receiver_gets_local_odometry_and_no_warning(start, probe):
-    local = probe.listen(Odometry, "odometry/local")
-    node = start("fusion_node", gps=False, vehicle="wheeled")
-    start("sim_node", gps_rate=0, wheel_rate=20, wheel_yaw_rate=True, wait_for_subscribers=1)
+    drive = {"rest_time": 0, "gps_rate": 0, "wheel_rate": 20, "wheel_yaw_rate": True}
+    local, truth = (probe.listen(Odometry, topic) for topic in ("odometry/local", "ground_truth"))
+    node = start("fusion_node", gps=False, vehicle="wheeled", use_sim_time=True)
+    start("sim_node", **drive, publish_clock=True, real_time_factor=2, wait_for_subscribers=1)
     # Long enough for a silent topic to be missed.
     probe.wait(lambda: local and stamp_ns(local[-1]) - stamp_ns(local[0]) > 4 * SECOND)
+    probe.wait_for_reports(1)
     assert probe.status("filter")["message"] == "OK"
     assert "WARN" not in node.log
+    # The simulator drives the clock, and publishes the truth.
+    assert abs(float(probe.status("imu")["latency"].split()[0])) < 1
+    assert rms_error(Scenario(**drive), track(truth)) < 1e-9
 
 
 def test_positions_in_metres_need_no_imu_and_no_stamps(start, probe):

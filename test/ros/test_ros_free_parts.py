@@ -9,15 +9,19 @@ import pytest
 import yaml
 
 from kf_fusion import Estimate, SettingError, Settings
+from kf_fusion.fusion.frames import Datum
+from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.settings import MODELS
 from kf_fusion.models.rotations import IDENTITY, ZERO, from_yaw, yaw_of
 from kf_fusion.recordings.parameters import load_parameters
 from kf_fusion.ros.arguments import tolerant_arguments
 from kf_fusion.ros.naps import Naps
-from kf_fusion.ros.odom import Odom
+from kf_fusion.ros.odom import Odom, compose
 from kf_fusion.ros.overload import BEAT_S, Shedder
 from kf_fusion.ros.postdating import Postdating
+from kf_fusion.ros.utm_link import UtmLink
 from kf_fusion.sim import Scenario
+from kf_fusion.wire.utm import Zone
 
 CONFIG = Path(__file__).parents[2] / "config"
 
@@ -121,6 +125,20 @@ def test_odometry_carries_a_lost_heading_and_yields_only_to_a_sure_position():
     assert odom_in_map(45.0, 50.0, 1.5, True) == (2, 1)  # a heading, but no fix yet
     assert odom_in_map(9.0, 1.0, 3.0, False) == (9, 1)
     assert odom_in_map(9.5, 1.0, 2.0, True) == (9.5, 2)
+
+
+@pytest.mark.parametrize("planar", [False, True])
+def test_the_utm_link_stays_exact_at_the_robot_and_follows_a_new_datum(planar):
+    utm, zone = UtmLink(Settings(planar=planar), Notices(None)), Zone(32, True)
+    datums = [Datum(47.4, 11.9, 450.0)] * 2000 + [Datum(47.5, 11.9, 450.0)]
+    for step, datum in enumerate(datums):
+        position = (min(step, 1999) * 0.2, 100.0, 0.0)
+        estimate = Estimate(step, position, ZERO, IDENTITY, ZERO, np.eye(9), 0.0, True, datum)
+        utm.follow(estimate)
+        *_, (_, link) = utm.stamped(step)
+        *place, altitude = estimate.geodetic()
+        expected = (*zone.project(*place), 0 if planar else altitude)
+        assert compose(link[2:], (position, IDENTITY))[0] == pytest.approx(expected, abs=1e-3)
 
 
 def nap_after(arrivals_ms, messages_each=4):
