@@ -12,6 +12,7 @@ from kf_fusion.fusion.sources.measurement import Constraint, Measurement, Positi
 from kf_fusion.fusion.tracking.hypotheses import Bank, can_fold, folded, reweighed, unfolded
 from kf_fusion.models.extras import Belief, Extras
 from kf_fusion.models.inertial.model import Inertial
+from kf_fusion.models.inertial.strapdown import is_held
 from kf_fusion.models.measurements import Shows
 from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import ImuMean, Motion
@@ -185,7 +186,7 @@ class History:
             bank = reweighed(bank, states, evidence)
         else:
             bank = folded(bank, states[0])
-            bank = bank if states[0].is_still else unfolded(bank)
+            bank = bank if is_held(states[0]) else unfolded(bank)
         return Step(event, motion, bank, min(misfits), used, can_fold(bank))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from kf_fusion.filters.kalman import Array
 from kf_fusion.models.inertial.layout import YAW
 from kf_fusion.models.inertial.start import turned_like
+from kf_fusion.models.inertial.strapdown import is_held
 from kf_fusion.models.model import Kinematics, Locator, Model, State
 from kf_fusion.models.motion import Motion
 from kf_fusion.models.rotations import ZERO, Vector, inverse, multiply, rotate, to_rotation_vector
@@ -59,10 +60,10 @@ def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[flo
 def can_fold(bank: Bank) -> bool:
     """At rest the hypotheses are one state turned about the antenna, so the best can stand for all.
 
-    A second source of positions tells them apart even then.
+    A second source of positions tells them apart even then, and so does a speed that is in doubt.
     """
     has_second = any(block.lasts_s < math.inf for block in bank[0].state.extras.blocks)
-    return len(bank) > 1 and not has_second and all(each.state.is_still for each in bank)
+    return len(bank) > 1 and not has_second and all(is_held(each.state) for each in bank)
 
 
 def folded(bank: Bank, best: State) -> Bank:

@@ -82,7 +82,7 @@ class Inertial(Model):
         change, P, gain = correct(state.P, innovation)
         adaptation, P = state.adaptation.updated(innovation, gain, P, lesson)
         if abs(change.item(YAW)) > _LINEAR_TURN:
-            change, P = _along_the_arc(state, change, P)
+            state, change, P = _along_the_arc(state, change, P)
         if adaptation is not state.adaptation:
             state = state._replace(adaptation=adaptation)
         most_wander = MOST_WANDER * math.sqrt(adaptation.factors[Noise.WANDER])
@@ -129,7 +129,7 @@ class Inertial(Model):
         return output.locator(published, self.tuning, clock_is_free)
 
 
-def _along_the_arc(state: State, change: Array, P: Array) -> tuple[Array, Array]:
+def _along_the_arc(state: State, change: Array, P: Array) -> tuple[State, Array, Array]:
     """A velocity that odometry ties to the heading turns with it, and does not grow.
 
     Along the tangent, the difference would be taken for the odometry's scale and the mounting.
@@ -138,8 +138,11 @@ def _along_the_arc(state: State, change: Array, P: Array) -> tuple[Array, Array]
     by_yaw = complex(state.P.item(3, YAW), state.P.item(4, YAW)) / state.P.item(YAW, YAW)
     tied = min(max((by_yaw / velocity).imag, 0.0), 1.0) if velocity else 0.0
     turn = tied * change.item(YAW)
-    bend = velocity * (cmath.rect(1, turn) - 1 - 1j * turn)
+    chord = velocity * (cmath.rect(1, turn) - 1)
+    bend = chord - velocity * 1j * turn
     change, jacobian = change.copy(), identity(len(P)).copy()
     change[3:5] += bend.real, bend.imag
     jacobian[VELOCITY, VELOCITY] = matrix(from_yaw(turn))
-    return change, jacobian.dot(P).dot(jacobian.T)
+    # The covariance has now followed this part of the correction, so the prediction must not.
+    rest = add(state.velocity_correction, (chord.real, chord.imag, 0.0), -1.0)
+    return state._replace(velocity_correction=rest), change, jacobian.dot(P).dot(jacobian.T)

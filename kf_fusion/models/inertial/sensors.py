@@ -163,10 +163,12 @@ def own_velocity(
     own = u, v, w = rotate(to_base, velocity)
     rate = rotate(state.mounting, true_rate(x, imu.rate))
     arm = add(tuning.imu_position, place or (-x[AXLE], 0.0, 0.0), -1.0)
-    rows = matrix(to_base)
+    # The covariance catches up with an update only at the next prediction. Until then, a Jacobian
+    # at the new velocity would find heading where there is none.
+    rows, first_estimate = matrix(to_base), add(velocity, state.velocity_correction, -1.0)
     H = _OWN_VELOCITY.of_size(len(x)).filled(
         *rows,
-        *[cross(row, velocity) for row in rows],
+        *[cross(row, first_estimate) for row in rows],
         (w, -v, 0.0, u, -u, 0.0),
         ZERO if place else (0.0, -rate[2], rate[1]),
     )

@@ -54,10 +54,9 @@ _LEAST_SCALED_RATE = 0.02  # rad/s
 _LEAST_PUSH = 0.3  # m/s
 _LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
 _PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 1.0
-_PUSH_IN_BENDS, _LEAST_BENDING_SPEED = (
-    float(__import__("os").environ.get("PB", 8.0)),
-    1.0,
-)  # m/s for each 1/m of curvature, and m/s
+_PUSH_IN_BENDS = 8.0  # m/s for each 1/m of curvature
+_LEAST_BENDING_SPEED = 1.0  # m/s
+_HELD_SPEED_SIGMA = 0.1  # m/s
 _JITTER_SHARE = 0.5  # of the gyro's change from sample to sample, taken for noise
 
 _TRANSITION = Pattern(
@@ -156,6 +155,11 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
     ), F
 
 
+def is_held(state: State) -> bool:
+    """Whether a standstill holds the velocity at zero, rather than only reporting it so."""
+    return state.is_still and level_speed(state)[1] < _HELD_SPEED_SIGMA
+
+
 def is_pushed(state: State) -> bool:
     """Whether the velocity has lately changed by more than the estimate's own wobble.
 
@@ -232,6 +236,8 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
     )
     if state.is_still:  # no acceleration is the same at any heading
         F[: VELOCITY.stop, YAW] = 0.0
+        if not is_held(state):
+            F[VELOCITY, YAW] = cross(UP, correction)
     if tuning.stated_arm:
         forward, left, up = tuning.stated_arm
         by_mounting = np.dot(((-up, 0.0, forward), (left, -forward, 0.0)), matrix(state.mounting))

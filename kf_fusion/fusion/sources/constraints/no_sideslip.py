@@ -14,13 +14,12 @@ from kf_fusion.models.inertial.layout import VELOCITY, vector
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.inertial.sensors import own_velocity
-from kf_fusion.models.inertial.strapdown import level_speed
+from kf_fusion.models.inertial.strapdown import is_held, level_speed
 from kf_fusion.models.model import Observation, State
 from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import inverse, rotate
 
 _LINEAR_SPEED_SIGMA = 2.0  # m/s: with more doubt, the direction of travel means nothing yet
-_HELD_SPEED_SIGMA = 0.1  # m/s: within it, a standstill holds the velocity at zero
 _REVERSING_NIS = 1.5  # counted against a hypothesis at each tick
 # Wheels slip by an angle, so a vehicle that creeps slips less than `sideslip_noise`.
 _SHARE_AT_REST, _FULL_SLIP_SPEED, _FULL_SLIP_RATE = 0.1, 1.5, 0.5  # m/s, rad/s
@@ -35,9 +34,8 @@ class Rolling(Constraint):
         self, model: Inertial, state: State, imu: ImuMean
     ) -> tuple[State, float, bool | None]:
         speed, speed_sigma = level_speed(state)
-        is_held = state.is_still and speed_sigma < _HELD_SPEED_SIGMA
         is_vague = speed_sigma > max(_LINEAR_SPEED_SIGMA, speed / 2) and not self.is_carried
-        if is_held or is_vague:
+        if is_held(state) or is_vague:
             return state, 0.0, None
         slip, limit = innovate(state.P, *self.observe(model, state, imu)), model.tuning.gate**2
         oddness = _REVERSING_NIS * _reverses_oddly(state)
