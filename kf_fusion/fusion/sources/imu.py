@@ -26,6 +26,7 @@ MAX_READING = 1e4  # in any unit: past every sensor's range
 _SHOCK = 2.5 * GRAVITY  # m/s², in all and beyond the sample before it
 _UNUSUAL_BIAS_SIGMAS, _SURE_BIAS_SIGMAS = 2.5, 4.0  # of `gyro_bias_sigma`, and of the estimate
 _BLOW_NS = SECOND // 5  # a force that lasts longer is felt truly
+_BLOW_AVERAGED_NS = SECOND // 4  # a measured speed is a mean, so this soon it is partly the old one
 _NAN_ORIENTATIONS_TO_DROP = 10  # in a row; after that it is how the driver says "none"
 
 
@@ -43,7 +44,7 @@ class ImuSamples(Source):
         self._orientation_is_live = settings.imu_orientation == "trust"
         self._nan_orientations = 0
         self._calm, self._struck_ns = Imu(0, None), 0  # the last sample without a blow, and with
-        self._shaken = 0.0  # m/s that blows have added since the last tick
+        self._shaken = 0.0  # m/s that blows have added of late
         self._bias_is_as_stated = True
         self._freeze, self._bursts = Freeze(), Bursts()
         self._tell_standing()  # a reset forgets a freeze
@@ -83,7 +84,9 @@ class ImuSamples(Source):
         return Imu(stamp_ns, scaled(acceleration, self._accel_scale), rate, orientation, frame_id)
 
     def tick(self, view: View) -> Constraint | None:
-        shaken, self._shaken = self._shaken, 0.0
+        shaken = self._shaken
+        if view.stamp_ns - self._struck_ns > _BLOW_AVERAGED_NS:
+            self._shaken = 0.0
         doubts = (
             dict.fromkeys(range(VELOCITY.start, VELOCITY.stop), shaken**2 / 3) if shaken else {}
         )
