@@ -135,6 +135,27 @@ def test_odometry_that_lies_before_any_fix_does_not_stop_local_odometry(fault, s
     assert engine.health().mode == "dead reckoning"
 
 
+def test_the_yaw_of_an_imu_is_not_judged_by_a_heading_that_dead_reckoning_began_at_zero():
+    drive = {
+        "imu_orientation": "true",
+        "start_heading": 120,
+        "no_fix_time": 99,
+        "duration": 25,
+        **WHEELS,
+    }
+    _, engine = local_track(settings={}, **drive)
+    assert [problem.key for problem in engine.health().problems] == ["waiting_for_fix"]
+
+
+def test_a_slow_vehicle_finds_no_heading_in_the_noise_of_its_fixes():
+    """A constraint that follows a fix must not take the fix's correction for motion."""
+    for seed in range(6):
+        drive = {"speed": 1, "rest_time": 5, "duration": 25, "gps_rate": 1, "gps_sigma": 1.5}
+        story = Story(seed=seed, start_heading=30 + 60 * seed, settings=WHEELED, **drive, **RAW)
+        sigmas = np.sqrt([row.covariance[8, 8] for row in story.rows])
+        assert (abs(story.yaw_errors(0)) < 4 * sigmas).all()
+
+
 def test_wheels_alone_are_taken_as_they_are():
     drive = {"imu_rate": 0, "gps_rate": 0, "duration": 60, "trajectory": "stop_and_go", **WHEELS}
     rows, _ = local_track(settings={"gps": False}, wheel_yaw_rate_sigma=0, **drive)

@@ -111,7 +111,7 @@ class Navigator:
                 self.witnesses,
                 self.choice.hindrance,
                 bank[0].state if bank else None,
-                len(bank) == 1,
+                len(bank) == 1 and bool(imu and imu.is_placed),
                 imu.mean if imu else ImuMean(),
                 not self.is_on_wheels,
                 ground_speed(tracker.state, dimensions) if tracker else (0.0, math.inf),

@@ -17,7 +17,7 @@ from kf_fusion.fusion.sources.measurement import (
 )
 from kf_fusion.fusion.sources.source import Figures, Source, View, figure
 from kf_fusion.models.extras import Block
-from kf_fusion.models.inertial.layout import ATTITUDE, YAW
+from kf_fusion.models.inertial.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, YAW
 from kf_fusion.models.measurements import Shows
 from kf_fusion.models.rotations import Vector, yaw_of
 
@@ -172,6 +172,8 @@ class Odometry(Source):
         if is_overdue and not (agrees or self._legs.deny):
             self._must_be_followed = True
             self.standing.resume()
+        if fault and not (fault.is_followed or self.is_proven):  # it may have lied from the start
+            self._owed = Doubt(_bent_imu(view))
         if fault:
             fault.is_followed, fault.was_felt = True, False
         return not self._legs.deny
@@ -191,3 +193,11 @@ class Odometry(Source):
 
 def _level(place_sigma: float, speed_sigma: float) -> dict[int, float]:
     return {0: place_sigma**2, 1: place_sigma**2, 3: speed_sigma**2, 4: speed_sigma**2}
+
+
+def _bent_imu(view: View) -> dict[int, float]:
+    """As if all that has been learnt of the IMU's biases were wrong."""
+    x = view.state.x.tolist() if view.state else []
+    biases = enumerate(x[ACCEL_BIAS.start : GYRO_BIAS.stop], ACCEL_BIAS.start)
+    tilt = dict.fromkeys(range(ATTITUDE.start, YAW), _BENT_TILT**2)
+    return tilt | {index: bias**2 for index, bias in biases}

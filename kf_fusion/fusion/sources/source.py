@@ -38,7 +38,7 @@ class View(NamedTuple):
     witnesses: Witnesses
     hindrance: str | None  # why a reading that needs the inertial model is dropped, if it is
     state: State | None  # of the inertial filter's best hypothesis
-    is_sole: bool  # whether it has no other
+    is_sole: bool  # whether it is in the map, and has no other
     imu: ImuMean  # over the inertial filter's last step
     has_gyro: bool  # or else odometry stands in for the IMU
     speed: tuple[float, float]  # of the filter being published, with its sigma
