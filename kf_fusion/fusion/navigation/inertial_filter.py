@@ -18,7 +18,6 @@ from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.measurement import (
     Constraint,
-    Doubt,
     Judgement,
     Measurement,
     OwnVelocity,
@@ -51,7 +50,6 @@ from kf_fusion.models.rotations import (
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
 _HEADING_SHAKEN_SIGMA = math.radians(12)  # added at once, by a blow or a gap: it may be far more
-_LONGEST_LAG_NS = SECOND * 35 // 100  # of the constraints, behind the samples
 _PARKED_PERIOD_NS, _SETTLED_NS = SECOND * 45 // 100, 8 * SECOND  # between fixes, once so long still
 _PARKED_RATE, _PARKED_SPEED, _KNOCK_NS = 0.05, 0.15, 5 * SECOND  # rad/s and m/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
@@ -75,7 +73,6 @@ class InertialFilter(ImuDrivenFilter):
         self._learnt: Mapping[str, Belief] = {}  # for blocks that the track does not have yet
         self._challenge: int | None = None  # that the track was started with
         self._is_overruled = False
-        self._has_measured = False  # since the last tick
         self._used_ns: dict[str, int] = {}  # the last measurement of each receiver
         self._yaw_variance = math.inf  # at the last tick
         self._last_state: State | None = None  # of the track before
@@ -131,13 +128,7 @@ class InertialFilter(ImuDrivenFilter):
         if self.tracker is None:
             return [None] * len(constraints)
         self._extras = self._extras.holding(self._unwitnessed())
-        # They go with a measurement's step if one is near, which saves a prediction.
-        stamp_ns, mean, last_ns = self._ticked_ns, self.mean, self.tracker.stamp_ns
-        is_urgent = any(isinstance(constraint, Doubt) for constraint in constraints)
-        if self._has_measured and not is_urgent and 0 < stamp_ns - last_ns < _LONGEST_LAG_NS:
-            stamp_ns, mean = last_ns, self._imu_mean(last_ns, round(mean.dt * SECOND))
-        self._has_measured = False
-        step = self.tracker.constrain(stamp_ns, constraints, mean, self._extras)
+        step = self.tracker.constrain(self._ticked_ns, constraints, self.mean, self._extras)
         if step.bank[0].state.is_still:
             self._stood_ns = self._ticked_ns
         else:
@@ -164,7 +155,6 @@ class InertialFilter(ImuDrivenFilter):
         if self._is_needless(pending):
             return None
         judgement, source = super().apply(pending), pending.source
-        self._has_measured |= bool(judgement and judgement.used)
         if judgement and isinstance(source, Odometry) and self._mounting:
             # Odometry that has agreed through a change of speed has gone wrong by itself.
             self._mounting.note(not (judgement.agrees or source.is_proven))
@@ -230,7 +220,7 @@ class InertialFilter(ImuDrivenFilter):
         self._open(states, stamp_ns, frame is Frame.MAP or is_trusted)
         assert self.tracker
         self._frame, self._extras, self._learnt = frame, states[0].extras, known.aiding
-        self._has_measured, self._moved_ns = False, stamp_ns
+        self._moved_ns = stamp_ns
         self._yaw_variance, challenge = math.inf, self._witnesses.challenge()
         self._challenge, self._is_overruled = challenge.challenge if challenge else None, False
         if self._mounting:
