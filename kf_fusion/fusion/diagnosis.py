@@ -44,8 +44,10 @@ class Diagnosis:
         assert isinstance(gps, GpsPosition)
         self._gps, self._imu = gps, sources["imu"]
         self._places = [s for s in sources.values() if isinstance(s, PositionSource)]
-        ages = [age for source in self._places if (age := self._age_s(source)) is not None]
-        self._since_fix_s = min(ages, default=None)
+        ages = {s.record: age for s in self._places if (age := self._age_s(s)) is not None}
+        self._since_fix_s = min(ages.values(), default=None)
+        self._has_fixes = not all(record.is_long(age) for record, age in ages.items())
+        self._has_lost_imu = bool(self._imu.record.used and self._imu.record.silent_s(self._now_ns))
         navigator.supervisor.notice_mode()
 
     def health(self, notices: Notices, resets: int) -> Health:
@@ -105,14 +107,11 @@ class Diagnosis:
             solution=source.solution if isinstance(source, GpsPosition) else "",
         )
 
-    def _has_fixes(self) -> bool:
-        return self._since_fix_s is not None and self._since_fix_s <= SILENT_AFTER_S
-
     def _expects_gps(self) -> bool:
         return self._gps.settings.gps or self._gps.record.received > 0
 
     def _missing_fixes(self) -> Iterator[Notice]:
-        if not self._expects_gps() or self._has_fixes():
+        if not self._expects_gps() or self._has_fixes:
             return
         if (since_s := self._since_fix_s) is None:
             is_heard = self._gps.record.received
@@ -147,7 +146,7 @@ class Diagnosis:
     def _silence(self, source: Source) -> Iterator[Notice]:
         """The IMU, and GPS when nothing takes its place, have warnings of their own."""
         name, record = source.name, source.record
-        if source is self._imu or (source is self._gps and not self._has_fixes()):
+        if source is self._imu or (source is self._gps and not self._has_fixes):
             return
         if silent_s := record.silent_s(self._now_ns):
             seen = f"{name} has been silent for {silent_s:.0f} s"
@@ -163,7 +162,7 @@ class Diagnosis:
         imu, is_idle = navigator.supervisor.published, self._idle_s > SILENT_AFTER_S
         if mode in (Mode.WAITING, Mode.DEAD_RECKONING):
             yield "a first position"
-        elif not self._has_fixes():
+        elif not self._has_fixes:
             tracker = (
                 imu.tracker if imu and navigator.witnesses.agreeing(Shows.OWN_MOTION) else None
             )
@@ -172,8 +171,11 @@ class Diagnosis:
             is_dead = all(record.silent_s(self._now_ns) for record in receivers)
             if variance > _MOST_RECKONED_SIGMA**2 or is_idle or (is_dead and self._expects_gps()):
                 yield "position fixes"
-        if mode is Mode.GPS_ONLY or (imu and is_idle):
+        expects_imu = self._imu.settings.imu and navigator.choice.name not in GPS_ONLY_MODELS
+        if expects_imu and (mode is Mode.GPS_ONLY or self._has_lost_imu):
             yield "the IMU"
+        elif imu and is_idle:
+            yield "odometry"
         if mode is not Mode.NAVIGATING:
             yield "the heading"
 

@@ -13,7 +13,8 @@ from kf_fusion.fusion.navigation.navigator import Navigator
 from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources import SOURCES
 from kf_fusion.fusion.sources.gps_position import fix_outcome
-from kf_fusion.fusion.sources.measurement import Measurement, OwnVelocity, PositionMeasurement
+from kf_fusion.fusion.sources.measurement import Measurement, PositionMeasurement
+from kf_fusion.fusion.sources.odometry import Odometry
 from kf_fusion.fusion.sources.source import Outcome, Source
 from kf_fusion.fusion.tracking.observer import Observer, Residual
 from kf_fusion.models.measurements import Shows
@@ -71,9 +72,7 @@ class Track:
             source.account(outcome, self.navigator.view())
             if source.standing.overrules:
                 source.standing.overrules = False
-                is_odometry = isinstance(measurement, OwnVelocity)
-                cause = Cause.ODOMETRY_OVERRULES if is_odometry else Cause.PLACE_LOST
-                self.navigator.supervisor.change(cause)
+                self.navigator.supervisor.change(_why_astray(source))
             if self._is_watched:
                 self._show(outcome)
             if not isinstance(measurement, PositionMeasurement):
@@ -133,3 +132,9 @@ class Track:
                     source.name, stamp_ns, labels, tuple(values), tuple(sigmas), judgement.used
                 )
             )
+
+
+def _why_astray(source: Source) -> Cause:
+    if not isinstance(source, Odometry):
+        return Cause.PLACE_LOST
+    return Cause.ODOMETRY_DENIED if source.standing.is_stopped else Cause.ODOMETRY_OVERRULES

@@ -16,7 +16,7 @@ from kf_fusion.models.measurements import HEADING_KNOWN_SIGMA
 HEADING_LOST_SIGMA = HEADING_KNOWN_SIGMA + math.radians(5)
 LEAST_PAUSE_S = SILENT_AFTER_S  # of false: by its end, a sensor that had died is known to be dead
 
-_HEADING, _IMU = "the heading", "the IMU"  # as the engine names them
+_HEADING = "the heading"  # as the engine names it
 _FIND_HEADING = "drive some metres, speeding up and turning, or connect gps/heading"
 
 
@@ -37,8 +37,6 @@ class Readiness:
         needs = [*health.waiting_for, *also]
         if self.is_ready and _HEADING in needs and _is_heading_fair(health, latest):
             needs.remove(_HEADING)
-        if _has_lost_imu(health) and _IMU not in needs:  # even if the wheels stand in for it
-            needs.insert(0, _IMU)
         if self.is_ready and needs:
             self._lost_s = now_s
             self._notices.announce("ready_lost", _not_ready(needs), Level.WARN)
@@ -73,8 +71,3 @@ def _is_heading_fair(health: Health, latest: Estimate | None) -> bool:
     if latest is None or health.mode != Mode.SEEKING_HEADING.value:
         return False
     return bool(latest.covariance.item(8, 8) < HEADING_LOST_SIGMA**2)
-
-
-def _has_lost_imu(health: Health) -> bool:
-    imu = health.inputs["imu"]
-    return imu.status == "silent" and imu.used > 0

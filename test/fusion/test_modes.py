@@ -86,6 +86,20 @@ def test_the_health_shows_each_mode_and_what_it_waits_for():
     assert told == ["heading_found", "heading_lost"]
 
 
+@pytest.mark.parametrize(
+    ("fault", "drive", "waiting_for"),
+    [
+        (silent(Fix, 99), {"gps_rate": 0.2}, ()),
+        (silent(Imu, 40), {"wheel_rate": 10, "wheel_yaw_rate": True}, ("the IMU",)),
+        (silent(Imu), {"settings": {"imu": False}}, ("the heading",)),
+    ],
+    ids=["a slow receiver is alive", "wheels are no IMU", "no IMU is expected"],
+)
+def test_it_waits_for_what_is_missing_and_nothing_else(fault, drive, waiting_for):
+    drive = {"duration": 54, "gps_sigma": 0.02, "settings": {"vehicle": "wheeled"}, **drive}
+    assert Story(fault, imu_rate=25, **drive).health.waiting_for == waiting_for
+
+
 def test_it_is_not_ready_once_the_receiver_or_everything_has_died():
     story = Story(silent(Fix, 30), duration=35, **ROBOT)
     assert story.health.waiting_for == ("position fixes",)

@@ -39,7 +39,7 @@ def test_a_heading_that_hovers_at_either_threshold_changes_it_once():
     [
         replace(SEEKING, mode="GPS only", waiting_for=("the IMU", "the heading")),
         replace(SEEKING, waiting_for=("position fixes", "the heading")),
-        replace(NAVIGATING, inputs={"imu": replace(IMU, status="silent")}),
+        replace(NAVIGATING, waiting_for=("the IMU",)),
     ],
     ids=["the IMU", "the fixes", "the IMU, with wheels in its place"],
 )

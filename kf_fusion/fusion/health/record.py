@@ -64,10 +64,15 @@ class Record:
         """For how long an input that was heard has been silent, if that is too long; else 0."""
         if now_ns is None or self.last_heard_ns is None:
             return 0.0
-        rate, _ = self._last_window or self._rate_and_latency() or (0.0, 0.0)
         idle_s = (now_ns - self.last_heard_ns) / SECOND
-        is_silent = idle_s > SILENT_AFTER_S and (not rate or idle_s * rate > _SILENT_AFTER_PERIODS)
-        return idle_s if is_silent else 0.0
+        return idle_s if self.is_long(idle_s) else 0.0
+
+    def is_long(self, pause_s: float) -> bool:
+        """For an input of its rate."""
+        if pause_s <= SILENT_AFTER_S:
+            return False
+        rate, _ = self._last_window or self._rate_and_latency() or (0.0, 0.0)
+        return not rate or pause_s * rate > _SILENT_AFTER_PERIODS
 
     def failing(self) -> str | None:
         """The commonest reason, if most of the readings that were settled of late were dropped."""

@@ -31,6 +31,7 @@ class Cause(Enum):
     COURSE_SEEN = auto()
     SPEED_MEASURED = auto()
     ODOMETRY_OVERRULES = auto()
+    ODOMETRY_DENIED = auto()
     HEADING_LOST = auto()
     PLACE_LOST = auto()
     RELOCATED = auto()
@@ -74,6 +75,7 @@ TRANSITIONS = {
     Cause.SPEED_MEASURED: Transition(_PLACED, _PLACED, Part.MOTION),
     Cause.COURSE_SEEN: Transition(_PLACED, _PLACED, _TRACK),
     Cause.ODOMETRY_OVERRULES: Transition(_ANY, _ANY, Part.MOTION | Part.BIASES),
+    Cause.ODOMETRY_DENIED: Transition(_PLACED, _PLACED, Part.PLACE),
     Cause.HEADING_LOST: Transition(_PLACED, _PLACED, Part.PLACE | Part.HEADING),
     Cause.PLACE_LOST: Transition(_PLACED, _PLACED, _TRACK),
     Cause.RELOCATED: Transition(_ANY, _UNPLACED, _TRACK | Part.GPS_TRACK),

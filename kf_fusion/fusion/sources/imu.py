@@ -8,7 +8,8 @@ from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.measurement import Constraint, Doubt
 from kf_fusion.fusion.sources.source import Figures, Source, View
 from kf_fusion.fusion.timing.bursts import Bursts
-from kf_fusion.models.inertial.layout import ACCEL_BIAS, GYRO_BIAS, VELOCITY, vector
+from kf_fusion.models.inertial.layout import ACCEL_BIAS, CLOCK, GYRO_BIAS, VELOCITY, vector
+from kf_fusion.models.inertial.strapdown import level_speed
 from kf_fusion.models.model import State
 from kf_fusion.models.rotations import (
     GRAVITY,
@@ -24,7 +25,7 @@ from kf_fusion.models.rotations import (
 MAX_READING = 1e4  # in any unit: past every sensor's range
 
 _SHOCK = 2.5 * GRAVITY  # m/s², in all and beyond the sample before it
-_UNUSUAL_BIAS_SIGMAS, _SURE_BIAS_SIGMAS = 2.5, 4.0  # of `gyro_bias_sigma`, and of the estimate
+_UNUSUAL_SIGMAS, _SURE_BIAS_SIGMAS = 2.5, 4.0  # of the setting, and of the estimate
 _BLOW_NS = SECOND // 5  # a force that lasts longer is felt truly
 _BLOW_AVERAGED_NS = SECOND // 4  # a measured speed is a mean, so this soon it is partly the old one
 _NAN_ORIENTATIONS_TO_DROP = 10  # in a row; after that it is how the driver says "none"
@@ -45,7 +46,7 @@ class ImuSamples(Source):
         self._nan_orientations = 0
         self._calm, self._struck_ns = Imu(0, None), 0  # the last sample without a blow, and with
         self._shaken = 0.0  # m/s that blows have added of late
-        self._bias_is_as_stated = True
+        self._bias_is_as_stated = self._clock_is_as_stated = True
         self._freeze, self._bursts = Freeze(), Bursts()
         self._tell_standing()  # a reset forgets a freeze
 
@@ -92,17 +93,28 @@ class ImuSamples(Source):
         )
         if view.state and view.has_gyro and self._bias_is_as_stated:
             doubts |= self._upright_bias_doubt(view.state)
+        if view.state and self._clock_is_as_stated:
+            doubts |= self._clock_doubt(view.state)
         return Doubt(doubts) if doubts else None
+
+    def _clock_doubt(self, state: State) -> dict[int, float]:
+        """An offset that has outgrown its prior has been held back by it, and may be far more."""
+        offset = abs(state.x.item(CLOCK))
+        if offset <= _UNUSUAL_SIGMAS * self.settings.clock_offset_sigma:
+            return {}
+        self._clock_is_as_stated = False
+        way = level_speed(state)[0] * offset
+        return {CLOCK: offset**2, 0: way**2, 1: way**2, 3: offset**2, 4: offset**2}
 
     def _upright_bias_doubt(self, state: State) -> dict[int, float]:
         """A gyro that proves uncalibrated about the level axes will be so about the third."""
         bias, usual = vector(state.x.tolist(), GYRO_BIAS), self.settings.gyro_bias_sigma
-        if math.hypot(*bias) < _UNUSUAL_BIAS_SIGMAS * usual:
+        if math.hypot(*bias) < _UNUSUAL_SIGMAS * usual:
             return {}
         size, up = math.hypot(*rotate(state.attitude, bias)[:2]), matrix(state.attitude)[2]
         variances = state.P.diagonal()[GYRO_BIAS].tolist()
         sigma = math.sqrt(sum(v * (1 - share**2) for v, share in zip(variances, up, strict=True)))
-        if size < max(_UNUSUAL_BIAS_SIGMAS * usual, _SURE_BIAS_SIGMAS * sigma):
+        if size < max(_UNUSUAL_SIGMAS * usual, _SURE_BIAS_SIGMAS * sigma):
             return {}
         self._bias_is_as_stated = False
         return {index: (size * share) ** 2 for index, share in enumerate(up, GYRO_BIAS.start)}

@@ -18,7 +18,8 @@ from kf_fusion.fusion.sources.measurement import (
 from kf_fusion.fusion.sources.source import Figures, Source, View, figure
 from kf_fusion.models.extras import Block
 from kf_fusion.models.inertial.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, YAW
-from kf_fusion.models.measurements import Shows
+from kf_fusion.models.measurements import PositionFix, Shows
+from kf_fusion.models.model import State
 from kf_fusion.models.rotations import Vector, yaw_of
 
 MOVING = 0.02  # m/s
@@ -28,6 +29,7 @@ _HEALED_SHARE = 0.35  # of the miss that stopped it, under which it agrees again
 _PROVING_CHANGE = 0.25  # m/s, that it and the IMU have gone through together
 _PATIENCE_S, _PATIENCE_IF_PROVEN_S = 1.0, 30.0  # after which the IMU alone cannot keep it out
 _MAY_BE_RIGHT = 0.25  # the chance, of the side that lost a dispute which no third could judge
+_MOST_WANDER, _FAR_M = 3.0, 2.0  # sigmas; and more than the way between two fixes
 _BENT_TILT, _BENT_YAW = 0.02, 0.3  # rad: what a wrong speed may have done to the filter
 
 
@@ -121,6 +123,8 @@ class Odometry(Source):
             doubts[YAW] = (share * _BENT_YAW) ** 2 * (self.settings.vehicle != "wheeled")
             self._owed = Doubt(doubts, {self._scale.key: self._scale.prior()})
             self.standing.stop()
+            # A slow lie has been taken for the wander of the fixes, which no doubt gives back.
+            self.standing.overrules = _has_left(view.state, seen.fix)
 
     def _agreed(self, measured: Measurement, judgement: Judgement, view: View) -> bool | None:
         if not isinstance(measured, OwnVelocity):
@@ -140,7 +144,7 @@ class Odometry(Source):
             if fault and not fault.is_denied:
                 has_healed = has_healed or abs(self._misses.mean) < _HEALED_SHARE * abs(fault.miss)
             if has_healed:
-                self._fault, self._legs = None, Legs()
+                self._fault, self._legs, self._misses.mean = None, Legs(), miss
             is_near = judgement.agrees and abs(self._misses.mean) < measured.tolerance + 2 * sigma
             return self._may_return(is_near, view) and is_near and not outvoted_by
         if self._must_be_followed:
@@ -201,3 +205,9 @@ def _bent_imu(view: View) -> dict[int, float]:
     biases = enumerate(x[ACCEL_BIAS.start : GYRO_BIAS.stop], ACCEL_BIAS.start)
     tilt = dict.fromkeys(range(ATTITUDE.start, YAW), _BENT_TILT**2)
     return tilt | {index: bias**2 for index, bias in biases}
+
+
+def _has_left(state: State | None, fix: PositionFix) -> bool:
+    """Whether the filter is further from a fix that it has used than fixes wander."""
+    apart = math.dist(state.x[:2].tolist(), fix.z[:2]) if state else 0.0
+    return apart > max(_MOST_WANDER * math.sqrt(fix.R.item(0) + fix.wander[0] ** 2), _FAR_M)

@@ -16,9 +16,7 @@ class Standing:
         self.is_stopped = False
         self.is_suspended = False  # for the moment, on suspicion; the user is not told
         self.has_misled = False  # set to have the filters start again without what it told them
-        self.overrules = (
-            False  # set to have the IMU's filter start again, since it is the one astray
-        )
+        self.overrules = False  # set to have the IMU's filter start again, since it is astray
         self.stopped_s = 0.0
         self._stops = self._misses = 0
         self._against_s = self._for_s = 0.0
