@@ -1,7 +1,6 @@
 """Joining two smoothed tracks where one filter took over from another.
 
-The later one began from the earlier one's end and has seen what followed, so it is the better
-account of that instant. The earlier one is drawn to it.
+They meet nearer to the surer one. The heading is always the later one's, which has seen more.
 """
 
 import math
@@ -13,7 +12,8 @@ from kf_fusion.models.rotations import add, from_yaw, multiply, rotate, wrap
 
 _LONGEST_GAP_S = 2.0
 _SAME_PLACE_SIGMAS = 5.0  # further apart, the filter was moved on purpose
-_FADES_IN_S, _REACH_S = 5.0, 30.0
+_FADES_IN_S, _REACH_S = 5.0, 30.0  # back from the seam
+_SETTLES_IN_S = 2.5  # on from it: the error of a start is soon gone
 _UNSEEN_TURN_RATE = 0.3  # rad/s, of a track that has no gyro
 
 
@@ -28,11 +28,23 @@ class Seam:
             first.yaw - rotate(first.orientation, first.angular_rate)[2] * gap_s - last.yaw
         )
         self._had_heading = last.heading_known
-        variance = last.covariance[:2, :2].trace() + first.covariance[:2, :2].trace()
-        is_near = math.hypot(*self._shift[:2]) < _SAME_PLACE_SIGMAS * math.sqrt(abs(variance))
+        earlier, later = (abs(row.covariance[:2, :2].trace()) for row in (last, first))
+        self._earlier_share = earlier / (earlier + later)
+        is_near = math.hypot(*self._shift[:2]) < _SAME_PLACE_SIGMAS * math.sqrt(earlier + later)
         self._holds = is_near and 0 < gap_s < _LONGEST_GAP_S
 
-    def joined(self, row: Estimate) -> Estimate | None:
+    def after(self, row: Estimate) -> Estimate | None:
+        """A row of the later track. None if neither it nor any after it is changed."""
+        seconds = -self._seconds_from(row)
+        if not self._holds or seconds > _REACH_S:
+            return None
+        share = (self._earlier_share - 1) * math.exp(-seconds / _SETTLES_IN_S)
+        return row._replace(
+            position=add(row.position, self._shift, share),
+            velocity=add(row.velocity, self._speeding, share),
+        )
+
+    def before(self, row: Estimate) -> Estimate | None:
         """A row of the earlier track. None if neither it nor any before it is changed."""
         seconds, first = self._seconds_from(row), self._first
         # A heading that was never found is out by the same all along, if a gyro carried it.
@@ -41,8 +53,8 @@ class Seam:
             return None
         share = math.exp(-((seconds / _FADES_IN_S) ** 2))
         row = row._replace(
-            position=add(row.position, self._shift, share),
-            velocity=add(row.velocity, self._speeding, math.exp(-seconds)),
+            position=add(row.position, self._shift, self._earlier_share * share),
+            velocity=add(row.velocity, self._speeding, self._earlier_share * math.exp(-seconds)),
         )
         if self._has_gyro:
             turn = from_yaw(self._turn * (1.0 if is_carried else share))

@@ -5,7 +5,7 @@ import tempfile
 import weakref
 from array import array
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -109,15 +109,27 @@ class Smoother(Observer):
             del self._unplaced[tracker]
 
     def _join(self, places: "array[int]") -> None:
-        for (start, tracker), (end, _) in reversed(list(pairwise(self._runs))):
-            if self._row_datums[end - 1] != self._row_datums[end]:
+        ends = [*(first for first, _ in self._runs[1:]), len(places)]
+        for (start, tracker), (seam_at, end) in reversed(
+            list(zip(self._runs, pairwise(ends), strict=False))
+        ):
+            if self._row_datums[seam_at - 1] != self._row_datums[seam_at]:
                 continue
-            last, first = (self._spool.get(place) for place in places[end - 1 : end + 1])
+            last, first = (self._spool.get(place) for place in places[seam_at - 1 : seam_at + 1])
             seam = Seam(last, first, isinstance(tracker.history.model, Inertial))
-            for number in reversed(range(start, end)):
-                if (row := seam.joined(self._spool.get(places[number]))) is None:
-                    break
-                places[number] = self._spool.put(row)
+            self._mend(places, reversed(range(start, seam_at)), seam.before)
+            self._mend(places, range(seam_at, end), seam.after)
+
+    def _mend(
+        self,
+        places: "array[int]",
+        numbers: Iterable[int],
+        mended: Callable[[Estimate], Estimate | None],
+    ) -> None:
+        for number in numbers:
+            if (row := mended(self._spool.get(places[number]))) is None:
+                return
+            places[number] = self._spool.put(row)
 
     def _backwards(self, model: Model, places: "array[int]") -> Iterator[tuple[int, Estimate]]:
         """Follows the hypothesis that won in the end back to before it was known to be right."""

@@ -69,6 +69,7 @@ class InertialFilter(ImuDrivenFilter):
         self._mounting = self._mounting_check()
         self._revision: Quaternion | None = None  # of the mounting, for the next start
         self._frame = Frame.OWN
+        self._guessed_ns = range(0)  # from the place that it started from, to its start
         self._extras = Extras(SIZE)
         self._learnt: Mapping[str, Belief] = {}  # for blocks that the track does not have yet
         self._challenge: int | None = None  # that the track was started with
@@ -145,7 +146,7 @@ class InertialFilter(ImuDrivenFilter):
     def apply(self, pending: Pending) -> Judgement | None:
         measurement, alone, seed = pending.measurement, pending.on_gps_alone, pending.seed
         if self.tracker and isinstance(measurement, PositionMeasurement):
-            if seed and (cause := self._cause_in(seed)):
+            if seed and (cause := self._cause_in(seed, pending.due_ns)):
                 if alone and alone.used:
                     self._report(cause, Place(pending.due_ns, seed))
                 return None
@@ -220,7 +221,8 @@ class InertialFilter(ImuDrivenFilter):
         self._open(states, stamp_ns, frame is Frame.MAP or is_trusted)
         assert self.tracker
         self._frame, self._extras, self._learnt = frame, states[0].extras, known.aiding
-        self._moved_ns = stamp_ns
+        self._moved_ns, place = stamp_ns, None if known.motion else known.place
+        self._guessed_ns = range(place.stamp_ns + 1, stamp_ns + 1) if place else range(0)
         self._yaw_variance, challenge = math.inf, self._witnesses.challenge()
         self._challenge, self._is_overruled = challenge.challenge if challenge else None, False
         if self._mounting:
@@ -250,10 +252,10 @@ class InertialFilter(ImuDrivenFilter):
             for index in range(spans[block.key].start, spans[block.key].stop)
         ]
 
-    def _cause_in(self, seed: State) -> Cause | None:
+    def _cause_in(self, seed: State, due_ns: int) -> Cause | None:
         """Why a fix is to be started from, rather than applied."""
         assert self.tracker
-        if self._frame is not Frame.MAP:
+        if self._frame is not Frame.MAP or due_ns in self._guessed_ns:
             return Cause.PLACE_FOUND
         # Switched on in motion, a wheeled vehicle does best to start again from its course.
         bank = self.tracker.bank
