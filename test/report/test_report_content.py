@@ -1,9 +1,11 @@
 """What the report holds. test_report_in_a_browser.py tries what it does."""
 
+import json
+import subprocess
+import sys
 import zipfile
 from itertools import count
 from pathlib import Path
-from runpy import run_path
 
 import numpy as np
 import pytest
@@ -165,7 +167,7 @@ def test_a_run_is_thinned_to_the_page_s_size_and_its_spikes_stay(tmp_path, monke
     numbers = [c.size for plot in report.data["plots"] for c in unpacked(plot).values()]
     assert 3000 < sum(numbers) <= 8000
     felt = report.plot("imu", "As recorded", "acceleration")
-    assert len(felt["t"]) < 200
+    assert len(felt["t"]) < 400  # of 4000; its share goes by the other plots
     assert (felt["t"][felt["y"].argmin()], felt["y"].min()) == pytest.approx((12.345, -17))
 
 
@@ -230,11 +232,15 @@ def test_names_of_files_and_columns_stay_text(tmp_path, capsys):
     assert "\x1b" not in "".join(capsys.readouterr())
 
 
-def test_every_file_of_the_page_is_installed(monkeypatch):
-    declared = {}
-    monkeypatch.setattr(pytest.importorskip("setuptools"), "setup", declared.update)
-    run_path(str(ROOT / "setup.py"))
-    patterns = declared["package_data"]["kf_fusion.offline.report"]
+def test_every_file_of_the_page_is_installed():
+    """In a process of its own: setuptools cannot be imported once pip has been looked for."""
+    script = (
+        "import json, runpy, setuptools\n"
+        "setuptools.setup = lambda **declared: print(json.dumps(declared['package_data']))\n"
+        "runpy.run_path('setup.py')"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT)
+    patterns = json.loads(printed)["kf_fusion.offline.report"]
     folder = ROOT / "kf_fusion/offline/report"
     needed = {path for path in folder.rglob("*") if path.is_file() and ".py" not in path.suffix}
     assert folder / "third_party/uplot/LICENSE" in needed
