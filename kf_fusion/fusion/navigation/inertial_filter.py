@@ -26,7 +26,7 @@ from kf_fusion.fusion.sources.measurement import (
 from kf_fusion.fusion.sources.odometry import Odometry
 from kf_fusion.fusion.timing.clock import IMU_GAP_NS, MAX_CLOCK_OFFSET_S
 from kf_fusion.fusion.tracking.history import Event
-from kf_fusion.fusion.tracking.hypotheses import share_a_mounting, unfolded
+from kf_fusion.fusion.tracking.hypotheses import differ_only_in_front, share_a_mounting, unfolded
 from kf_fusion.models.extras import Belief, Extras
 from kf_fusion.models.inertial.calibration import weighed_clock
 from kf_fusion.models.inertial.layout import ACCEL_BIAS, CLOCK, GYRO_SCALE, SIZE, YAW
@@ -201,7 +201,8 @@ class InertialFilter(ImuDrivenFilter):
             return known
         bank = unfolded(tracker.bank) if tracker.history.steps[-1].is_folded else tracker.bank
         if turn := self._revision:
-            bank = [each._replace(state=remounted(each.state, turn)) for each in bank]
+            alike = [each for each in bank if share_a_mounting([bank[0], each])]
+            bank = [each._replace(state=remounted(each.state, turn)) for each in alike]
         known = known._replace(fastest_turn=max(known.fastest_turn, self._fastest_turn))
         rate, _ = yaw_rate(tracker.state, self.mean.rate)
         is_carried = self._witnesses.is_carried
@@ -323,6 +324,8 @@ class InertialFilter(ImuDrivenFilter):
             warn_of_limits(state, self._notices)
         if mounting and share_a_mounting(self.tracker.bank) and not self._is_searching():
             self._revision = mounting.review(state, is_signed=self._witnesses.is_carried)
+        elif differ_only_in_front(self.tracker.bank) and not self._witnesses.is_carried:
+            self._revision = IDENTITY  # the best goes on alone, and its front is weighed
         return Cause.MOUNTING_REVISED if self._revision else None
 
     def _cross_dropout(self, end_ns: int, rate: Vector) -> None:

@@ -15,7 +15,15 @@ from kf_fusion.models.inertial.start import turned_like
 from kf_fusion.models.inertial.strapdown import is_held
 from kf_fusion.models.model import Kinematics, Locator, Model, State
 from kf_fusion.models.motion import Motion
-from kf_fusion.models.rotations import ZERO, Vector, inverse, multiply, rotate, to_rotation_vector
+from kf_fusion.models.rotations import (
+    ZERO,
+    Vector,
+    from_yaw,
+    inverse,
+    multiply,
+    rotate,
+    to_rotation_vector,
+)
 
 _PRUNE_BELOW = math.log(1e-6)
 _MERGE_WITHIN_RAD = 0.15
@@ -126,6 +134,17 @@ def weights(bank: Bank) -> Array:
 def share_a_mounting(bank: Bank) -> bool:
     best = bank[0].state.mounting
     return all(_angle(best, other.state.mounting) <= _SAME_MOUNTING_RAD for other in bank)
+
+
+def differ_only_in_front(bank: Bank) -> bool:
+    """Whether they are one motion, with a mounting and its reverse. No fix can tell those apart."""
+    best = bank[0].state
+    either = best.mounting, multiply(from_yaw(math.pi), best.mounting)
+    return not share_a_mounting(bank) and all(
+        _angle(best.attitude, state.attitude) < _MERGE_WITHIN_RAD
+        and min(_angle(state.mounting, mounting) for mounting in either) <= _SAME_MOUNTING_RAD
+        for state, _, _ in bank
+    )
 
 
 def _agree(state: State, other: State) -> bool:
