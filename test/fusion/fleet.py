@@ -132,7 +132,8 @@ class Robot:
 
     def __repr__(self):
         sensors = ", ".join(kind.__name__ for kind in self.sensors)
-        return f"{self.settings.vehicle} at {self.scenario.speed} m/s, {self.receiver}; {sensors}; {self.fault}"
+        vehicle = f"{self.settings.vehicle} at {self.scenario.speed} m/s"
+        return f"{vehicle}, {self.receiver}; {sensors}; {self.fault}"
 
 
 class Run(Observer):

@@ -8,7 +8,7 @@ from story import Story, change, frozen, odometry_scaled, seconds, silent
 from test_heading_and_odometry import in_own_frame, local_track
 
 from kf_fusion import ExternalPose, Fix, Heading, Imu, Velocity, WheelSpeed
-from kf_fusion.models.rotations import angle_between, from_rpy, scaled
+from kf_fusion.models.rotations import angle_between, from_rpy, rotate, scaled
 
 RAW = {"imu_orientation": "absent", "imu_rate": 25}
 WHEELED = {"vehicle": "wheeled"}
@@ -41,6 +41,24 @@ def test_a_car_that_backs_out_first_is_turned_round_and_advised_rightly(mounting
     known = np.array([row.heading_known for row in story.rows])
     assert np.degrees(abs(story.yaw_errors(0)[known])).max() < 30
     assert angle_between(advised_rotation(story), from_rpy(*np.radians(mounting))) < math.radians(5)
+
+
+def test_an_imu_that_faces_backwards_unstated_is_found_at_a_speed_that_nobody_keeps_up_in_reverse():
+    story = Story(imu_rotation=(0, 0, 180), speed=5, duration=80, settings=WHEELED, **RAW, **RTK)
+    assert story.worst_yaw_degrees(70) < 3
+    assert angle_between(advised_rotation(story), from_rpy(0, 0, math.pi)) < math.radians(5)
+
+
+def test_a_mounting_that_has_fitted_is_doubted_once_it_has_misfitted_for_longer():
+    def knocked_round(sample):
+        back = from_rpy(0, 0, math.radians(-50))
+        felt = (rotate(back, vector) for vector in (sample.acceleration, sample.angular_rate))
+        return Imu(sample.stamp_ns, *felt)
+
+    story = Story(change(Imu, knocked_round, 35), duration=130, settings=WHEELED, **RAW, **RTK)
+    assert story.worst_yaw_degrees(115) < 3
+    knocked = from_rpy(0, 0, math.radians(50))
+    assert angle_between(advised_rotation(story), knocked) < math.radians(5)
 
 
 def test_a_mounting_that_is_stated_backwards_loses_to_a_fast_drive():

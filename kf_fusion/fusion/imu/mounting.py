@@ -4,6 +4,8 @@ import math
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.imu.inspection import ImuInspection
+from kf_fusion.fusion.sources.constraints.no_sideslip import FASTEST_REVERSING
+from kf_fusion.fusion.sources.measurement import Doubt
 from kf_fusion.models.inertial.layout import MOUNTING, VELOCITY, vector
 from kf_fusion.models.inertial.start import MountingDoubt
 from kf_fusion.models.model import State
@@ -32,6 +34,7 @@ _MISFIT_MEMORY, _MISFIT_TO_DOUBT = 20, 0.6  # checks, and the share of them that
 _MISFIT_OF_A_FIT = 0.1
 _SPEED_TO_TELL = 0.2  # m/s: at rest, any mounting fits
 _SECONDS_TO_PROVE, _SECONDS_TO_ADVISE = 8, 15  # of motion that it fits
+_MOST_PROOF_S = 60
 _TURN_TO_PROVE = math.radians(40)  # and so does any on a straight
 _STEADY_WITHIN = math.radians(5)
 _ADVICE_SIGMAS = 5.0  # a slow vehicle shows its mounting so weakly that the filter grows too sure
@@ -40,14 +43,16 @@ _WORTH_REVISING = math.radians(2.5)
 # Log-odds that the base's x is forwards. Each second adds to the way that it is driven.
 _SURE_ODDS, _MOST_ODDS, _ODDS_TO_TURN_ROUND = 5.5, 20.0, -1.0
 _ODDS_A_SECOND, _BRISK_SPEED, _MOST_ODDS_A_SECOND = 0.12, 6.0, 2.0  # the speed, in m/s, adds 1
-FASTEST_REVERSING = 8.0  # m/s: only this speaks against a mounting that was taken as stated
+_FASTEST_UNSTATED_REVERSING = 3.0  # m/s: more speaks against a mounting that was only assumed
 
 
 class MountingCheck:
     def __init__(self, given: Quaternion | None, imu: ImuInspection, notices: Notices) -> None:
         self.in_doubt = False
         self.misfit = 0.0  # the share of recent measurements in the base's axes that failed
-        self._fitted_s, self._fitted, self._is_proven = 0, IDENTITY, False
+        self._fitted_s, self._fitted = 0, IDENTITY
+        self._proof_s = 0  # of fitting through turns, less that of misfitting since
+        self._unsettled = 0.0  # rad that the estimate has moved by, and the filter is yet to doubt
         self._heading: float | None = None  # when it began to fit
         self._forwards = _SURE_ODDS
         self._up = ZERO  # summed over the drive, in the axes of the samples
@@ -64,6 +69,11 @@ class MountingCheck:
         chance, negligible = (1 / (1 + math.exp(odds)) for odds in (self._forwards, _SURE_ODDS))
         return math.pi**2 * (chance - negligible)
 
+    def take_doubt(self) -> Doubt | None:
+        """An estimate that keeps moving began too far off for its covariance to be true."""
+        unsettled, self._unsettled = self._unsettled, 0.0
+        return Doubt({MOUNTING.stop - 1: unsettled**2}) if unsettled else None
+
     def note(self, failed: bool) -> None:
         self.misfit += (failed - self.misfit) / _MISFIT_MEMORY
 
@@ -71,12 +81,12 @@ class MountingCheck:
         """Called once a second."""
         was_unknown = self.doubt() is MountingDoubt.ANY
         self._look_at_gravity()
-        self.in_doubt |= self.misfit > _MISFIT_TO_DOUBT and not self._is_proven
+        self.in_doubt |= self.misfit > _MISFIT_TO_DOUBT and not self._proof_s
         return self.doubt() is MountingDoubt.ANY and not was_unknown
 
     def suspect(self) -> None:
         """The filter has failed. A mounting that has fitted before did not change."""
-        self.in_doubt |= self._given is None and not self._is_proven
+        self.in_doubt |= self._given is None and not self._proof_s
 
     def doubt(self) -> MountingDoubt:
         return MountingDoubt.ANY if self.in_doubt or self._leans else MountingDoubt.SLIGHT
@@ -125,20 +135,26 @@ class MountingCheck:
     def _weigh_fit(self, state: State, is_moving: bool, is_found: bool) -> None:
         heading = yaw_of(state.orientation)
         has_moved = angle_between(state.mounting, self._fitted) > _STEADY_WITHIN
+        self._unsettled = _STEADY_WITHIN * (has_moved and is_found and self._fitted_s > 0)
+        self._proof_s = max(self._proof_s - (is_moving and self.misfit > _MISFIT_TO_DOUBT), 0)
         if self.misfit > _MISFIT_OF_A_FIT or has_moved:
             self._fitted_s, self._fitted, self._heading = 0, state.mounting, None
         elif is_moving:
             self._fitted_s += 1
             self._heading = heading if self._heading is None else self._heading
-        if self._heading is not None and abs(wrap(heading - self._heading)) > _TURN_TO_PROVE:
-            self._is_proven |= self._fitted_s >= _SECONDS_TO_PROVE and not is_found
+        has_turned = (
+            self._heading is not None and abs(wrap(heading - self._heading)) > _TURN_TO_PROVE
+        )
+        if has_turned and self._fitted_s >= _SECONDS_TO_PROVE and not is_found:
+            self._proof_s = max(self._proof_s, min(self._fitted_s, _MOST_PROOF_S))
 
     def _weigh_direction(self, forward: float, is_signed: bool, is_found: bool) -> None:
         """Motion shows the line of travel, not its front. Vehicles mostly drive forwards."""
         odds = min(_ODDS_A_SECOND + (forward / _BRISK_SPEED) ** 2, _MOST_ODDS_A_SECOND)
+        fastest = FASTEST_REVERSING if self._given else _FASTEST_UNSTATED_REVERSING
         if is_signed:
             self._forwards += _MOST_ODDS_A_SECOND
-        elif is_found or forward > 0 or forward < -FASTEST_REVERSING or self.yaw_doubt:
+        elif is_found or forward > 0 or forward < -fastest or self.yaw_doubt:
             self._forwards += math.copysign(odds, forward)
         self._forwards = min(self._forwards, _MOST_ODDS)
 

@@ -129,14 +129,16 @@ class InertialFilter(ImuDrivenFilter):
         if self.tracker is None:
             return [None] * len(constraints)
         self._extras = self._extras.holding(self._unwitnessed())
-        step = self.tracker.constrain(self._ticked_ns, constraints, self.mean, self._extras)
+        doubt = self._mounting and self._mounting.take_doubt()
+        applied = [*constraints, doubt] if doubt else constraints
+        step = self.tracker.constrain(self._ticked_ns, applied, self.mean, self._extras)
         if step.bank[0].state.is_still:
             self._stood_ns = self._ticked_ns
         else:
             self._moved_ns = self._ticked_ns
         if step.constraint_nis and self._mounting:
             self._mounting.note(step.constraint_nis > self.settings.gate**2)
-        return step.constraints_used
+        return step.constraints_used[: len(constraints)]
 
     def review(self) -> None:
         """After each tick: whether the heading or the mounting calls for a new start."""
