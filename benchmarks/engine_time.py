@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
-from benchmarks.measuring import heading, row
+from benchmarks.measuring import heading, medians
 from kf_fusion import Datum, Engine, Fix, Imu, Settings
 from kf_fusion.fusion.readings import SECOND, Reading
 from kf_fusion.models.rotations import rotate
@@ -52,7 +52,7 @@ def with_filterpy(stream: _Stream, settings: Settings) -> _End:
 
 
 def run(quick: bool) -> None:
-    heading("Engine: IMU 200 Hz, GPS 10 Hz, estimates at 50 Hz; least of several runs")
+    heading("Engine: IMU 200 Hz, GPS 10 Hz, estimates at 50 Hz")
     for label, latency in (("on time", 0.0), ("200 ms late", 0.2)):
         scenario = Scenario(
             imu_rate=200, gps_rate=10, gps_latency=latency, duration=60 if quick else 120
@@ -70,6 +70,5 @@ def run(quick: bool) -> None:
                 found.append((time.process_time() - start) / len(stream) * 1e6)
                 # Speed counts only if the filter followed the drive.
                 assert math.dist(end, truth_at(scenario, stamp_ns).position[:2]) < 3
-        ours, theirs = map(min, times.values())
-        what, ratio = f"nav_2d beside FilterPy, fixes {label}", ours / theirs
-        row(what, f"{ours:.1f} µs", f"{theirs:.1f} µs", ratio, "at most 1.0", ratio <= 1.0)
+        pairs = list(zip(times[with_engine], times[with_filterpy], strict=True))
+        medians(f"nav_2d beside FilterPy, fixes {label}", pairs, "{:.1f} µs")

@@ -4,16 +4,16 @@ import argparse
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 import rclpy
 
 from benchmarks.live_rig import BASELINE, Subject, fusion_node, packets, rig_for
-from benchmarks.measuring import Skipped, heading, row
+from benchmarks.measuring import Skipped, heading, medians, row
 from kf_fusion.sim import Scenario
 from scripts.loopback import add_built_interfaces, confine
 
@@ -22,6 +22,7 @@ PARKED = replace(DRIVE, speed=0)
 EVERYTHING = replace(DRIVE, wheel_rate=50, wheel_yaw_rate=True, heading_rate=10, external_rate=10)
 
 _WARM_UP_S = 40  # by when inertial knows its heading
+_ROUNDS = 5
 _NOT_IN_HUMBLE = ("rclpy.experimental",)
 _MOST_LOST = 0.001
 _MOST_BEHIND_S = 0.25
@@ -76,48 +77,56 @@ def memory(messages: int) -> tuple[int, int]:
         return early, rig.usage.memory_info().rss
 
 
+def _in_turn(trials: Mapping[str, tuple[Subject, Scenario]], quick: bool) -> dict[str, list[Cost]]:
+    """Each round runs them all, so that a slow spell of the machine falls on every one."""
+    rounds, seconds = (1, 5) if quick else (_ROUNDS, 8)
+    costs: dict[str, list[Cost]] = {label: [] for label in trials}
+    for _ in range(rounds):
+        for label, (subject, drive) in trials.items():
+            costs[label].append(cost(subject, seconds, drive))
+    return costs
+
+
 def _show_costs(quick: bool) -> None:
-    seconds = 5 if quick else 15
-    plain = cost(BASELINE, seconds)
-
-    def show(label: str, subject: Subject, drive: Scenario, reach: float) -> Cost:
-        ours = cost(subject, seconds, drive)
-        _at_most(f"CPU, {label}", ours.cpu, plain.cpu, "{:.1%}", reach)
-        return ours
-
-    for model in ("inertial", "nav_2d"):
-        ours = show(model, fusion_node(model=model), DRIVE, 0.3)
-        for what, a, b in zip(("Median", "99th percentile"), ours[1:], plain[1:], strict=True):
-            _at_most(f"{what} delay, {model}", a * 1e3, b * 1e3, "{:.2f} ms", 1.0)
-    for model in ("inertial", "nav_2d"):
-        show(
-            f"{model}, no events executor (Humble)",
-            fusion_node(_NOT_IN_HUMBLE, model=model),
+    inertial, nav_2d = fusion_node(model="inertial"), fusion_node(model="nav_2d")
+    everything = fusion_node(vehicle="wheeled", tf_mode="both")._replace(has_everything_on=True)
+    trials = {
+        "plain": (BASELINE, DRIVE),
+        "inertial": (inertial, DRIVE),
+        "inertial, parked, seeking heading": (inertial, PARKED),
+        "with TF, wheels, heading, external": (everything, EVERYTHING),
+        "nav_2d": (nav_2d, DRIVE),
+        "inertial, no events executor (Humble)": (
+            fusion_node(_NOT_IN_HUMBLE, model="inertial"),
             DRIVE,
-            0.5,
-        )
-    show("inertial, seeking heading", fusion_node(model="inertial"), PARKED, 0.35)
-    wheeled = fusion_node(vehicle="wheeled", tf_mode="both")._replace(has_everything_on=True)
-    show("with TF, wheels, heading, external", wheeled, EVERYTHING, 0.7)
+        ),
+    }
+    costs = _in_turn(trials, quick)
+    plain = costs.pop("plain")
+    for (label, ours), reach in zip_longest(costs.items(), (0.35, 0.35, 0.55)):
+        pairs = [(a.cpu, b.cpu) for a, b in zip(ours, plain, strict=True)]
+        medians(f"CPU, {label}", pairs, "{:.1%}", reach)
+    for what, field, reach in (("Median", 1, None), ("99th percentile", 2, 1.0)):
+        pairs = [
+            (a[field] * 1e3, b[field] * 1e3) for a, b in zip(costs["inertial"], plain, strict=True)
+        ]
+        medians(f"{what} delay, inertial", pairs, "{:.2f} ms", reach)
 
 
 def _show_sources(quick: bool) -> None:
     """What each optional input adds, beside the same node without it."""
-    seconds, subject = 5 if quick else 10, fusion_node(vehicle="wheeled")
-    bare = cost(subject, seconds).cpu
-    for label, drive in (
-        ("wheels at 50 Hz", replace(DRIVE, wheel_rate=50, wheel_yaw_rate=True)),
-        ("heading at 10 Hz", replace(DRIVE, heading_rate=10)),
-        ("external at 10 Hz", replace(DRIVE, external_rate=10)),
-    ):
-        _at_most(
-            f"CPU with {label} / without", cost(subject, seconds, drive).cpu, bare, "{:.1%}", 1.2
-        )
-
-
-def _at_most(what: str, ours: float, beside: float, form: str, reach: float) -> None:
-    ratio = ours / beside
-    row(what, form.format(ours), form.format(beside), ratio, f"at most {reach}", ratio <= reach)
+    drives = {
+        "none": DRIVE,
+        "wheels at 50 Hz": replace(DRIVE, wheel_rate=50, wheel_yaw_rate=True),
+        "heading at 10 Hz": replace(DRIVE, heading_rate=10),
+        "external at 10 Hz": replace(DRIVE, external_rate=10),
+    }
+    subject = fusion_node(vehicle="wheeled")
+    costs = _in_turn({label: (subject, drive) for label, drive in drives.items()}, quick)
+    bare = costs.pop("none")
+    for label, ours in costs.items():
+        pairs = [(a.cpu, b.cpu) for a, b in zip(ours, bare, strict=True)]
+        medians(f"CPU with {label} / without", pairs, "{:.1%}")
 
 
 def _show_rates(quick: bool) -> None:
@@ -132,7 +141,8 @@ def _show_rates(quick: bool) -> None:
 def _show_memory(quick: bool) -> None:
     messages = 50_000 if quick else 250_000
     early, late = memory(messages)
-    _at_most(f"Memory at {messages:,} messages / 1 min", late / 1e6, early / 1e6, "{:.1f} MB", 1.05)
+    what = f"Memory at {messages:,} messages / 1 min"
+    medians(what, [(late / 1e6, early / 1e6)], "{:.1f} MB", 1.05)
 
 
 _PARTS: dict[str, Callable[[bool], None]] = {

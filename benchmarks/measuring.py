@@ -3,7 +3,9 @@
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from statistics import median
 from subprocess import PIPE
 from typing import NamedTuple
 
@@ -52,3 +54,12 @@ def heading(title: str, ours: str = "kf_fusion", beside: str = "beside") -> None
 def row(what: str, ours: str, beside: str, ratio: float, reach: str = "", met: bool = True) -> None:
     verdict = reach and f"{reach}: {'met' if met else 'MISSED'}"
     print(f"{what:<45}{ours:>11}{beside:>11}{ratio:>7.2f}  {verdict}", flush=True)
+
+
+def medians(
+    what: str, pairs: Sequence[tuple[float, float]], form: str, most: float | None = None
+) -> None:
+    """A row for runs made in turn: ours and the other's. The ratio is the median of theirs."""
+    ours, beside = (form.format(median(runs)) for runs in zip(*pairs, strict=True))
+    ratio = median(a / b for a, b in pairs)
+    row(what, ours, beside, ratio, f"at most {most}" if most else "", not most or ratio <= most)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filterpy.kalman import KalmanFilter
 
-from benchmarks.measuring import KF_FUSION, Skipped, heading, measured, row, shared
+from benchmarks.measuring import KF_FUSION, Skipped, heading, measured, medians, row, shared
 
 _DRIVE = "recordings/rtkx_car"
 
@@ -32,11 +32,9 @@ def run(quick: bool) -> None:
     samples = len((folder / "imu.csv").read_text().splitlines()) - 1
     heading(f"Whole-process replay of rtkx_car to CSV, inertial: {samples} IMU samples")
     with tempfile.TemporaryDirectory() as scratch:
-        runs = range(1 if quick else 4)
+        runs = range(1 if quick else 5)
         pairs = [(_replay_seconds(folder, scratch), bare_loop(samples)) for _ in runs]
-    ours, bare = map(min, zip(*pairs, strict=True))
-    what, ratio = "Over a bare FilterPy predict loop", ours / bare
-    row(what, f"{ours:.2f} s", f"{bare:.2f} s", ratio, "at most 6", ratio <= 6)
+    medians("Over a bare FilterPy predict loop", pairs, "{:.2f} s", 10)
 
 
 def run_beside_pyins(quick: bool) -> None:

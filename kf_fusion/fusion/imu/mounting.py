@@ -5,7 +5,6 @@ import math
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.imu.inspection import ImuInspection
 from kf_fusion.fusion.sources.constraints.no_sideslip import FASTEST_REVERSING
-from kf_fusion.fusion.sources.measurement import Doubt
 from kf_fusion.models.inertial.layout import MOUNTING, VELOCITY, vector
 from kf_fusion.models.inertial.start import MountingDoubt
 from kf_fusion.models.model import State
@@ -26,6 +25,8 @@ from kf_fusion.models.rotations import (
     wrap,
     yaw_of,
 )
+
+LINEAR_WITHIN = math.radians(12)
 
 _UPRIGHT_WITHIN, _PLAINLY_UPRIGHT = math.radians(33), math.radians(25)
 _FIRST_LOOKS = 3  # a second apart: a lean that comes later is the vehicle's
@@ -52,7 +53,7 @@ class MountingCheck:
         self.misfit = 0.0  # the share of recent measurements in the base's axes that failed
         self._fitted_s, self._fitted = 0, IDENTITY
         self._proof_s = 0  # of fitting through turns, less that of misfitting since
-        self._unsettled = 0.0  # rad that the estimate has moved by, and the filter is yet to doubt
+        self._origin: Quaternion | None = None  # the estimate, as the filter began
         self._heading: float | None = None  # when it began to fit
         self._forwards = _SURE_ODDS
         self._up = ZERO  # summed over the drive, in the axes of the samples
@@ -69,10 +70,10 @@ class MountingCheck:
         chance, negligible = (1 / (1 + math.exp(odds)) for odds in (self._forwards, _SURE_ODDS))
         return math.pi**2 * (chance - negligible)
 
-    def take_doubt(self) -> Doubt | None:
-        """An estimate that keeps moving began too far off for its covariance to be true."""
-        unsettled, self._unsettled = self._unsettled, 0.0
-        return Doubt({MOUNTING.stop - 1: unsettled**2}) if unsettled else None
+    def has_travelled(self, state: State) -> bool:
+        """An estimate that began so far off has had the other states make up for it."""
+        self._origin = self._origin or state.mounting
+        return angle_between(state.mounting, self._origin) > LINEAR_WITHIN
 
     def note(self, failed: bool) -> None:
         self.misfit += (failed - self.misfit) / _MISFIT_MEMORY
@@ -93,7 +94,7 @@ class MountingCheck:
 
     def start(self, is_guessed: bool, is_signed: bool) -> None:
         """Odometry says which way the vehicle goes, and so tells a guess from its reverse."""
-        self.misfit, self._fitted_s = 0.0, 0
+        self.misfit, self._fitted_s, self._origin = 0.0, 0, None
         if is_signed:
             self._forwards = max(self._forwards, _SURE_ODDS)
         elif is_guessed:
@@ -135,7 +136,6 @@ class MountingCheck:
     def _weigh_fit(self, state: State, is_moving: bool, is_found: bool) -> None:
         heading = yaw_of(state.orientation)
         has_moved = angle_between(state.mounting, self._fitted) > _STEADY_WITHIN
-        self._unsettled = _STEADY_WITHIN * (has_moved and is_found and self._fitted_s > 0)
         self._proof_s = max(self._proof_s - (is_moving and self.misfit > _MISFIT_TO_DOUBT), 0)
         if self.misfit > _MISFIT_OF_A_FIT or has_moved:
             self._fitted_s, self._fitted, self._heading = 0, state.mounting, None
@@ -161,7 +161,7 @@ class MountingCheck:
     def _advise(self, mounting: Quaternion, within: float) -> None:
         within = max(within, _STEADY_WITHIN)
         if advised := self._advised:
-            has_moved = angle_between(mounting, advised[0]) > within / 2
+            has_moved = angle_between(mounting, advised[0]) > within / 3
             if not (has_moved or within < advised[1] / 2):
                 return
             self._withdraw()

@@ -7,7 +7,7 @@ from typing import Any
 from kf_fusion.fusion.frames import Mounting
 from kf_fusion.fusion.imu.dropout import Dropout
 from kf_fusion.fusion.imu.limits import warn_of_limits
-from kf_fusion.fusion.imu.mounting import MountingCheck
+from kf_fusion.fusion.imu.mounting import LINEAR_WITHIN, MountingCheck
 from kf_fusion.fusion.navigation import inertial_start
 from kf_fusion.fusion.navigation.bridging import LONGEST_BRIDGE_S, bridge
 from kf_fusion.fusion.navigation.fallback import lenient_advantage
@@ -32,7 +32,13 @@ from kf_fusion.models.inertial.calibration import weighed_clock
 from kf_fusion.models.inertial.layout import ACCEL_BIAS, CLOCK, GYRO_SCALE, SIZE, YAW
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.sensors import yaw_rate
-from kf_fusion.models.inertial.start import CHALLENGER_HANDICAP, MountingDoubt, course, remounted
+from kf_fusion.models.inertial.start import (
+    CHALLENGER_HANDICAP,
+    MountingDoubt,
+    course,
+    remounted,
+    with_mounting_doubted,
+)
 from kf_fusion.models.measurements import HEADING_KNOWN_SIGMA, Shows
 from kf_fusion.models.model import Model, State, ground_speed
 from kf_fusion.models.motion import ImuMean
@@ -129,16 +135,14 @@ class InertialFilter(ImuDrivenFilter):
         if self.tracker is None:
             return [None] * len(constraints)
         self._extras = self._extras.holding(self._unwitnessed())
-        doubt = self._mounting and self._mounting.take_doubt()
-        applied = [*constraints, doubt] if doubt else constraints
-        step = self.tracker.constrain(self._ticked_ns, applied, self.mean, self._extras)
+        step = self.tracker.constrain(self._ticked_ns, constraints, self.mean, self._extras)
         if step.bank[0].state.is_still:
             self._stood_ns = self._ticked_ns
         else:
             self._moved_ns = self._ticked_ns
         if step.constraint_nis and self._mounting:
             self._mounting.note(step.constraint_nis > self.settings.gate**2)
-        return step.constraints_used[: len(constraints)]
+        return step.constraints_used
 
     def review(self) -> None:
         """After each tick: whether the heading or the mounting calls for a new start."""
@@ -205,6 +209,8 @@ class InertialFilter(ImuDrivenFilter):
         if turn := self._revision:
             alike = [each for each in bank if share_a_mounting([bank[0], each])]
             bank = [each._replace(state=remounted(each.state, turn)) for each in alike]
+        if len(bank) == 1 and self._mounting and self._mounting.has_travelled(bank[0].state):
+            bank = [bank[0]._replace(state=with_mounting_doubted(bank[0].state, LINEAR_WITHIN))]
         known = known._replace(fastest_turn=max(known.fastest_turn, self._fastest_turn))
         rate, _ = yaw_rate(tracker.state, self.mean.rate)
         is_carried = self._witnesses.is_carried
@@ -322,6 +328,8 @@ class InertialFilter(ImuDrivenFilter):
             return Cause.MOUNTING_MISFITS
         if is_sole and self.is_placed and state.P.item(YAW, YAW) > _HEADING_LOST_SIGMA**2:
             return Cause.HEADING_LOST
+        if is_sole and mounting and mounting.has_travelled(state):
+            return Cause.MOUNTING_MOVED
         if is_sole and mounting:
             warn_of_limits(state, self._notices)
         if mounting and share_a_mounting(self.tracker.bank) and not self._is_searching():

@@ -38,6 +38,7 @@ class Cause(Enum):
     MISLED = auto()
     MOUNTING_MATTERS = auto()
     MOUNTING_MISFITS = auto()
+    MOUNTING_MOVED = auto()
     MOUNTING_REVISED = auto()
     REMOUNTED = auto()
     IMU_INTERRUPTED = auto()
@@ -82,6 +83,9 @@ TRANSITIONS = {
     Cause.MISLED: Transition(_ANY, _ANY, _TRACK | _IMU | Part.AIDING | Part.GPS_TRACK),
     Cause.MOUNTING_MATTERS: Transition(_ANY, _ANY, Part.MOTION | Part.MOUNTING),
     Cause.MOUNTING_MISFITS: Transition(_ANY, _ANY, _TRACK | _IMU | Part.AIDING),
+    Cause.MOUNTING_MOVED: Transition(
+        _ANY, _ANY, Part.PLACE | Part.MOTION | Part.BIASES | Part.ARM | Part.AIDING
+    ),
     Cause.MOUNTING_REVISED: Transition(_ANY, _ANY, Part.NOTHING),
     Cause.REMOUNTED: Transition(_ANY, _ANY, Part.NOTHING),
     Cause.IMU_INTERRUPTED: Transition(_ANY, _ANY, Part.MOTION),

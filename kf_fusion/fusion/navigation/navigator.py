@@ -44,6 +44,7 @@ from kf_fusion.models.rotations import ZERO
 
 _WAIT_FOR_IMU_NS = 5 * SECOND  # from the first fix, before auto does without
 _LONGEST_WAIT_NS = MAX_AHEAD_NS + round(MAX_CLOCK_OFFSET_S * SECOND)  # past it, the IMU has stopped
+_LEAST_CRAB = math.radians(0.5)
 _DISPUTE_HOLDS_NS, _OTHER_MAY_BE_RIGHT = 3 * SECOND, 0.1  # of two positions; and a chance
 _NO_EVIDENCE = Evidence()
 
@@ -189,7 +190,7 @@ class Navigator:
         """Where the estimate for an instant comes from, if there is one yet."""
         imu, antenna = self.supervisor.published, self.choice.mounting.antenna_position
         datum, height = self._map.datum, self._map.height if self.gps.model.dimensions < 3 else None
-        doubt = self._unweighed(imu.yaw_doubt if imu else 0.0, stamp_ns)
+        doubt = self._unweighed(imu, stamp_ns)
         if imu and imu.tracker:
             arm = ZERO if antenna == imu.model.antenna_position else antenna
             readout = Readout(stamp_ns, stamp_ns, datum, height, imu.attitude(), arm, doubt)
@@ -236,15 +237,22 @@ class Navigator:
         leads, others_sigma = name == self.witnesses.lead, self.witnesses.sharpest_place(but=name)
         return Evidence(position.claimed_variance, None, False, name, leads, others_sigma)
 
-    def _unweighed(self, yaw_doubt: float, stamp_ns: int) -> Array | None:
-        """The covariance of the other side of a dispute that no filter holds."""
-        dispute = self.witnesses.dispute
-        if not (yaw_doubt or (dispute and stamp_ns - dispute[0] < _DISPUTE_HOLDS_NS)):
+    def _unweighed(self, imu: ImuDrivenFilter | None, stamp_ns: int) -> Array | None:
+        """The covariance of the errors that no filter holds."""
+        witnesses, tracker = self.witnesses, imu.tracker if imu else self.gps.tracker
+        dispute, crab = witnesses.dispute, witnesses.crab if imu else 0.0
+        is_disputed = dispute and stamp_ns - dispute[0] < _DISPUTE_HOLDS_NS
+        yaw_doubt = (imu.yaw_doubt if imu else 0.0) + crab**2 * (abs(crab) > _LEAST_CRAB)
+        if not (yaw_doubt or is_disputed or witnesses.stamp_doubt_s):
             return None
         doubt = np.zeros((9, 9))
         doubt[8, 8] = yaw_doubt
-        if dispute and stamp_ns - dispute[0] < _DISPUTE_HOLDS_NS:
+        if dispute and is_disputed:
             doubt[:2, :2] = _OTHER_MAY_BE_RIGHT * np.outer(dispute[1:], dispute[1:])
+        if witnesses.stamp_doubt_s and tracker:
+            speed, _ = ground_speed(tracker.state, tracker.history.model.dimensions)
+            doubt[0, 0] += (speed * witnesses.stamp_doubt_s) ** 2
+            doubt[1, 1] += (speed * witnesses.stamp_doubt_s) ** 2
         return doubt
 
     def _add(self, sample: Imu) -> list[Outcome]:

@@ -10,13 +10,14 @@ from kf_fusion.filters.kalman import Array
 from kf_fusion.fusion.estimate import FixOutcome
 from kf_fusion.fusion.frames import Datum
 from kf_fusion.fusion.health import Level, Notice
-from kf_fusion.fusion.readings import MAX_POSITION_M, Fix, Position
+from kf_fusion.fusion.readings import MAX_POSITION_M, SECOND, Fix, Position
 from kf_fusion.fusion.sources.checks.covariance import float32_steps, usable_variances
 from kf_fusion.fusion.sources.checks.repeats import Repeats
 from kf_fusion.fusion.sources.checks.scatter import Scatter
 from kf_fusion.fusion.sources.measurement import Measurement, PositionMeasurement
 from kf_fusion.fusion.sources.positions import OtherPosition, PositionSource, as_antenna
 from kf_fusion.fusion.sources.source import Figures, Outcome, View, figure, size_flaw
+from kf_fusion.fusion.timing.pacing import Pacing
 from kf_fusion.models.extras import Block
 from kf_fusion.models.inertial import sensors
 from kf_fusion.models.inertial.adaptation import Lesson
@@ -88,7 +89,7 @@ class GpsPosition(PositionSource):
         self._altitude: float | None = None
         self._last: Vector | None = None
         self._far_fixes = 0
-        self._repeats = Repeats()
+        self._repeats, self._pacing = Repeats(), Pacing()
         sigma = self.settings.clock_offset_sigma
         walks = (CLOCK_WALK if sigma else 0.0,)
         self._clock = Block(self.name, "clock", (sigma,), walks=walks, witnesses=(Shows.PLACE,))
@@ -96,7 +97,14 @@ class GpsPosition(PositionSource):
     def check(self, reading: Fix | Position) -> Fix | Position | str:
         if isinstance(reading, Fix):
             self.solution = reading.solution
-        return flaw_of(reading) or reading
+        if flaw := flaw_of(reading):
+            return flaw
+        if not isinstance(reading, Fix):
+            return reading
+        stamp_ns = self._pacing.stamp(
+            reading.stamp_ns, complex(reading.latitude, reading.longitude)
+        )
+        return reading if stamp_ns == reading.stamp_ns else reading._replace(stamp_ns=stamp_ns)
 
     def measure(
         self, reading: Fix | Position, stamp_ns: int, view: View
@@ -117,6 +125,8 @@ class GpsPosition(PositionSource):
             self._last = self._last if is_alone else None
             return "outlier"
         self._last = (x, y, z)
+        if view.witnesses.lead == self.name:
+            view.witnesses.stamp_doubt_s = self._pacing.doubt_ns / SECOND
         z = self.map.height if rise is None else z + rise
 
         xx, xy, yy, zz = self._claimed(reading)

@@ -8,8 +8,8 @@ from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.measurement import Constraint, Doubt
 from kf_fusion.fusion.sources.source import Figures, Source, View
 from kf_fusion.fusion.timing.bursts import Bursts
+from kf_fusion.models.inertial.calibration import clock_doubt
 from kf_fusion.models.inertial.layout import ACCEL_BIAS, CLOCK, GYRO_BIAS, VELOCITY, vector
-from kf_fusion.models.inertial.strapdown import level_speed
 from kf_fusion.models.model import State
 from kf_fusion.models.rotations import (
     GRAVITY,
@@ -103,8 +103,7 @@ class ImuSamples(Source):
         if offset <= _UNUSUAL_SIGMAS * self.settings.clock_offset_sigma:
             return {}
         self._clock_is_as_stated = False
-        way = level_speed(state)[0] * offset
-        return {CLOCK: offset**2, 0: way**2, 1: way**2, 3: offset**2, 4: offset**2}
+        return clock_doubt(state, offset)
 
     def _upright_bias_doubt(self, state: State) -> dict[int, float]:
         """A gyro that proves uncalibrated about the level axes will be so about the third."""

@@ -44,6 +44,8 @@ class Witnesses:
         self.imu_failures = 0  # how often it has predicted the fixes worse than none
         # When, and by how much east and north, two positions last differed with no third to judge.
         self.dispute: tuple[int, float, float] | None = None
+        self.stamp_doubt_s = 0.0  # of the fixes' stamps, beyond the clock offset
+        self.crab = 0.0  # rad, by which a wheeled vehicle's heading and course keep differing
         self.turns, self.speeds = Turns(), Speeds()
         # By what they show, and then by input.
         self._heard: list[dict[str, tuple[Measurement, bool]]] = [{} for _ in Shows]

@@ -19,6 +19,7 @@ MOUNTING_SIGMA = 0.05  # rad
 _LOG_ODDS_TO_WIN = (0.5, 2.0)  # the published value fades over between these
 _LOG_PRIOR_ODDS = -1.0
 _PLAIN_FIX_M, _MOST_MORE_LOG_ODDS = 0.3, 4.0
+_USUAL_PUSH = 1.0  # m/s²
 _YAW = MOUNTING.stop - 1
 
 
@@ -53,6 +54,13 @@ def weighed_clock(state: State, tuning: Tuning) -> Weighing:
     sharpness = math.log(_PLAIN_FIX_M**2 / max(position_variance, 1e-12))
     more_odds = min(max(sharpness, 0.0), _MOST_MORE_LOG_ODDS)
     return _weighed(state.x.item(CLOCK), variance, tuning.clock_offset_sigma, more_odds)
+
+
+def clock_doubt(state: State, seconds: float) -> dict[int, float]:
+    """The variances to add for a clock offset that may be out by so much more."""
+    way, speed = math.hypot(state.x.item(3), state.x.item(4)) * seconds, _USUAL_PUSH * seconds
+    clock = seconds**2 if state.P.item(CLOCK, CLOCK) else 0.0
+    return {CLOCK: clock, 0: way**2, 1: way**2, 3: speed**2, 4: speed**2}
 
 
 def _weighed(value: float, variance: float, prior_sigma: float, more_odds: float) -> Weighing:

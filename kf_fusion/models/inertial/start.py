@@ -190,6 +190,13 @@ def remounted(state: State, turn: Quaternion) -> State:
     return state._replace(x=x, P=P, mounting=mounting, usual_velocity=None)
 
 
+def with_mounting_doubted(state: State, sigma: float) -> State:
+    P, yaw = state.P.copy(), layout.MOUNTING.stop - 1
+    P[yaw, yaw] += sigma**2
+    P[YAW, YAW] += sigma**2
+    return state._replace(P=P)
+
+
 def with_arm_as_stated(state: State, tuning: Tuning) -> State:
     x, P = state.x.copy(), state.P.copy()
     x[layout.ARM] = P[layout.ARM] = P[:, layout.ARM] = 0.0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _LINEAR_SPEED_SIGMA = 2.0  # m/s: with more doubt, the direction of travel means
 _REVERSING_NIS = 1.5  # counted against a hypothesis at each tick
 # Wheels slip by an angle, so a vehicle that creeps slips less than `sideslip_noise`.
 _SHARE_AT_REST, _FULL_SLIP_SPEED, _FULL_SLIP_RATE = 0.1, 1.5, 0.5  # m/s, rad/s
+_CRAB_OVER_S, _LEAST_CRAB_SPEED, _STRAIGHT_RATE = 8.0, 0.15, 0.1  # s, m/s, rad/s
 _LESSON = Lesson(own_noise=Noise.SIDESLIP)
 
 
@@ -57,8 +59,24 @@ class Rolling(Constraint):
 class NoSideslip(Source):
     kind = "no_sideslip"
 
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        self._crab = 0.0
+
     def tick(self, view: View) -> Constraint | None:
-        return Rolling(view.witnesses.is_carried) if self.settings.vehicle == "wheeled" else None
+        if self.settings.vehicle != "wheeled":
+            return None
+        if view.state and view.is_sole and not view.state.is_still:
+            self._weigh_crab(view.state, view)
+        return Rolling(view.witnesses.is_carried)
+
+    def _weigh_crab(self, state: State, view: View) -> None:
+        """On a straight, either it slides or its heading drifts faster than the filter allows."""
+        forward, left, _ = rotate(inverse(state.orientation), vector(state.x.tolist(), VELOCITY))
+        if abs(forward) < _LEAST_CRAB_SPEED or math.hypot(*view.imu.rate) > _STRAIGHT_RATE:
+            return
+        self._crab += (math.atan(left / forward) - self._crab) * view.imu.dt / _CRAB_OVER_S
+        view.witnesses.crab = self._crab
 
 
 def _rising(state: State, slip: Innovation, dt: float) -> State:
