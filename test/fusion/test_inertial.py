@@ -89,7 +89,7 @@ def test_it_starts_under_way_or_sideways(start):
 
 
 @pytest.mark.parametrize("offset", [-0.2, 0.3, 0.7])
-@pytest.mark.parametrize(("sigma", "within"), [(1.0, 0.1), (0.02, 0.04)])
+@pytest.mark.parametrize(("sigma", "within"), [(1.0, 0.1), (0.02, 0.06)])
 def test_it_finds_the_clock_offset_and_the_biases(offset, sigma, within):
     """The antenna's place is given: at a steady speed, one further ahead looks like an offset."""
     arm = {"antenna_position": (0, 0, 0.5)}

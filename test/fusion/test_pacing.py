@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from story import Story, change
+from story import Story
 
 from kf_fusion import Fix
 from kf_fusion.fusion.timing.pacing import Pacing
@@ -35,10 +35,17 @@ def test_stamps_that_are_uneven_and_true_are_left_alone():
 
 def test_rtk_that_is_stamped_on_arrival_is_good_to_its_least_delay_and_says_so():
     rng = np.random.default_rng(0)
-    jitter = change(
-        Fix, lambda f: f._replace(stamp_ns=f.stamp_ns + rng.integers(10 * MS, 70 * MS).item())
-    )
-    drive = {"speed": 10, "gps_rate": 10, "gps_sigma": 0.02, "gps_latency": 0.08, "imu_rate": 25}
+
+    def delayed(arrival, reading):
+        if not isinstance(reading, Fix):
+            return arrival, reading
+        arrival = reading.stamp_ns + rng.integers(10 * MS, 70 * MS).item()
+        return arrival, reading._replace(stamp_ns=arrival)
+
+    def jitter(stream):
+        return sorted((delayed(*item) for item in stream), key=lambda item: item[0])
+
+    drive = {"speed": 10, "gps_rate": 10, "gps_sigma": 0.02, "imu_rate": 25}
     story = Story(jitter, settings={"vehicle": "wheeled"}, **drive)
     assert story.rms(30) < 0.2
     assert story.nees(30) < 2

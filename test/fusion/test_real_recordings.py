@@ -74,8 +74,8 @@ def test_twenty_second_gaps_are_bridged_with_wheels_and_without(recorded):
         hidden = [fix for at, fix in stream if is_hidden(at, fix)]
         return rms_from(rows, [(f.stamp_ns, rows[-1].datum.to_map(*f[1:4])) for f in hidden])
 
-    # The withheld fixes wander by a metre or two themselves.
-    assert error(stream) < 2.5
+    # The withheld fixes wander by up to 4 m themselves. Holding the last one gives 12 m.
+    assert error(stream) < 3.5
     assert error([item for item in stream if not isinstance(item[1], WheelSpeed)]) < 5
 
 

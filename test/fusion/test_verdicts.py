@@ -8,6 +8,7 @@ from story import Story, change, frozen, odometry_scaled, seconds, silent
 from test_heading_and_odometry import in_own_frame, local_track
 
 from kf_fusion import ExternalPose, Fix, Heading, Imu, Velocity, WheelSpeed
+from kf_fusion.fusion.tracking.observer import Observer
 from kf_fusion.models.rotations import angle_between, from_rpy, rotate, scaled
 
 RAW = {"imu_orientation": "absent", "imu_rate": 25}
@@ -43,8 +44,8 @@ def test_a_car_that_backs_out_first_is_turned_round_and_advised_rightly(mounting
     assert angle_between(advised_rotation(story), from_rpy(*np.radians(mounting))) < math.radians(5)
 
 
-def test_an_imu_that_faces_backwards_unstated_is_found_at_a_speed_that_nobody_keeps_up_in_reverse():
-    story = Story(imu_rotation=(0, 0, 180), speed=5, duration=80, settings=WHEELED, **RAW, **RTK)
+def test_an_imu_that_faces_backwards_unstated_is_found_over_a_way_that_nobody_goes_in_reverse():
+    story = Story(imu_rotation=(0, 0, 180), speed=5, duration=95, settings=WHEELED, **RAW, **RTK)
     assert story.worst_yaw_degrees(70) < 3
     assert angle_between(advised_rotation(story), from_rpy(0, 0, math.pi)) < math.radians(5)
 
@@ -259,3 +260,17 @@ def test_an_imu_rotation_in_radians_is_questioned():
     story = Story(duration=1, settings={"imu_rotation": (3.14159, 0, 1.5708)}, **RAW)
     assert "degrees" in story.said("imu_rotation_radians")[0]
     assert not Story(duration=1, settings={"imu_rotation": (0, 2, 3)}, **RAW).warnings
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_heading_that_motion_has_refuted_does_not_start_the_filter_again_and_again(seed):
+    starts = []
+
+    class Starts(Observer):
+        def on_transition(self, origin, cause, end):
+            starts.append(cause)
+
+    drive = {"duration": 30, "rest_time": 0, "heading_rate": 5, "heading_offset": 90, **RAW}
+    story = Story(settings=WHEELED, observer=Starts(), seed=seed, **drive)
+    assert starts.count("HEADING_MEASURED") <= 2
+    assert story.worst_yaw_degrees(20) < 15

@@ -33,6 +33,7 @@ class Record:
         self.dropped: Counter[str] = Counter()
         self.received = 0
         self.last_heard_ns: int | None = None
+        self.last_lateness_ns = 0
         self._window: tuple[int, int] = (0, 0)  # its start, and the count received before it
         self._lateness_ns = 0
         self._last_window: tuple[float, float] | None = None
@@ -46,7 +47,8 @@ class Record:
         self.received += 1
         self._has_arrivals = arrival_ns is not None
         now = stamp_ns if arrival_ns is None else arrival_ns
-        self._lateness_ns += now - stamp_ns
+        self.last_lateness_ns = now - stamp_ns
+        self._lateness_ns += self.last_lateness_ns
         elapsed = now - self._window[0]
         is_first = self.last_heard_ns is None
         self.last_heard_ns = now

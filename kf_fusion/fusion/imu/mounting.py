@@ -4,7 +4,6 @@ import math
 
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.imu.inspection import ImuInspection
-from kf_fusion.fusion.sources.constraints.no_sideslip import FASTEST_REVERSING
 from kf_fusion.models.inertial.layout import MOUNTING, VELOCITY, vector
 from kf_fusion.models.inertial.start import MountingDoubt
 from kf_fusion.models.model import State
@@ -27,6 +26,7 @@ from kf_fusion.models.rotations import (
 )
 
 LINEAR_WITHIN = math.radians(12)
+FASTEST_REVERSING = 8.0  # m/s
 
 _UPRIGHT_WITHIN, _PLAINLY_UPRIGHT = math.radians(33), math.radians(25)
 _FIRST_LOOKS = 3  # a second apart: a lean that comes later is the vehicle's
@@ -44,7 +44,8 @@ _WORTH_REVISING = math.radians(2.5)
 # Log-odds that the base's x is forwards. Each second adds to the way that it is driven.
 _SURE_ODDS, _MOST_ODDS, _ODDS_TO_TURN_ROUND = 5.5, 20.0, -1.0
 _ODDS_A_SECOND, _BRISK_SPEED, _MOST_ODDS_A_SECOND = 0.12, 6.0, 2.0  # the speed, in m/s, adds 1
-_FASTEST_UNSTATED_REVERSING = 3.0  # m/s: more speaks against a mounting that was only assumed
+# Faster and further than both, in m/s and m, speaks against a mounting that was only assumed.
+_USUAL_REVERSING, _LONGEST_REVERSING = 3.0, 200.0
 
 
 class MountingCheck:
@@ -56,6 +57,7 @@ class MountingCheck:
         self._origin: Quaternion | None = None  # the estimate, as the filter began
         self._heading: float | None = None  # when it began to fit
         self._forwards = _SURE_ODDS
+        self._reversed_m = 0.0  # less the way forwards since
         self._up = ZERO  # summed over the drive, in the axes of the samples
         self._advised: tuple[Quaternion, float] | None = None  # with how near it was said to be
         self._given, self._imu, self._notices = given, imu, notices
@@ -115,7 +117,7 @@ class MountingCheck:
         forward, _, _ = rotate(inverse(state.orientation), velocity)
         self._weigh_direction(forward, is_signed, is_found)
         if self._forwards < _ODDS_TO_TURN_ROUND:
-            self._forwards, self._fitted_s = -self._forwards, 0
+            self._forwards, self._fitted_s, self._reversed_m = -self._forwards, 0, 0.0
             self._withdraw()
             return from_yaw(math.pi)
         if not is_found:
@@ -151,7 +153,9 @@ class MountingCheck:
     def _weigh_direction(self, forward: float, is_signed: bool, is_found: bool) -> None:
         """Motion shows the line of travel, not its front. Vehicles mostly drive forwards."""
         odds = min(_ODDS_A_SECOND + (forward / _BRISK_SPEED) ** 2, _MOST_ODDS_A_SECOND)
-        fastest = FASTEST_REVERSING if self._given else _FASTEST_UNSTATED_REVERSING
+        self._reversed_m = max(self._reversed_m - forward, 0.0)
+        is_suspect = self._given is None and self._reversed_m > _LONGEST_REVERSING
+        fastest = _USUAL_REVERSING if is_suspect else FASTEST_REVERSING
         if is_signed:
             self._forwards += _MOST_ODDS_A_SECOND
         elif is_found or forward > 0 or forward < -fastest or self.yaw_doubt:

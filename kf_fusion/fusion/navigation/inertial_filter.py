@@ -79,6 +79,7 @@ class InertialFilter(ImuDrivenFilter):
         self._extras = Extras(SIZE)
         self._learnt: Mapping[str, Belief] = {}  # for blocks that the track does not have yet
         self._challenge: int | None = None  # that the track was started with
+        self._spent: int | None = None  # the last challenge that has had its say
         self._is_overruled = False
         self._used_ns: dict[str, int] = {}  # the last measurement of each receiver
         self._yaw_variance = math.inf  # at the last tick
@@ -307,10 +308,11 @@ class InertialFilter(ImuDrivenFilter):
         if self._is_searching():
             return Cause.HEADING_MEASURED if witnesses.heading() else None
         other = witnesses.challenge()
-        if other and other.overrules and self._is_unproven() and not bank[0].state.is_rival:
-            # Nothing but an earlier word speaks against it, unless another sensor does.
-            self._is_overruled = not witnesses.agreeing(Shows.HEADING)
-            if self._is_overruled:
+        if other and other.overrules and other.challenge != self._spent and self._is_unproven():
+            if bank[0].state.is_rival:  # motion has spoken against it
+                self._spent = other.challenge
+            elif not witnesses.agreeing(Shows.HEADING):  # nothing but an earlier word does
+                self._spent, self._is_overruled = other.challenge, True
                 return Cause.HEADING_MEASURED
         if (challenge := other.challenge if other else None) != self._challenge:
             self._challenge = challenge

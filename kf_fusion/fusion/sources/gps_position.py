@@ -101,9 +101,8 @@ class GpsPosition(PositionSource):
             return flaw
         if not isinstance(reading, Fix):
             return reading
-        stamp_ns = self._pacing.stamp(
-            reading.stamp_ns, complex(reading.latitude, reading.longitude)
-        )
+        place = complex(reading.latitude, reading.longitude)
+        stamp_ns = self._pacing.stamp(reading.stamp_ns, place, self.record.last_lateness_ns)
         return reading if stamp_ns == reading.stamp_ns else reading._replace(stamp_ns=stamp_ns)
 
     def measure(

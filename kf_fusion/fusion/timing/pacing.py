@@ -2,6 +2,7 @@
 
 A receiver measures at an even pace, and a fix can only arrive late. So the earliest arrivals show
 the pace. The stamps are changed only once the positions have shown that it suits them better.
+Jitter that the arrivals do not share is no delay, and is left for the filter to average.
 """
 
 from collections import deque
@@ -28,7 +29,8 @@ class Pacing:
         self._delay_ns = 0.0  # that evening takes out, on average
         self._arrivals: deque[tuple[int, int]] = deque(maxlen=_FIXES_FOR_PERIOD)  # epoch, stamp
         self._last: _Point | None = None
-        self._interval_ns = 0
+        self._interval_ns = self._arrival_interval_ns = self._lateness_ns = 0
+        self._shared_jitter_ns = 0.0  # above zero if the arrivals jitter as the stamps do
         self._roughness = [0.0, 0.0]
 
     @property
@@ -36,12 +38,12 @@ class Pacing:
         """Even the earliest arrival is late, by too little for the filter to be sure of it."""
         return _LEAST_DELAY_SHARE * self._delay_ns * self._is_evening
 
-    def stamp(self, stamp_ns: int, place: complex) -> int:
-        """The stamp to use. `place` may be in any unit."""
+    def stamp(self, stamp_ns: int, place: complex, lateness_ns: int = 0) -> int:
+        """The stamp to use. `place` may be in any unit. `lateness_ns` is from stamp to arrival."""
         last = self._last
         interval_ns = stamp_ns - last.stamps_ns[0] if last else 0
         is_steady = abs(interval_ns - self._interval_ns) < _LEAST_JITTER_NS
-        self._interval_ns = interval_ns
+        self._compare_with_arrivals(interval_ns, lateness_ns)
         if last is None or interval_ns <= 0 or (is_steady and not self._arrivals):
             self._arrivals.clear()
             self._last = _Point((stamp_ns, stamp_ns), place, ())
@@ -53,7 +55,15 @@ class Pacing:
         if last.velocities and len(self._arrivals) > _FIXES_FOR_PHASE:
             self._weigh(velocities, last.velocities)
         self._delay_ns += (stamp_ns - stamps_ns[1] - self._delay_ns) / _MEMORY
-        return stamps_ns[self._is_evening]
+        return stamps_ns[1] if self._is_evening else stamp_ns
+
+    def _compare_with_arrivals(self, interval_ns: int, lateness_ns: int) -> None:
+        arrival_interval_ns = interval_ns + lateness_ns - self._lateness_ns
+        of_stamps = abs(interval_ns - self._interval_ns)
+        of_arrivals = abs(arrival_interval_ns - self._arrival_interval_ns)
+        self._shared_jitter_ns += (of_arrivals - of_stamps / 2 - self._shared_jitter_ns) / _MEMORY
+        self._interval_ns, self._arrival_interval_ns = interval_ns, arrival_interval_ns
+        self._lateness_ns = lateness_ns
 
     def _evened(self, stamp_ns: int, last_ns: int) -> int:
         arrivals = self._arrivals
@@ -77,4 +87,4 @@ class Pacing:
         if self._is_evening:
             self._is_evening = evened < _CLEAR_RATIO / 2 * as_given
         else:
-            self._is_evening = as_given > _CLEAR_RATIO * evened
+            self._is_evening = as_given > _CLEAR_RATIO * evened and self._shared_jitter_ns > 0

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.filters.kalman import Innovation, identity, innovate
+from kf_fusion.fusion.imu.mounting import FASTEST_REVERSING
 from kf_fusion.fusion.sources.measurement import Constraint
 from kf_fusion.fusion.sources.source import Source, View
 from kf_fusion.models.inertial.adaptation import Lesson
@@ -18,8 +19,6 @@ from kf_fusion.models.inertial.strapdown import is_held, level_speed
 from kf_fusion.models.model import Observation, State
 from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import inverse, rotate
-
-FASTEST_REVERSING = 8.0  # m/s
 
 _LINEAR_SPEED_SIGMA = 2.0  # m/s: with more doubt, the direction of travel means nothing yet
 _REVERSING_NIS = 1.5  # counted against a hypothesis at each tick
