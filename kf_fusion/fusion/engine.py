@@ -45,7 +45,7 @@ class Engine:
     """Feed it readings as they arrive, from one thread.
 
     `on_notice` is told of each choice, warning and reset; `on_fix` of how each fix was judged.
-    `observer` is for this package's own tools.
+    `observer` and `follows_local` are for this package's own tools.
     """
 
     def __init__(
@@ -54,7 +54,10 @@ class Engine:
         on_notice: Callable[[Notice], None] | None = None,
         on_fix: Callable[[FixOutcome], None] | None = None,
         observer: Observer | None = None,
+        *,
+        follows_local: bool = True,
     ) -> None:
+        self._follows_local = follows_local
         self._settings = settings = settings or Settings()
         self._notices, self._observer = Notices(on_notice), observer or Observer()
         self._records: dict[str, Record] = defaultdict(Record)
@@ -108,7 +111,7 @@ class Engine:
             now_ns = self._fuse(source, checked, arrival_ns)
             if now_ns is None and (now_ns := stood_in_ns) is None:
                 return None
-            if now_ns >= self._local.due_ns:
+            if self._follows_local and now_ns >= self._local.due_ns:
                 self._follow_locally(now_ns)
             if now_ns >= self._schedule.due_ns:
                 return self._estimate(now_ns)

@@ -224,7 +224,7 @@ def _scales(sources: Sequence[Odometry], view: View) -> tuple[float, float]:
     """
     in_use = view.witnesses.agreeing(Shows.OWN_MOTION)
     source = next((source for source in sources if source.name in in_use), None)
-    scale, sigma = (source.learnt(view) if source else {}).get("scale", (1.0, 1.0))
+    scale, sigma = source.scale(view) if source else (1.0, 1.0)
     return scale, 1 + _beyond_chance(scale - 1, sigma)
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -79,6 +80,7 @@ class _Replay:
             if not receivers:
                 self._do_without_gps(recording)
             is_local = not self._places
+            self._wants_local = is_local or bool(job.local_outputs)
             # A score compares the track with the fixes of one receiver.
             self._receiver = next(iter(receivers), "gps")
             if job.reference or job.outages:
@@ -130,14 +132,16 @@ class _Replay:
         return load_reference(self._job.reference, recording, self._notices)
 
     def _estimates(self, recording: Recording) -> tuple[Engine, Iterator[Estimate]]:
+        new_engine = partial(Engine, self._job.settings, self._say, follows_local=self._wants_local)
         if not self._job.smooth:
-            engine = Engine(self._job.settings, self._say, observer=self._history)
+            engine = new_engine(observer=self._history)
             return engine, self._filtered(engine, recording)
         from kf_fusion.offline.smoothing import Smoother
 
         smoother = Smoother()
-        observer = Observers(smoother, self._history) if self._history else smoother
-        engine = Engine(self._job.settings, self._say, observer=observer)
+        engine = new_engine(
+            observer=Observers(smoother, self._history) if self._history else smoother
+        )
         count = sum(1 for _ in self._filtered(engine, recording))
         rows = iter(self._progress(smoother.smoothed(), count, "smoothing"))
         return engine, map(levelled, rows) if self._job.settings.planar else rows
@@ -150,9 +154,7 @@ class _Replay:
         if history := self._history:
             stream = self._watched(stream, engine, history)
         is_local, heard_s = not self._places, self._ending.heard_s
-        feed = (
-            self._with_local(engine, is_local) if is_local or self._local_writers else engine.feed
-        )
+        feed = self._with_local(engine, is_local) if self._wants_local else engine.feed
         for arrival_ns, reading, input_name in stream:
             heard_s[input_name or INPUT_OF.get(type(reading), "")] = self._clock.now_s
             if estimate := feed(reading, arrival_ns, input_name):

@@ -25,7 +25,7 @@ def filtered(noise, factor):
     variances[DRIVEN[noise]] = factor
     for _ in range(3):
         F, Q = np.eye(SIZE) + 0.1 * rng.normal(size=(SIZE, SIZE)), np.diag(variances)
-        x, P, sensitivity = F @ x, propagate(P, F, Q), sensitivity.predicted(F, Q)
+        x, P, sensitivity = F @ x, propagate(P, F, Q), sensitivity.predicted(F, Q, dt=0.2)
         for own_noise in (Noise.SIDESLIP, None):
             H, R = rng.normal(size=(2, SIZE)), np.eye(2) * (factor if own_noise is noise else 1)
             innovation = innovate(P, rng.normal(size=2) - H @ x, H, R)

@@ -39,6 +39,7 @@ _MOST_PROOF_S = 60
 _TURN_TO_PROVE = math.radians(40)  # and so does any on a straight
 _STEADY_WITHIN = math.radians(5)
 _ADVICE_SIGMAS = 5.0  # a slow vehicle shows its mounting so weakly that the filter grows too sure
+_ROUGH_SHARE = 0.17  # of the angle found: advice that is only this near still helps
 _WORTH_REVISING = math.radians(2.5)
 
 # Log-odds that the base's x is forwards. Each second adds to the way that it is driven.
@@ -109,7 +110,8 @@ class MountingCheck:
         """
         velocity = vector(state.x.tolist(), VELOCITY)
         is_moving = math.hypot(*velocity) > _SPEED_TO_TELL and not state.is_still
-        is_found = angle_between(state.mounting, IDENTITY) > _WORTH_SAYING
+        found = angle_between(state.mounting, IDENTITY)
+        is_found = found > _WORTH_SAYING
         self._weigh_fit(state, is_moving, is_found)
         if not is_moving or not state.P.diagonal()[MOUNTING].any():
             return None
@@ -131,7 +133,8 @@ class MountingCheck:
             ):
                 return from_rpy(roll, 0.0, 0.0)
             within = _ADVICE_SIGMAS * math.sqrt(state.P.diagonal()[MOUNTING].max())
-            if within < _WORTH_SAYING and not self.yaw_doubt:
+            is_of_use = within < max(_WORTH_SAYING, _ROUGH_SHARE * found)
+            if is_of_use and not self.yaw_doubt:
                 self._advise(multiply(from_rpy(roll, 0.0, 0.0), state.mounting), within)
         return None
 

@@ -10,6 +10,7 @@ from kf_fusion.fusion.imu.limits import warn_of_limits
 from kf_fusion.fusion.imu.mounting import LINEAR_WITHIN, MountingCheck
 from kf_fusion.fusion.navigation import inertial_start
 from kf_fusion.fusion.navigation.bridging import LONGEST_BRIDGE_S, bridge
+from kf_fusion.fusion.navigation.economy import Economy
 from kf_fusion.fusion.navigation.fallback import lenient_advantage
 from kf_fusion.fusion.navigation.imu_driven_filter import ImuDrivenFilter, Pending
 from kf_fusion.fusion.navigation.inertial_start import Frame, Moment, has_speed, own_speed_sigma
@@ -56,7 +57,6 @@ from kf_fusion.models.rotations import (
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
 _HEADING_LOST_SIGMA = math.radians(45)
 _HEADING_SHAKEN_SIGMA = math.radians(12)  # added at once, by a blow or a gap: it may be far more
-_PARKED_PERIOD_NS, _SETTLED_NS = SECOND * 45 // 100, 8 * SECOND  # between fixes, once so long still
 _PARKED_RATE, _PARKED_SPEED, _KNOCK_NS = 0.05, 0.15, 5 * SECOND  # rad/s and m/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
 _SENSOR_ERRORS = list(range(ACCEL_BIAS.start, GYRO_SCALE.stop))
@@ -81,12 +81,12 @@ class InertialFilter(ImuDrivenFilter):
         self._challenge: int | None = None  # that the track was started with
         self._spent: int | None = None  # the last challenge that has had its say
         self._is_overruled = False
-        self._used_ns: dict[str, int] = {}  # the last measurement of each receiver
+        self._economy = Economy()
         self._yaw_variance = math.inf  # at the last tick
         self._last_state: State | None = None  # of the track before
         self._rate, self._fastest_turn = ZERO, 0.0
         self._ticked_ns = self._reviewed_ns = 0
-        self._stood_ns, self._moved_ns = -math.inf, 0  # when it was last still, and last not
+        self._stood_ns = -math.inf  # when it was last still
 
     @property
     def clock_offset_s(self) -> float:
@@ -133,17 +133,21 @@ class InertialFilter(ImuDrivenFilter):
 
     def constrain(self, constraints: Sequence[Constraint]) -> Sequence[bool | None]:
         """Apply what the vehicle cannot do. Gives whether each was used, if it applied."""
-        if self.tracker is None:
+        tracker, economy, stamp_ns = self.tracker, self._economy, self._ticked_ns
+        if tracker is None:
             return [None] * len(constraints)
         self._extras = self._extras.holding(self._unwitnessed())
-        step = self.tracker.constrain(self._ticked_ns, constraints, self.mean, self._extras)
+        last = tracker.history.steps[-1]
+        if economy.postpones(stamp_ns, constraints, last, self._witnesses.has_dense_fixes):
+            return [None] * len(constraints)
+        mean = self._mean_for_step(all(each.can_wait(tracker.state) for each in constraints))
+        step = tracker.constrain(stamp_ns, [*constraints, *economy.owed()], mean, self._extras)
+        economy.note(step)
         if step.bank[0].state.is_still:
-            self._stood_ns = self._ticked_ns
-        else:
-            self._moved_ns = self._ticked_ns
+            self._stood_ns = stamp_ns
         if step.constraint_nis and self._mounting:
             self._mounting.note(step.constraint_nis > self.settings.gate**2)
-        return step.constraints_used
+        return step.constraints_used[: len(constraints)]
 
     def review(self) -> None:
         """After each tick: whether the heading or the mounting calls for a new start."""
@@ -160,7 +164,8 @@ class InertialFilter(ImuDrivenFilter):
         elif isinstance(measurement, OwnVelocity) and self._lacks_speed(measurement, pending):
             self._report(Cause.SPEED_MEASURED)
             return None
-        if self._is_needless(pending):
+        is_routine = alone and alone.used and self.tracker and not self.tracker.gate.is_rejecting
+        if is_routine and self._economy.skips(pending.source.name, pending.due_ns):
             return None
         judgement, source = super().apply(pending), pending.source
         if judgement and isinstance(source, Odometry) and self._mounting:
@@ -231,7 +236,7 @@ class InertialFilter(ImuDrivenFilter):
         self._open(states, stamp_ns, frame is Frame.MAP or is_trusted)
         assert self.tracker
         self._frame, self._extras, self._learnt = frame, states[0].extras, known.aiding
-        self._moved_ns, place = stamp_ns, None if known.motion else known.place
+        self._economy, place = Economy(stamp_ns), None if known.motion else known.place
         self._guessed_ns = range(place.stamp_ns + 1, stamp_ns + 1) if place else range(0)
         self._yaw_variance, challenge = math.inf, self._witnesses.challenge()
         self._challenge, self._is_overruled = challenge.challenge if challenge else None, False
@@ -274,20 +279,15 @@ class InertialFilter(ImuDrivenFilter):
             return Cause.COURSE_SEEN
         return None
 
-    def _is_needless(self, pending: Pending) -> bool:
-        """Parked, a few fixes say all there is. The filter on GPS alone still judges each."""
-        alone, name = pending.on_gps_alone, pending.source.name
-        if not (self.tracker and alone and alone.used):
-            return False
-        is_soon = 0 <= pending.due_ns - self._used_ns.get(name, 0) < _PARKED_PERIOD_NS
-        if (
-            is_soon
-            and self._ticked_ns - self._moved_ns > _SETTLED_NS
-            and not self.tracker.gate.is_rejecting
-        ):
-            return True
-        self._used_ns[name] = pending.due_ns
-        return False
+    def _mean_for_step(self, is_routine: bool) -> ImuMean:
+        """It stands for the postponed ticks too. In motion, the rate must be the newest."""
+        assert self.tracker
+        span_ns = self._ticked_ns - self._economy.stepped_ns
+        if not (is_routine and self._economy.has_postponed):
+            return self.mean
+        if self.tracker.state.is_still:
+            return self._imu_mean(self._ticked_ns, span_ns)
+        return self.mean._replace(dt=span_ns / SECOND)
 
     def _lacks_speed(self, odometry: OwnVelocity, pending: Pending) -> bool:
         """With a velocity so loose, a wrong heading could bend it to fit the odometry."""

@@ -104,6 +104,10 @@ class Constraint:
         """The state after it, its NIS, and whether it was used. None if it did not apply."""
         return state, 0.0, None
 
+    def can_wait(self, state: State) -> bool:
+        """Whether one at a later tick can stand for it."""
+        return False
+
     def retracted(self) -> "Constraint":
         return self
 

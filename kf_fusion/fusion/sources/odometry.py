@@ -85,11 +85,13 @@ class Odometry(Source):
                 return Doubt({0: variance, 1: variance})
         return owed
 
+    def scale(self, view: View) -> tuple[float, float]:
+        """Its speed over the true one, with the sigma of that."""
+        excess, sigma = figure(view.belief(self._scale.key) or self._scale.prior())
+        return 1 + excess, sigma
+
     def learnt(self, view: View) -> Figures:
-        if (belief := view.belief(self._scale.key)) is None:
-            return {}
-        excess, sigma = figure(belief)
-        return {"scale": (1 + excess, sigma)}
+        return {"scale": self.scale(view)} if view.belief(self._scale.key) else {}
 
     def _prepare(self, measured: OwnVelocity, view: View) -> None:
         """Fill in what has been learnt of the source."""
@@ -185,7 +187,7 @@ class Odometry(Source):
     def _outvoted_by(self, agrees: bool, view: View) -> float:
         """Set it against the other speeds. Gives the m/s by which it loses, if it does."""
         witnesses, misses = view.witnesses, self._misses
-        _, scale_sigma = self.learnt(view).get("scale", (1.0, self._scale.sigmas[0]))
+        _, scale_sigma = self.scale(view)
         play = misses.play(scale_sigma, math.hypot(*view.imu.rate), view.has_gyro)
         report = Report(misses.stamp_ns, misses.mean, play, self.rank, False)
         is_held = witnesses.sharpest_place() < SHARP_FIX_M

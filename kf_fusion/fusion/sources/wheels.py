@@ -179,7 +179,7 @@ class Wheels(Odometry):
             )
 
     def _check_scale(self, view: View) -> None:
-        scale, sigma = self.learnt(view).get("scale", (1.0, 0.0))
+        scale, sigma = self.scale(view)
         if abs(scale - 1) > max(_WRONG_SCALE, 3 * sigma):
             text = "the wheel speed is far from the true one: check the wheel radius and gear ratio"
             self.notices.warn(f"{self.name}_scale", self._of_this_input(text))

@@ -24,6 +24,7 @@ _HOLDS_NS = {
     Shows.HEADING: SECOND * 3 // 2,
     Shows.OTHER: SECOND,
 }
+_DENSE_STEP_NS = SECOND * 45 // 100
 _BETTER_VARIANCE = 1 / 4  # of the lead's, for another source of positions to take over
 
 
@@ -100,6 +101,13 @@ class Witnesses:
     def is_carried(self) -> bool:
         """Whether odometry bears the filter out."""
         return bool(self.agreeing(Shows.OWN_MOTION))
+
+    @property
+    def has_dense_fixes(self) -> bool:
+        """Whether the filter is using more than two fixes a second."""
+        fix = self.fix
+        is_in_use = fix is not None and fix.used and self.now_ns - fix.stamp_ns < SECOND
+        return is_in_use and self._lead_step_ns <= _DENSE_STEP_NS
 
     def measures_turn(self) -> bool:
         """Whether a heading is in use that is good enough to show a turn at rest."""

@@ -109,7 +109,7 @@ class Adaptation(NamedTuple):
     def predicted(self, F: Array, Q: Array, dt: float, speed: float) -> "Adaptation":
         if self.moved_s < _WARM_UP_S and speed > _UNDER_WAY:
             return Adaptation(self.factors, self.moved_s + dt)
-        return self._deferring(lambda before: before.predicted(F, Q), dt)
+        return self._deferring(lambda before: before.predicted(F, Q, dt), dt)
 
     def updated(
         self, innovation: Innovation, gain: Array, P: Array, lesson: Lesson

@@ -24,6 +24,8 @@ class Noise(IntEnum):
     SIDESLIP = 7
 
 
+_LONGEST_WAIT_S = 0.19
+
 # The states that each process noise drives, in the order of `Noise`.
 _DRIVEN = np.r_[
     layout.VELOCITY,
@@ -41,24 +43,31 @@ _DRIVEN_IN_DP = (
 class Sensitivity(NamedTuple):
     """The covariance's derivatives are carry · stack · carryᵀ.
 
-    Multiplying that out is the dear part, so an update leaves it to the next prediction.
+    Multiplying that out is the dear part, so it waits until a few steps can share it.
     """
 
     dx: Array = np.zeros((len(Noise), SIZE))
     stack: Array = np.zeros((len(Noise), SIZE, SIZE))
     carry: Array = identity(SIZE)
+    owed: Array = np.zeros(len(_DRIVEN))  # the process noise of the steps that wait
+    owed_s: float = 0.0
 
-    def predicted(self, F: Array, Q: Array) -> "Sensitivity":
+    def predicted(self, F: Array, Q: Array, dt: float) -> "Sensitivity":
         F = F[:SIZE, :SIZE]
-        dP = _sandwiched(F.dot(self.carry), self.stack)
-        dP.reshape(-1)[_DRIVEN_IN_DP] += Q.diagonal().take(_DRIVEN)
-        return Sensitivity(self.dx.dot(F.T), dP)
+        owed = self.owed + Q.diagonal().take(_DRIVEN)
+        ahead = Sensitivity(self.dx.dot(F.T), self.stack, F.dot(self.carry), owed, self.owed_s + dt)
+        return ahead if ahead.owed_s < _LONGEST_WAIT_S else ahead.multiplied_out()
+
+    def multiplied_out(self) -> "Sensitivity":
+        dP = _sandwiched(self.carry, self.stack)
+        dP.reshape(-1)[_DRIVEN_IN_DP] += self.owed
+        return Sensitivity(self.dx, dP)
 
     def updated(
         self, innovation: Innovation, gain: Array, own_noise: Noise | None
     ) -> "Sensitivity":
         """`own_noise` is the one that the measurement's R is made of, if any."""
-        dx, stack, carry = self
+        dx, stack, carry, owed, owed_s = self
         _, H, R, _, _, W, whitened = innovation
         H, gain = H[:, :SIZE], gain[:SIZE]
         pull = W.T.dot(whitened)  # S⁻¹ y
@@ -67,11 +76,11 @@ class Sensitivity(NamedTuple):
         carry = kept.dot(carry)
         dx = dx.dot(kept.T) + by_gain.dot(carry.T)
         if own_noise is None:
-            return Sensitivity(dx, stack, carry)
+            return Sensitivity(dx, stack, carry, owed, owed_s)
         KR, dP = gain.dot(R), _sandwiched(carry, stack)
         dx[own_noise] -= KR.dot(pull)
         dP[own_noise] += KR.dot(gain.T)
-        return Sensitivity(dx, dP)
+        return Sensitivity(dx, dP, owed=owed, owed_s=owed_s)
 
     def seen_through(self, H: Array) -> tuple[Array, Array]:
         """The derivatives of H x, and of H P Hᵀ."""
@@ -80,11 +89,11 @@ class Sensitivity(NamedTuple):
 
     def grown(self, growth: list[float]) -> tuple["Sensitivity", Array]:
         """With each variance multiplied by its growth. Also what those that rose add to P."""
-        dx, stack, carry = self
+        stack, carry = self.stack, self.carry
         rises = np.array([max(each - 1, 0.0) for each in growth])
         added = rises.dot(stack.reshape(len(Noise), -1)).reshape(SIZE, SIZE)
         stack = stack * np.array(growth)[:, None, None]
-        return Sensitivity(dx, stack, carry), carry.dot(added).dot(carry.T)
+        return self._replace(stack=stack), carry.dot(added).dot(carry.T)
 
 
 def _sandwiched(A: Array, stack: Array) -> Array:

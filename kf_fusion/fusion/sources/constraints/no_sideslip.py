@@ -47,6 +47,9 @@ class Rolling(Constraint):
         is_inside = slip.nis + oddness < limit
         return model.update(state, slip, _LESSON) if is_inside else state, nis, is_inside
 
+    def can_wait(self, state: State) -> bool:
+        return True
+
     def observe(self, model: Inertial, state: State, imu: ImuMean) -> Observation:
         (u, v, w), H = own_velocity(state, imu, model.tuning)
         share = _SHARE_AT_REST + abs(u) / _FULL_SLIP_SPEED + math.hypot(*imu.rate) / _FULL_SLIP_RATE

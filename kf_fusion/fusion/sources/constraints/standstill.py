@@ -99,6 +99,12 @@ class Rest(Constraint):
     creep_sigma: float = 0.0
     accel_factor: float = 0.0  # the variance of the noise seen, over its setting's
 
+    def can_wait(self, state: State) -> bool:
+        """Not where a standstill may begin or end."""
+        if state.is_still:
+            return self.quiet and not self.turn_is_measured
+        return level_speed(state)[0] > 2 * _MOST_STILL_SPEED
+
     def retracted(self) -> Constraint:
         return Rest(quiet=False)
 

@@ -74,6 +74,9 @@ class AsUsual(Constraint):
             return state, 0.0, None
         return model.update(state, innovate(state.P, y, H, R * (2 * _LASTS_S / imu.dt))), 0.0, True
 
+    def can_wait(self, state: State) -> bool:
+        return self.has_fixes or state.is_still
+
     def observe(self, state: State, habit: Habit) -> Observation:
         to_body, velocity = inverse(state.attitude), vector(state.x.tolist(), VELOCITY)
         H = np.zeros((3, len(state.x)))
