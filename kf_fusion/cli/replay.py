@@ -137,6 +137,7 @@ def _print_outcome(outcome: Outcome) -> None:
     for table in (
         summary.inputs_table(outcome),
         figures,
+        summary.glossary(outcome),
         summary.score_table(outcome),
         summary.outage_table(outcome),
     ):

@@ -2,12 +2,20 @@
 
 from typing import TYPE_CHECKING
 
+from kf_fusion.fusion.sources.source import NOT_READY, SET_ASIDE
 from kf_fusion.offline.job import Outcome
 
 if TYPE_CHECKING:
     from kf_fusion.offline.scoring import Spread
 
 Rows = list[list[str]]  # the first row is the header
+
+# Programs read these words, so they stay as they are, and people are told what they mean.
+_REASONS = {
+    SET_ASIDE: "ignored, while the sensor disagreed with the others",
+    NOT_READY: "came too early to be used, as before the first fix",
+}
+_SEARCHING = "the yaw is not known yet; it shows once the vehicle speeds up and turns"
 
 
 def verdict(outcome: Outcome) -> str:
@@ -30,6 +38,16 @@ def inputs_table(outcome: Outcome) -> Rows:
             [name, source, figures.get("rate", "-"), latency, figures["used"], reasons or "0"]
         )
     return rows
+
+
+def glossary(outcome: Outcome) -> Rows:
+    """For the words in the other tables that do not explain themselves."""
+    health = outcome.health
+    seen = {reason for source in health.inputs.values() for reason in source.dropped}
+    rows = [[f'"{reason}"', meaning] for reason, meaning in _REASONS.items() if reason in seen]
+    if health.heading == "searching":
+        rows.append(['"searching"', _SEARCHING])
+    return [["word", "meaning"], *rows] if rows else []
 
 
 def score_table(outcome: Outcome) -> Rows:

@@ -17,7 +17,7 @@ WITH_MOTION = {"gps", "imu", "wheel", "external", "pose", "twist"}  # a track ne
 
 
 class RecordingError(ValueError):
-    """A file that cannot be read or written. The message names the cause and the cure."""
+    """A file that cannot be read or written. The message names the cause, and what to do."""
 
 
 def without_motion(path: Path) -> RecordingError:

@@ -100,7 +100,7 @@ def test_every_setting_is_converted_or_listed_with_a_reason(migrate):
 
 
 def links_of(result):
-    """What the node will put on /tf, as docs/robot.md has it."""
+    """What the node will put on /tf, as docs/node.md has it."""
     ours = result.settings
     to_odom, to_base = f"{ours.map_frame} {ours.odom_frame}", f"{ours.odom_frame} {ours.base_frame}"
     links = {

@@ -5,24 +5,22 @@ from collections.abc import Sequence
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.measurement import Constraint, Doubt
 from kf_fusion.fusion.tracking.history import Step
+from kf_fusion.models.inertial.strapdown import level_speed
 
 _SHARED_STEP_NS = SECOND * 6 // 10  # the ticks within it take one step between them
 _PARKED_PERIOD_NS = SECOND * 45 // 100  # between fixes
-_SETTLED_NS = 8 * SECOND  # of standing still, after which the vehicle is parked
+_SETTLED_NS = 8 * SECOND  # of going nowhere, after which a vehicle that stands still is parked
+_GOING_SPEED = 0.15  # m/s: noise interrupts a standstill now and then, but builds up less
 
 
 class Economy:
     def __init__(self, stamp_ns: int = 0) -> None:
         self.stepped_ns = stamp_ns  # at the last tick that took a step
         self.has_postponed = False  # since then
-        self._moved_ns = stamp_ns
+        self._moved_ns, self._is_parked = stamp_ns, False
         self._was_routine = False  # whether that step had one hypothesis, which it suited
         self._owed: dict[int, float] = {}  # the widening of the ticks since
         self._used_ns: dict[str, int] = {}  # the last measurement of each receiver
-
-    @property
-    def is_parked(self) -> bool:
-        return self.stepped_ns - self._moved_ns > _SETTLED_NS
 
     def postpones(
         self, stamp_ns: int, constraints: Sequence[Constraint], last: Step, fixes_are_dense: bool
@@ -34,7 +32,7 @@ class Economy:
         state = last.bank[0].state
         if stamp_ns // _SHARED_STEP_NS != self.stepped_ns // _SHARED_STEP_NS:
             return False
-        if not (self.is_parked if state.is_still else self._was_routine and fixes_are_dense):
+        if not (self._is_parked if state.is_still else self._was_routine and fixes_are_dense):
             return False
         if not all(constraint.can_wait(state) for constraint in constraints):
             return False
@@ -53,12 +51,14 @@ class Economy:
         """A tick has taken this step."""
         self.stepped_ns, self.has_postponed = step.event.stamp_ns, False
         self._was_routine = len(step.bank) == 1 and False not in step.constraints_used
-        if not step.bank[0].state.is_still:
+        state = step.bank[0].state
+        if not state.is_still and level_speed(state)[0] > _GOING_SPEED:
             self._moved_ns = self.stepped_ns
+        self._is_parked = state.is_still and self.stepped_ns - self._moved_ns > _SETTLED_NS
 
     def skips(self, name: str, due_ns: int) -> bool:
         """Parked, a few fixes say all there is. The filter on GPS alone still judges each."""
-        if self.is_parked and 0 <= due_ns - self._used_ns.get(name, 0) < _PARKED_PERIOD_NS:
+        if self._is_parked and 0 <= due_ns - self._used_ns.get(name, 0) < _PARKED_PERIOD_NS:
             return True
         self._used_ns[name] = due_ns
         return False

@@ -51,6 +51,7 @@ def render(outcome: Outcome, history: History) -> str:
             for title, content in (
                 ("Inputs", _table(summary.inputs_table(outcome))),
                 ("The filter at the end", _table(figures)),
+                ("Words used here", _table(summary.glossary(outcome))),
                 ("Settings that differ from the defaults", _table(_changes(outcome.job.settings))),
                 ("Notes", _notices(history.timeline, [Level.OK])),
             )
