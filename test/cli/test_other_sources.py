@@ -81,3 +81,10 @@ def test_what_cannot_be_done_without_gps_is_refused(command, simulated):
     assert "wrote a.html" in command("replay drive --report a.html", gps=False)
     assert "--smooth needs fixes" in command("replay drive --smooth", status=1, gps=False)
     assert "on no map" in command("replay drive --out a.gpx", status=1, gps=False)
+
+
+def test_the_summary_explains_the_words_that_programs_rely_on(command, simulated):
+    simulated(speed=0, duration=6)
+    said = command("replay drive --out a.csv")
+    assert re.search(r"^heading +searching", said, re.M)
+    assert re.search(r'^"searching" +the yaw is not known yet', said, re.M)

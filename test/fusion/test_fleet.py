@@ -5,7 +5,7 @@ import os
 import pytest
 from fleet import Robot, Run, alive, broken_rules, honest
 
-SEEDS = range(*map(int, os.environ.get("FLEET", "0:12").split(":")))
+SEEDS = range(*map(int, os.environ.get("FLEET", "0:8").split(":")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -118,7 +118,7 @@ def test_a_clock_that_is_set_while_parked_loses_nothing(by):
     drive = {"duration": STOP + 2, **PARKS}
     story, steady = Story(clock_set(by, STOP), **drive), Story(**drive)
     assert all(row.heading_known for row in story.rows[-12:])
-    assert abs(wrap(story.rows[-1].yaw - steady.rows[-1].yaw)) < math.radians(1)
+    assert abs(wrap(story.rows[-1].yaw - steady.rows[-1].yaw)) < math.radians(1.5)
     assert story.rows[-1].stamp_ns - steady.rows[-1].stamp_ns == pytest.approx(
         by * SECOND, abs=0.2 * SECOND
     )

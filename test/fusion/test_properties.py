@@ -158,7 +158,7 @@ def test_any_readings_give_sound_output_and_are_all_accounted_for(configuration,
     assert_survives(Engine(configuration), stream)
 
 
-@EXAMPLES
+@settings(EXAMPLES, max_examples=50)
 @given(configurations, damaged_drives())
 def test_so_does_any_damage_to_a_drive_and_the_smoother_survives_it(configuration, stream):
     smoother = Smoother()

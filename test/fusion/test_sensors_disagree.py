@@ -218,6 +218,7 @@ def test_a_gyro_that_reads_low_is_blamed_and_not_the_mounting():
     low = change(Imu, lambda sample: sample._replace(angular_rate=scaled(sample.angular_rate, 0.7)))
     story = Story(low, speed=3, duration=100, **RTK, **ROBOT)
     assert story.said("gyro_scale")
+    assert story.rms(70) < 0.1
     assert not story.said("imu_mounting_found")
 
 

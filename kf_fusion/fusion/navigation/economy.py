@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.measurement import Constraint, Doubt
+from kf_fusion.fusion.sources.witnesses import Witnesses
 from kf_fusion.fusion.tracking.history import Step
 from kf_fusion.models.inertial.strapdown import level_speed
+from kf_fusion.models.measurements import Shows
 
 _SHARED_STEP_NS = SECOND * 6 // 10  # the ticks within it take one step between them
 _PARKED_PERIOD_NS = SECOND * 45 // 100  # between fixes
@@ -23,18 +25,20 @@ class Economy:
         self._used_ns: dict[str, int] = {}  # the last measurement of each receiver
 
     def postpones(
-        self, stamp_ns: int, constraints: Sequence[Constraint], last: Step, fixes_are_dense: bool
+        self, stamp_ns: int, constraints: Sequence[Constraint], last: Step, witnesses: Witnesses
     ) -> bool:
-        """Whether a later tick can stand for this one: parked, or under way between dense fixes.
+        """Whether a later tick can stand for this one, while other sensors hold the track.
 
         It goes by the stamp, so that a late reading does not shift the ticks that are taken.
         """
         state = last.bank[0].state
         if stamp_ns // _SHARED_STEP_NS != self.stepped_ns // _SHARED_STEP_NS:
             return False
-        if not (self._is_parked if state.is_still else self._was_routine and fixes_are_dense):
-            return False
-        if not all(constraint.can_wait(state) for constraint in constraints):
+        if state.is_still:
+            is_routine = self._is_parked and witnesses.any_agree((Shows.PLACE, Shows.OWN_MOTION))
+        else:
+            is_routine = self._was_routine and witnesses.has_dense_fixes
+        if not (is_routine and all(constraint.can_wait(state) for constraint in constraints)):
             return False
         for constraint in constraints:
             for index, variance in constraint.widening.items():

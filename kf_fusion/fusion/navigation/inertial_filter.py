@@ -138,7 +138,7 @@ class InertialFilter(ImuDrivenFilter):
             return [None] * len(constraints)
         self._extras = self._extras.holding(self._unwitnessed())
         last = tracker.history.steps[-1]
-        if economy.postpones(stamp_ns, constraints, last, self._witnesses.has_dense_fixes):
+        if economy.postpones(stamp_ns, constraints, last, self._witnesses):
             return [None] * len(constraints)
         mean = self._mean_for_step(all(each.can_wait(tracker.state) for each in constraints))
         step = tracker.constrain(stamp_ns, [*constraints, *economy.owed()], mean, self._extras)
@@ -192,7 +192,7 @@ class InertialFilter(ImuDrivenFilter):
         if known.motion:
             stamp_ns = max(stamp_ns, known.motion_ns)
             since = self.integral.between(known.motion_ns, stamp_ns)
-            known = known._replace(motion=[self.model.predict(s, since)[0] for s in known.motion])
+            known = known.carried([self.model.predict(s, since)[0] for s in known.motion], stamp_ns)
         elif stamp_ns - stamps[0] < least_ns:
             return known
         moment = Moment(

@@ -32,6 +32,7 @@ from kf_fusion.models.motion import ImuMean
 from kf_fusion.models.rotations import ZERO, add, levelling, rotate, yaw_of
 
 _BIAS_DOUBT_AFTER_FAILURE = 3.0  # times the settings' sigmas
+_SCALE_SIGMA_AFTER_FAILURE = 0.15  # of the gyro, as with a wrong range
 _SETTLED_SPEED_SIGMA = 0.7  # m/s
 _OWN_SPEED_SIGMA, _OWN_SPEED_SHARE = 0.3, 0.05  # m/s, and of the speed: odometry, unchecked
 _PROVEN_SIGMA = math.radians(12)  # a wider heading is too far from linear to go without rivals
@@ -117,11 +118,12 @@ def _levelled(
     known: Known, now: Moment, tuning: Tuning, seed: State, heading: HeadingFix | None
 ) -> list[State]:
     learnt = known.stand_in if now.is_on_wheels else known.imu
-    if now.has_failed:  # perhaps the biases are larger than was said
+    if now.has_failed:  # perhaps its errors are larger than was said
         tuning = replace(
             tuning,
             accel_bias_sigma=tuning.accel_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
             gyro_bias_sigma=tuning.gyro_bias_sigma * _BIAS_DOUBT_AFTER_FAILURE,
+            gyro_scale_sigma=_SCALE_SIGMA_AFTER_FAILURE,
         )
     learnt = learnt._replace(beliefs={**learnt.beliefs, **known.aiding})
     is_signed = now.witnesses.hears(Shows.OWN_MOTION)

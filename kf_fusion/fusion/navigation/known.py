@@ -141,6 +141,13 @@ class Known(NamedTuple):
             return self._replace(place=was._replace(is_unconfirmed=False))
         return self._replace(place=place._replace(is_at_rest=was.is_at_rest))
 
+    def carried(self, motion: Sequence[State], stamp_ns: int) -> "Known":
+        """With the running hypotheses a moment on. A place that is their own goes with them."""
+        place = self.place
+        if place and place.state is self.motion[0]:
+            place = place._replace(stamp_ns=stamp_ns, state=motion[0])
+        return self._replace(place=place, motion=motion, motion_ns=stamp_ns)
+
     def unwatched(self) -> "Known":
         """After a time of unknown length: all is as it was, if the fixes agree."""
         place, heading = self.place, self.heading
