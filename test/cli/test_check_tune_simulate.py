@@ -104,23 +104,25 @@ def test_check_finds_the_known_quirks_of_real_recordings(command, shared_data, n
     assert findings(command("check", shared_data / name)) >= quirks
 
 
-def test_tune_recovers_the_noise_of_a_simulated_accelerometer(command, simulated, tmp_path):
+@pytest.mark.parametrize(
+    ("model", "noise"), [("nav_2d", "control_noise"), ("inertial", "accel_noise")]
+)
+def test_tune_recovers_the_noise_of_a_simulated_imu(command, simulated, tmp_path, model, noise):
     drive, out = simulated("--csv", accel_noise=0.08, gps_sigma=0.03), tmp_path / "tuned.yaml"
-    command("tune", drive, "--out", out, *parameters(model="nav_2d"))
+    command("tune", drive, "--out", out, *parameters(model=model))
     tuned = load_parameters(Settings(), [out])
-    assert tuned.control_noise == pytest.approx(0.08, rel=0.3)
-    assert tuned.model == "nav_2d"
+    assert getattr(tuned, noise) == pytest.approx(0.08, rel=0.3)
+    assert tuned.model == model
+    assert tuned.gyro_bias_walk == Settings().gyro_bias_walk
 
 
-def test_tune_recovers_the_noises_of_a_simulated_imu(command, simulated, tmp_path):
+def test_tune_recovers_the_noise_of_a_simulated_gyro(command, simulated, tmp_path):
     drive = simulated(
         "--csv", gyro_noise=0.02, accel_noise=0.08, gps_sigma=0.03, duration=90, seed=1
     )
     command("tune", drive, "--out", tmp_path / "tuned.yaml")
     tuned = load_parameters(Settings(), [tmp_path / "tuned.yaml"])
     assert tuned.gyro_noise == pytest.approx(0.02, rel=0.3)
-    assert tuned.accel_noise == pytest.approx(0.08, rel=0.3)
-    assert tuned.gyro_bias_walk == Settings().gyro_bias_walk
 
 
 def test_tune_keeps_its_start_when_the_fit_validates_worse(command, simulated, tmp_path):

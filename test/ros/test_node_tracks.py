@@ -174,7 +174,7 @@ def test_a_robot_with_no_receiver_gets_local_odometry_and_no_warning(start, prob
     node = start("fusion_node", gps=False, vehicle="wheeled", use_sim_time=True)
     start("sim_node", **drive, publish_clock=True, real_time_factor=2, wait_for_subscribers=1)
     # Long enough for a silent topic to be missed.
-    probe.wait(lambda: local and stamp_ns(local[-1]) - stamp_ns(local[0]) > 4 * SECOND)
+    probe.wait(lambda: truth and local and stamp_ns(local[-1]) - stamp_ns(local[0]) > 4 * SECOND)
     probe.wait_for_reports(1)
     assert probe.status("filter")["message"] == "OK"
     assert "WARN" not in node.log
