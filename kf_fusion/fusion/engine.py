@@ -25,10 +25,9 @@ from kf_fusion.fusion.settings import SettingError, Settings
 from kf_fusion.fusion.sources import INPUT_OF
 from kf_fusion.fusion.sources.checks.gyro_sign import MIRRORED, GyroSign
 from kf_fusion.fusion.sources.odometry import Odometry
-from kf_fusion.fusion.sources.positions import PositionSource
 from kf_fusion.fusion.sources.source import Source
 from kf_fusion.fusion.sources.wheels import Wheels
-from kf_fusion.fusion.timing.clock import Clock, Refusal, Timing
+from kf_fusion.fusion.timing.clock import Claim, Clock, Refusal, Timing
 from kf_fusion.fusion.timing.holding import Held, Holding
 from kf_fusion.fusion.timing.schedule import OutputSchedule
 from kf_fusion.fusion.timing.stand_in import ImuSilence
@@ -113,7 +112,7 @@ class Engine:
                 return None
             if self._follows_local and now_ns >= self._local.due_ns:
                 self._follow_locally(now_ns)
-            if now_ns >= self._schedule.due_ns:
+            if now_ns >= self._schedule.due_ns and self._clock.claim is not Claim.LAST_RESORT:
                 return self._estimate(now_ns)
         except (ArithmeticError, np.linalg.LinAlgError):
             self._reset("the readings drove the filter out of numerical range", Level.WARN)
@@ -392,9 +391,8 @@ def _moved(reading: Any, arrival_ns: int | None, by_ns: int) -> tuple[Any, int |
 
 
 def _timing(source: Source) -> Timing:
-    can_lead = isinstance(source, PositionSource)
     if not source.on_gps_clock:
-        return Timing(source.name, can_lead, 0.0, "")
+        return Timing(source.name, source.claim, 0.0, "")
     return Timing(
-        source.name, can_lead, source.settings.clock_offset, source.setting("clock_offset")
+        source.name, source.claim, source.settings.clock_offset, source.setting("clock_offset")
     )

@@ -293,3 +293,12 @@ def test_the_wheels_keep_the_lead_over_an_imu_that_is_too_slow():
     story = Story(**drive, **WHEELS)
     assert story.worst(70) < 3
     assert "50 Hz" in "".join(problem.text for problem in story.health.problems)
+
+
+def test_external_odometry_carries_on_alone_while_the_imu_and_the_fixes_are_silent():
+    faults = silent(Imu, 25, 35), silent(Fix, 24, 33)
+    rows, engine = local_track(*faults, external_rate=10, duration=45)
+    assert np.diff([seconds(row.stamp_ns) for row, _ in rows]).max() < 2
+    (way, _, _), (true_way, _, _) = map(in_own_frame, zip(*rows, strict=True))
+    assert abs(way - true_way).max() < 0.1 * abs(np.diff(true_way)).sum()
+    assert engine.health().mode == "navigating"

@@ -7,9 +7,10 @@ import pytest
 from story import Story, change, frozen, odometry_scaled, seconds, silent
 from test_heading_and_odometry import in_own_frame, local_track
 
-from kf_fusion import ExternalPose, Fix, Heading, Imu, Velocity, WheelSpeed
+from kf_fusion import Engine, ExternalPose, Fix, Heading, Imu, Settings, Velocity, WheelSpeed
 from kf_fusion.fusion.tracking.observer import Observer
-from kf_fusion.models.rotations import angle_between, from_rpy, rotate, scaled
+from kf_fusion.models.rotations import angle_between, from_rpy, rotate, scaled, wrap
+from kf_fusion.sim import Scenario, simulate, truth_at
 
 RAW = {"imu_orientation": "absent", "imu_rate": 25}
 WHEELED = {"vehicle": "wheeled"}
@@ -274,3 +275,17 @@ def test_a_heading_that_motion_has_refuted_does_not_start_the_filter_again_and_a
     story = Story(settings=WHEELED, observer=Starts(), seed=seed, **drive)
     assert starts.count("HEADING_MEASURED") <= 2
     assert story.worst_yaw_degrees(20) < 15
+
+
+def test_a_heading_that_is_half_a_turn_out_is_sought_again():
+    """It is set as certain at rest, and no rule of the wheels speaks against it."""
+    drive = {"trajectory": "stop_and_go", "speed": 2, "duration": 130, **RAW, **RTK}
+    scenario, engine = Scenario(**drive), Engine(Settings(vehicle="wheeled"))
+    backwards = from_rpy(0, 0, truth_at(scenario, scenario.start_ns).yaw + math.pi)
+    is_set, last = False, None
+    for arrival_ns, reading in simulate(scenario):
+        last = engine.feed(reading, arrival_ns) or last
+        if not is_set and seconds(arrival_ns) > 3:
+            engine.set_pose(last.position, backwards, np.eye(6) * 0.02**2)
+            is_set = True
+    assert abs(wrap(last.yaw - truth_at(scenario, last.stamp_ns).yaw)) < math.radians(5)

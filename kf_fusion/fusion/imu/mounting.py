@@ -5,6 +5,7 @@ import math
 from kf_fusion.fusion.health import Notices
 from kf_fusion.fusion.imu.inspection import ImuInspection
 from kf_fusion.models.inertial.layout import MOUNTING, VELOCITY, vector
+from kf_fusion.models.inertial.sensitivity import Noise
 from kf_fusion.models.inertial.start import MountingDoubt
 from kf_fusion.models.model import State
 from kf_fusion.models.rotations import (
@@ -47,6 +48,7 @@ _SURE_ODDS, _MOST_ODDS, _ODDS_TO_TURN_ROUND = 5.5, 20.0, -1.0
 _ODDS_A_SECOND, _BRISK_SPEED, _MOST_ODDS_A_SECOND = 0.12, 6.0, 2.0  # the speed, in m/s, adds 1
 # Faster and further than both, in m/s and m, speaks against a mounting that was only assumed.
 _USUAL_REVERSING, _LONGEST_REVERSING = 3.0, 200.0
+_FIRST_PATIENCE_S, _STRAINED_NOISE = 20, 8.0  # in reverse; times the variance that was set
 
 
 class MountingCheck:
@@ -59,6 +61,7 @@ class MountingCheck:
         self._heading: float | None = None  # when it began to fit
         self._forwards = _SURE_ODDS
         self._reversed_m = 0.0  # less the way forwards since
+        self._reversed_s, self._patience_s = 0, _FIRST_PATIENCE_S  # less all the time forwards
         self._up = ZERO  # summed over the drive, in the axes of the samples
         self._advised: tuple[Quaternion, float] | None = None  # with how near it was said to be
         self._given, self._imu, self._notices = given, imu, notices
@@ -77,6 +80,14 @@ class MountingCheck:
         """An estimate that began so far off has had the other states make up for it."""
         self._origin = self._origin or state.mounting
         return angle_between(state.mounting, self._origin) > LINEAR_WITHIN
+
+    def has_reversed_oddly(self, state: State) -> bool:
+        """A heading that is half a turn out fits the wheels, and takes every push for noise."""
+        is_strained = state.adaptation.factors[Noise.ACCEL] > _STRAINED_NOISE
+        if not (is_strained and self._reversed_s > self._patience_s):
+            return False
+        self._patience_s *= 2
+        return True
 
     def note(self, failed: bool) -> None:
         self.misfit += (failed - self.misfit) / _MISFIT_MEMORY
@@ -97,7 +108,7 @@ class MountingCheck:
 
     def start(self, is_guessed: bool, is_signed: bool) -> None:
         """Odometry says which way the vehicle goes, and so tells a guess from its reverse."""
-        self.misfit, self._fitted_s, self._origin = 0.0, 0, None
+        self.misfit, self._fitted_s, self._reversed_s, self._origin = 0.0, 0, 0, None
         if is_signed:
             self._forwards = max(self._forwards, _SURE_ODDS)
         elif is_guessed:
@@ -157,6 +168,7 @@ class MountingCheck:
         """Motion shows the line of travel, not its front. Vehicles mostly drive forwards."""
         odds = min(_ODDS_A_SECOND + (forward / _BRISK_SPEED) ** 2, _MOST_ODDS_A_SECOND)
         self._reversed_m = max(self._reversed_m - forward, 0.0)
+        self._reversed_s += 1 if forward < 0 and not (is_signed or is_found) else -1
         is_suspect = self._given is None and self._reversed_m > _LONGEST_REVERSING
         fastest = _USUAL_REVERSING if is_suspect else FASTEST_REVERSING
         if is_signed:

@@ -332,6 +332,8 @@ class InertialFilter(ImuDrivenFilter):
             return Cause.HEADING_LOST
         if is_sole and mounting and mounting.has_travelled(state):
             return Cause.MOUNTING_MOVED
+        if is_sole and mounting and mounting.has_reversed_oddly(state):
+            return Cause.REVERSED_ODDLY
         if is_sole and mounting:
             warn_of_limits(state, self._notices)
         if mounting and share_a_mounting(self.tracker.bank) and not self._is_searching():

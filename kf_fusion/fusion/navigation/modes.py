@@ -33,6 +33,7 @@ class Cause(Enum):
     ODOMETRY_OVERRULES = auto()
     ODOMETRY_DENIED = auto()
     HEADING_LOST = auto()
+    REVERSED_ODDLY = auto()
     PLACE_LOST = auto()
     RELOCATED = auto()
     MISLED = auto()
@@ -78,6 +79,7 @@ TRANSITIONS = {
     Cause.ODOMETRY_OVERRULES: Transition(_ANY, _ANY, Part.MOTION | Part.BIASES),
     Cause.ODOMETRY_DENIED: Transition(_PLACED, _PLACED, Part.PLACE),
     Cause.HEADING_LOST: Transition(_PLACED, _PLACED, Part.PLACE | Part.HEADING),
+    Cause.REVERSED_ODDLY: Transition(_PLACED, _PLACED, _TRACK | Part.BIASES),
     Cause.PLACE_LOST: Transition(_PLACED, _PLACED, _TRACK),
     Cause.RELOCATED: Transition(_ANY, _UNPLACED, _TRACK | Part.GPS_TRACK),
     Cause.MISLED: Transition(_ANY, _ANY, _TRACK | _IMU | Part.AIDING | Part.GPS_TRACK),

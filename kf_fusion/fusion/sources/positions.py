@@ -11,6 +11,7 @@ from kf_fusion.fusion.sources.checks.covariance import enu_matrix
 from kf_fusion.fusion.sources.checks.scatter import Scatter
 from kf_fusion.fusion.sources.measurement import Judgement, PositionMeasurement
 from kf_fusion.fusion.sources.source import Outcome, Source, View
+from kf_fusion.fusion.timing.clock import Claim
 from kf_fusion.models.extras import Block
 from kf_fusion.models.inertial import sensors
 from kf_fusion.models.inertial.adaptation import Lesson
@@ -61,6 +62,8 @@ class OtherPosition(PositionMeasurement):
 
 class PositionSource(Source):
     """The gate decides when to follow one that leads. It is stopped only by another's word."""
+
+    claim = Claim.POSITIONS
 
     def __init__(self, *parts: Any) -> None:
         super().__init__(*parts)

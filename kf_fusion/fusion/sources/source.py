@@ -12,6 +12,7 @@ from kf_fusion.fusion.settings import Settings
 from kf_fusion.fusion.sources.checks.standing import Standing
 from kf_fusion.fusion.sources.measurement import Constraint, Judgement, Measurement
 from kf_fusion.fusion.sources.witnesses import Witnesses
+from kf_fusion.fusion.timing.clock import Claim
 from kf_fusion.models.extras import Belief
 from kf_fusion.models.model import State
 from kf_fusion.models.motion import ImuMean
@@ -63,6 +64,7 @@ class Source:
     kind: ClassVar[str]  # and the name of the standard input of this kind
     readings: ClassVar[tuple[type, ...]] = ()  # none for a pseudo-measurement
     on_gps_clock: ClassVar[bool] = False
+    claim: ClassVar[Claim] = Claim.NONE  # to keep the time while the IMU is silent
     is_mounted: ClassVar[bool] = False  # where TF puts the `frame_id` of its readings
     advice = ""  # what the user is told when it keeps disagreeing; empty if it is never stopped
 

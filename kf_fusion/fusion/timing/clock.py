@@ -1,13 +1,13 @@
 """Putting every input's stamps on one clock, and refusing those that make no sense.
 
-One stream leads: the IMU, or a source of positions while the IMU is silent. The others are judged
-against it. All of it goes by stamps and order of arrival, so that a replay decides as the live
-node did.
+One stream leads: the IMU, or a source of positions while the IMU is silent, or external odometry
+while both are. The others are judged against it. All of it goes by stamps and order of arrival, so
+that a replay decides as the live node did.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import Enum, IntEnum
 from typing import NamedTuple
 
 from kf_fusion.fusion.health import Notices
@@ -38,11 +38,23 @@ class Refusal(Enum):
     CLOCK_SET = "the clock was set"
 
 
+class Claim(IntEnum):
+    """To lead while the IMU is silent."""
+
+    NONE = 0
+    LAST_RESORT = 1
+    POSITIONS = 2
+
+
+# For how long the leader must have been silent. Fixes at 1 Hz keep the lead from the last resort.
+_PATIENCE_NS = {Claim.LAST_RESORT: SECOND * 3 // 2, Claim.POSITIONS: IMU_GAP_NS}
+
+
 class Timing(NamedTuple):
     """How an input is stamped."""
 
     name: str
-    can_lead: bool
+    claim: Claim
     offset_s: float  # as stated
     offset_setting: str  # the name of the setting that states it, if one does
 
@@ -68,11 +80,14 @@ class Clock:
     def __init__(self, timings: Iterable[Timing], settings: Settings, notices: Notices) -> None:
         self.now_ns: int | None = None
         self.leader: str | None = None
+        self.claim = Claim.LAST_RESORT  # of the leader
         self.imu_leads = False
         self.step_ns = 0  # by which the clock was set, when a stamp is refused for that
         self._first_ns: int | None = None
         self._streams = {t.name: _Stream(t, round(t.offset_s * SECOND)) for t in timings}
-        self._imu = _Stream(Timing("imu", True, 0.0, ""), least_step_ns=_LEAST_IMU_STEP_NS)
+        self._imu = _Stream(
+            Timing("imu", Claim.POSITIONS, 0.0, ""), least_step_ns=_LEAST_IMU_STEP_NS
+        )
         self._max_delay_ns = round(settings.max_delay * SECOND)
         self._notices = notices
         self._since_leader: dict[str, int] = {}  # the first stamp of each that could lead
@@ -91,16 +106,17 @@ class Clock:
         if name == "imu":
             if refusal := self._lead(self._imu, stamp_ns, arrival_ns):
                 return refusal
-            self.leader, self.imu_leads = name, True
+            self.leader, self.claim, self.imu_leads = name, Claim.POSITIONS, True
             if self._since_leader:
                 self._since_leader.clear()
             return stamp_ns
         stream = self._streams[name]
         stamp_ns += stream.offset_ns
-        if stream.timing.can_lead:
+        if claim := stream.timing.claim:
             first_ns = self._since_leader.setdefault(name, stamp_ns)
-            if self.leader in (None, name) or abs(stamp_ns - first_ns) >= IMU_GAP_NS:
-                self.leader, self.imu_leads = name, False
+            is_its_turn = self.leader == name or claim > self.claim
+            if is_its_turn or abs(stamp_ns - first_ns) >= _PATIENCE_NS[claim]:
+                self.leader, self.claim, self.imu_leads = name, claim, False
                 self._since_leader.clear()
                 return self._lead(stream, stamp_ns, arrival_ns) or stamp_ns
         return self._follow(name, stream, stamp_ns, arrival_ns)

@@ -9,7 +9,14 @@ import numpy as np
 
 from kf_fusion.filters.kalman import Array, Innovation, identity, innovate, propagate
 from kf_fusion.fusion.sources.measurement import Constraint, Measurement, PositionMeasurement
-from kf_fusion.fusion.tracking.hypotheses import Bank, can_fold, folded, reweighed, unfolded
+from kf_fusion.fusion.tracking.hypotheses import (
+    Bank,
+    can_fold,
+    differ_on_standing,
+    folded,
+    reweighed,
+    unfolded,
+)
 from kf_fusion.models.extras import Belief, Extras
 from kf_fusion.models.inertial.model import Inertial
 from kf_fusion.models.inertial.strapdown import is_held
@@ -173,14 +180,15 @@ class History:
 
     def _constrained(self, event: Event, constraints: Sequence[Constraint]) -> Step:
         motion, states = self._priors(event, len(self.steps) - 1)
-        misfits, used = [0.0] * len(states), []
+        misfits, used, bank = [0.0] * len(states), [], self.steps[-1].bank
         for constraint in constraints:
             assert isinstance(self.model, Inertial)
             results = [constraint.apply(self.model, state, event.imu) for state in states]
+            if differ_on_standing(bank, states, [state for state, _, _ in results]):
+                results = [constraint.retracted().apply(self.model, s, event.imu) for s in states]
             states = [state for state, _, _ in results]
             misfits = [sum_ + nis for sum_, (_, nis, _) in zip(misfits, results, strict=True)]
             used.append(results[0][2])
-        bank = self.steps[-1].bank
         if len(states) == len(bank):
             evidence = [-_CONSTRAINT_WEIGHT * _surprise(nis) / 2 for nis in misfits]
             bank = reweighed(bank, states, evidence)

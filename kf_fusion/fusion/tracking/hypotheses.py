@@ -26,6 +26,7 @@ from kf_fusion.models.rotations import (
 )
 
 _PRUNE_BELOW = math.log(1e-6)
+_LIKELY_ABOVE = math.log(0.05)
 _MERGE_WITHIN_RAD = 0.15
 _SAME_MOUNTING_RAD = 0.5
 
@@ -63,6 +64,17 @@ def reweighed(bank: Bank, states: Sequence[State], log_likelihoods: Sequence[flo
     if len(kept) == 1 and kept[0].state.is_rival:  # it has won, and may listen again
         return [Hypothesis(kept[0].state._replace(handicap=0.0), 0.0, kept[0].label)]
     return kept
+
+
+def differ_on_standing(bank: Bank, before: Sequence[State], after: Sequence[State]) -> bool:
+    """Whether some of the likely ones have begun a standstill, and others have not.
+
+    At a crawl that is chance, and the fixes would then weigh the standstill, not the heading.
+    """
+    if len(after) == 1 or any(state.is_still for state in before):
+        return False
+    likely = (s for h, s in zip(bank, after, strict=True) if h.log_weight > _LIKELY_ABOVE)
+    return len({state.is_still for state in likely}) > 1
 
 
 def can_fold(bank: Bank) -> bool:
