@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from story import SECOND_RECEIVER, Story, change, name_of
+from story import SECOND_RECEIVER, Story, change, clock_set, name_of
 
 from kf_fusion import BodyVelocity, Fix, MagneticField, MapPose, Pressure, SettingError, Settings
 from kf_fusion.models.rotations import add, from_yaw, multiply, rotate, scaled
@@ -243,3 +243,11 @@ def test_a_barometer_holds_the_height_through_an_outage_and_a_door_that_shuts():
     assert climbed[0] < min(1.0, climbed[1] / 2)
     assert story.warnings == ["pressure_stopped"]
     assert story.health.inputs["pressure"].status == "used"
+
+
+def test_a_new_start_does_not_count_the_other_sources_errors_twice():
+    drive = {"gps_wander": 0.9, "gps2_rate": 1, "duration": 45, **ELSEWHERE, **RAW}
+    steady = Story(settings=SECOND_RECEIVER, **drive)
+    restarted = Story(clock_set(3600, 35), settings=SECOND_RECEIVER, **drive)
+    variances = [story.rows[-1].covariance[:2, :2].trace() for story in (restarted, steady)]
+    assert variances[0] == pytest.approx(variances[1], rel=0.15)

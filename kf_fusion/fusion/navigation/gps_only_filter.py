@@ -21,6 +21,7 @@ _LONGEST_COAST_S = 3600.0
 _FORGET_AFTER_NS = 120 * SECOND  # an older track says nothing of where the next fix is
 _AT_REST_SIGMA = 0.05  # m/s
 _FIXES_KEPT = 10
+_DOUBT_OF_ANOTHER = 9.0  # times the variance
 
 
 def _elapsed(start_ns: int, end_ns: int) -> Motion:
@@ -40,6 +41,9 @@ class GpsOnlyFilter:
         x, P, wander = self.tracker.state.x.copy(), self.tracker.state.P.copy(), self.model.wander
         x[wander] = P[wander] = P[:, wander] = 0.0
         P[wander, wander] = identity(3)
+        # That filter will take this source's wander for new, so the seed must not vouch for it too.
+        position = slice(self.model.dimensions)
+        P[position, position] *= _DOUBT_OF_ANOTHER
         return State(x, P)
 
     def apply(

@@ -177,6 +177,8 @@ def has_speed(state: State) -> bool:
 
 def _near(place: Place, known: Known, now: Moment) -> State:
     """The place a moment later, for a filter that knows its speed but not yet its heading."""
+    if place.state is known.motion[0]:
+        return place.state
     way = ground_speed(known.motion[0])[0] * math.fabs(now.stamp_ns - place.stamp_ns) / SECOND
     P = place.state.P.copy()
     P[POSITION, POSITION] += identity(3) * way**2

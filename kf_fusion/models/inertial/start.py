@@ -124,7 +124,8 @@ def placed(
 ) -> list[State]:
     """A state that has kept a frame of its own, put at the position in `seed` and turned.
 
-    All that it knows in the vehicle's axes is kept: speed, tilt and calibration.
+    All that it knows in the vehicle's axes is kept: speed, tilt and calibration. If it is its
+    own seed, so is how its place is tied to the sensors' errors, or those would count twice.
     """
     states, place = [], np.r_[POSITION, layout.WANDER]
     for yaw, variance, handicap in _guesses(heading, line):
@@ -136,14 +137,16 @@ def placed(
         about_up = identity(len(state.x))[YAW].copy()
         about_up[VELOCITY] = -x.item(4), x.item(3), 0.0
         jacobian[:, YAW] -= about_up
-        jacobian[place] = 0.0
         P = jacobian @ state.P @ jacobian.T + variance * np.outer(about_up, about_up)
-        x[place], P[np.ix_(place, place)] = seed.x[place], seed.P[np.ix_(place, place)]
+        if seed is not state:
+            P[place] = P[:, place] = 0.0
+            x[place], P[np.ix_(place, place)] = seed.x[place], seed.P[np.ix_(place, place)]
+            P = _on_imu_clock(x, P)
         attitude, learning = multiply(turn, state.attitude), state.adaptation.frozen()
         states.append(
             State(
                 x,
-                _on_imu_clock(x, P),
+                P,
                 attitude,
                 state.mounting,
                 ZERO,

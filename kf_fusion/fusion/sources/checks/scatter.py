@@ -89,8 +89,8 @@ class Scatter:
             self.white, self.wander = seen - from_jerk, 0.0
         elif seen * doubt < 1:
             self.white, self.wander = max(seen, _LEAST_WHITE), 1 - max(seen, 0.0)
-        else:
-            self.white, self.wander = 1.0, 0.0
+        else:  # it may all be white, but what one standard error leaves over may wander too
+            self.white, self.wander = 1.0, max(1 - max(seen, 0.0) * doubt ** (1 / 3), 0.0)
 
 
 def _doubt(count: int) -> float:
