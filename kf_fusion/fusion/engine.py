@@ -272,8 +272,11 @@ class Engine:
     def _follow_locally(self, now_ns: int) -> None:
         sample = None if self._gyro_sign.is_mirrored else self._imu_silence.sample
         imu, view = self._navigator.imu, self._navigator.view()
-        has_followed = self._local.follow(now_ns, imu, view, self._odometry, sample)
-        if not has_followed and (estimate := self._navigator.locate(now_ns)):
+        if self._local.follow(now_ns, imu, view, self._odometry, sample):
+            return
+        if self._clock.claim is Claim.LAST_RESORT:
+            self._local.follow_speed(now_ns, self._odometry)
+        elif estimate := self._navigator.locate(now_ns):
             self._local.follow_estimate(estimate)
 
     def _remount(self) -> None:

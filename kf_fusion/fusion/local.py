@@ -101,6 +101,12 @@ class LocalOdometry:
         self._advance(estimate.stamp_ns, OwnMotion(*motion, turn, speed_sigma, _RAW_RATE_SIGMA))
         self._map_yaw = estimate.yaw
 
+    def follow_speed(self, now_ns: int, sources: Sequence[Odometry]) -> None:
+        """With nothing left that shows a turn, straight on, and in ever more doubt of the yaw."""
+        if raw := self._raw(sources, now_ns):
+            sigmas = _RAW_SPEED_SIGMA, _FASTEST_TURN / 3
+            self._advance(now_ns, OwnMotion(raw[0], ZERO, self._orientation, 0.0, *sigmas))
+
     def estimate(self, clock_step_ns: int) -> Estimate | None:
         if self.stamp_ns is None:
             return None

@@ -302,3 +302,11 @@ def test_external_odometry_carries_on_alone_while_the_imu_and_the_fixes_are_sile
     (way, _, _), (true_way, _, _) = map(in_own_frame, zip(*rows, strict=True))
     assert abs(way - true_way).max() < 0.1 * abs(np.diff(true_way)).sum()
     assert engine.health().mode == "navigating"
+
+
+def test_so_does_a_speed_with_no_yaw_rate_and_it_owns_up_to_the_turns():
+    faults = silent(Imu, 25, 35), silent(Fix, 24, 33)
+    rows, _ = local_track(*faults, wheel_rate=10, duration=33)
+    assert np.diff([seconds(row.stamp_ns) for row, _ in rows]).max() < 2
+    assert seconds(rows[-1][0].stamp_ns) > 32
+    assert rows[-1][0].covariance[8, 8] > 1

@@ -197,3 +197,11 @@ def test_a_slipping_wheel_is_gated():
     assert story.said("wheel_back")
     assert story.worst(38, 48) < 2
     assert story.health.heading == "known"
+
+
+def test_learning_the_speed_at_a_moving_start_proves_no_heading():
+    """After a long silence it starts again in straight, steady flight, with no speed known."""
+    faults = silent(Fix, 20, 50), silent(Imu, 25, 49.5)
+    drive = {"trajectory": "straight", "gps_sigma": 0.02, "gps_velocity": True, "duration": 60}
+    story = Story(*faults, speed=5, start_heading=20, **drive, **RAW)
+    assert not story.rows[-1].heading_known

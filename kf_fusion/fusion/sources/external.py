@@ -14,7 +14,6 @@ from kf_fusion.fusion.readings import MAX_POSITION_M, MAX_SPEED, SECOND, Externa
 from kf_fusion.fusion.sources.measurement import Measurement, OwnVelocity
 from kf_fusion.fusion.sources.odometry import BY_FIXES, MOVING, Odometry, RawMotion
 from kf_fusion.fusion.sources.source import View, size_flaw
-from kf_fusion.fusion.timing.clock import Claim
 from kf_fusion.models.extras import Block
 from kf_fusion.models.inertial.layout import ACCEL_BIAS, ATTITUDE, vector
 from kf_fusion.models.inertial.model import Inertial
@@ -81,7 +80,6 @@ class Stride(OwnVelocity):
 
 class ExternalOdometry(Odometry):
     kind, readings, is_mounted, rank = "external", (ExternalPose,), True, 0
-    claim = Claim.LAST_RESORT  # it has a turn as well as a speed, so local odometry needs no more
     advice = (
         "the external odometry disagrees with the other sensors, so it is ignored until it "
         "agrees again. It may have lost track; otherwise check that TF places its child frame"

@@ -16,6 +16,7 @@ from kf_fusion.fusion.sources.measurement import (
     OwnVelocity,
 )
 from kf_fusion.fusion.sources.source import Figures, Source, View, figure
+from kf_fusion.fusion.timing.clock import Claim
 from kf_fusion.models.extras import Block
 from kf_fusion.models.inertial.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, YAW
 from kf_fusion.models.measurements import PositionFix, Shows
@@ -55,6 +56,7 @@ class Odometry(Source):
     """The IMU, other odometry or the fixes can stop it. Only the last two can keep it out."""
 
     rank: ClassVar[int]  # of two that nothing else can judge, the higher is believed
+    claim = Claim.LAST_RESORT
     _scale: Block
 
     def __init__(self, *parts: Any) -> None:

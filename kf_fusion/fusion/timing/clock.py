@@ -1,6 +1,6 @@
 """Putting every input's stamps on one clock, and refusing those that make no sense.
 
-One stream leads: the IMU, or a source of positions while the IMU is silent, or external odometry
+One stream leads: the IMU, or a source of positions while the IMU is silent, or odometry
 while both are. The others are judged against it. All of it goes by stamps and order of arrival, so
 that a replay decides as the live node did.
 """
@@ -112,7 +112,9 @@ class Clock:
             return stamp_ns
         stream = self._streams[name]
         stamp_ns += stream.offset_ns
-        if claim := stream.timing.claim:
+        claim = stream.timing.claim
+        # Odometry may be on any clock until it has once been placed.
+        if claim is Claim.POSITIONS or (claim and stream.last_ns is not None):
             first_ns = self._since_leader.setdefault(name, stamp_ns)
             is_its_turn = self.leader == name or claim > self.claim
             if is_its_turn or abs(stamp_ns - first_ns) >= _PATIENCE_NS[claim]:

@@ -39,6 +39,7 @@ from kf_fusion.models.rotations import (
 
 _PLAIN_YAW_SIGMA = 0.15  # rad
 _LINEAR_TURN = 0.02  # rad: within it, an arc is its tangent
+_SPEED_TO_SHOW_DRIFT = 4.0  # m/s
 _SPEED_TO_SHOW_LATENCY, _MOST_LATENCY_S = 1.0, 1.0
 
 _SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]  # yaw first
@@ -75,6 +76,10 @@ class Inertial(Model):
             # The position takes the clock's share, so that the fix is still met.
             innovation.PHt[POSITION] += state.x[VELOCITY, None] * innovation.PHt[CLOCK]
             innovation.PHt[CLOCK] = 0.0
+        if lesson.teaches and not self.tuning.wheeled and _hides_heading(state):
+            # Fixes show the drift of a heading only once they show the heading.
+            up = np.array(matrix(state.attitude)[2])
+            innovation.PHt[GYRO_BIAS] -= np.outer(up, up.dot(innovation.PHt[GYRO_BIAS]))
         if lesson.shows_height_alone:
             innovation.PHt[_LEVEL] = 0.0
         if len(held := state.extras.held):
@@ -127,6 +132,12 @@ class Inertial(Model):
         change, P, clock_is_free = as_published(state, self.tuning)
         published = state if change is None else self.shifted(state, change, P)
         return output.locator(published, self.tuning, clock_is_free)
+
+
+def _hides_heading(state: State) -> bool:
+    """Whether the heading is vague, and the vehicle too slow for its turns to show much of it."""
+    is_vague = state.P.item(YAW, YAW) > strapdown.VAGUE_YAW_SIGMA**2
+    return is_vague and strapdown.level_speed(state)[0] < _SPEED_TO_SHOW_DRIFT
 
 
 def _along_the_arc(state: State, change: Array, P: Array) -> tuple[State, Array, Array]:

@@ -56,6 +56,8 @@ _LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
 _PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 1.0
 _PUSH_IN_BENDS = 8.0  # m/s for each 1/m of curvature
 _LEAST_BENDING_SPEED = 1.0  # m/s
+_MOST_DRIFT = 1.5  # m/s, from one fix to the next
+VAGUE_YAW_SIGMA = 0.25  # rad
 _HELD_SPEED_SIGMA = 0.1  # m/s
 _JITTER_SHARE = 0.5  # of the gyro's change from sample to sample, taken for noise
 
@@ -225,12 +227,14 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
         )
     # Counting the updates' corrections as motion keeps the filter from finding heading and clock
     # offset in them (first-estimate Jacobians).
-    correction = state.velocity_correction
+    correction = as_motion = state.velocity_correction
+    if math.hypot(*correction) > _MOST_DRIFT and state.P.item(YAW, YAW) > VAGUE_YAW_SIGMA**2:
+        as_motion = ZERO  # the speed was unknown. As a push, it would seem to prove any heading
     F = _TRANSITION.of_size(len(state.x)).filled(
         (dt, dt, dt),  # position by velocity
-        *skew(scaled(add(add(moved, arm), correction, dt), -1.0)),  # by attitude
+        *skew(scaled(add(add(moved, arm), as_motion, dt), -1.0)),  # by attitude
         scaled(correction, -1.0),  # by clock
-        *skew(scaled(add(gained, correction), -1.0)),  # velocity by attitude
+        *skew(scaled(add(gained, as_motion), -1.0)),  # velocity by attitude
         (wander_kept,) * 3,
         *by_sensors,
     )
