@@ -228,8 +228,11 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
     # Counting the updates' corrections as motion keeps the filter from finding heading and clock
     # offset in them (first-estimate Jacobians).
     correction = as_motion = state.velocity_correction
-    if math.hypot(*correction) > _MOST_DRIFT and state.P.item(YAW, YAW) > VAGUE_YAW_SIGMA**2:
-        as_motion = ZERO  # the speed was unknown. As a push, it would seem to prove any heading
+    is_vague = not tuning.wheeled and state.P.item(YAW, YAW) > VAGUE_YAW_SIGMA**2
+    if is_vague and math.hypot(*correction) > _MOST_DRIFT:
+        # The speed was unknown. As a push it would seem to prove any heading, with no wheels to
+        # put that right.
+        as_motion = ZERO
     F = _TRANSITION.of_size(len(state.x)).filled(
         (dt, dt, dt),  # position by velocity
         *skew(scaled(add(add(moved, arm), as_motion, dt), -1.0)),  # by attitude
