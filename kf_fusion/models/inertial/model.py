@@ -39,7 +39,7 @@ from kf_fusion.models.rotations import (
 
 _PLAIN_YAW_SIGMA = 0.15  # rad
 _LINEAR_TURN = 0.02  # rad: within it, an arc is its tangent
-_SPEED_TO_SHOW_DRIFT = 4.0  # m/s
+_SPEED_TO_SHOW_DRIFT = 2.5  # m/s
 _SPEED_TO_SHOW_LATENCY, _MOST_LATENCY_S = 1.0, 1.0
 
 _SHOWN_BY_MOTION = np.r_[YAW, CLOCK, ARM]  # yaw first

@@ -56,7 +56,7 @@ _LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
 _PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 1.0
 _PUSH_IN_BENDS = 8.0  # m/s for each 1/m of curvature
 _LEAST_BENDING_SPEED = 1.0  # m/s
-_MOST_DRIFT = 1.5  # m/s, from one fix to the next
+_MOST_DRIFT, _MOST_DRIFT_SIGMAS = 1.5, 20.0  # from one fix to the next: m/s, and sigmas of speed
 VAGUE_YAW_SIGMA = 0.25  # rad
 _HELD_SPEED_SIGMA = 0.1  # m/s
 _JITTER_SHARE = 0.5  # of the gyro's change from sample to sample, taken for noise
@@ -229,7 +229,10 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
     # offset in them (first-estimate Jacobians).
     correction = as_motion = state.velocity_correction
     is_vague = not tuning.wheeled and state.P.item(YAW, YAW) > VAGUE_YAW_SIGMA**2
-    if is_vague and math.hypot(*correction) > _MOST_DRIFT:
+    if (
+        is_vague
+        and math.hypot(*correction) > _MOST_DRIFT_SIGMAS * level_speed(state)[1] + _MOST_DRIFT
+    ):
         # The speed was unknown. As a push it would seem to prove any heading, with no wheels to
         # put that right.
         as_motion = ZERO
