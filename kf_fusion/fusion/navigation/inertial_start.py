@@ -9,7 +9,7 @@ import numpy as np
 
 from kf_fusion.filters.kalman import identity
 from kf_fusion.fusion.imu.dropout import HEADING_KEPT_SIGMA
-from kf_fusion.fusion.navigation.known import LOST_SIGMA, Bearing, Known, Part, Place
+from kf_fusion.fusion.navigation.known import LOST_SIGMA, Bearing, Known, Place
 from kf_fusion.fusion.readings import SECOND
 from kf_fusion.fusion.sources.checks.legs import SHARP_FIX_M
 from kf_fusion.fusion.sources.measurement import HeadingMeasurement
@@ -65,10 +65,6 @@ class Moment(NamedTuple):
 
 def first_states(known: Known, now: Moment, tuning: Tuning) -> tuple[list[State], Frame] | None:
     """None if neither a place nor odometry gives anything to start from."""
-    is_moving = known.place is not None and not known.place.is_at_rest
-    if is_moving and now.witnesses.challenge() and not now.witnesses.is_carried:
-        # Its velocity in its own axes is only as good as the heading that is in dispute.
-        known = known.without(Part.MOTION)
     learnt = known.stand_in if now.is_on_wheels else known.imu
     bias = learnt.beliefs.get("gyro_bias")
     rate = add(now.imu.rate, vector(bias.x.tolist(), slice(3)) if bias else ZERO, -1.0)
