@@ -289,3 +289,16 @@ def test_a_heading_that_is_half_a_turn_out_is_sought_again():
             engine.set_pose(last.position, backwards, np.eye(6) * 0.02**2)
             is_set = True
     assert abs(wrap(last.yaw - truth_at(scenario, last.stamp_ns).yaw)) < math.radians(5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_parked_robot_whose_engine_shakes_the_imu_finds_no_heading(seed):
+    story = Story(speed=0, duration=120, accel_noise=0.08, gps_sigma=0.03, seed=seed, **RAW)
+    assert not any(row.heading_known for row in story.rows)
+
+
+def test_a_crawl_is_not_taken_for_such_a_standstill():
+    drive = {"speed": 0.15, "duration": 60, "accel_noise": 0.08, **RAW, **RTK, **WHEELS}
+    story = Story(settings=WHEELED, **drive)
+    assert story.row_at(40).heading_known
+    assert story.worst_yaw_degrees(40) < 10

@@ -19,7 +19,7 @@ from kf_fusion.fusion.tracking.hypotheses import (
 )
 from kf_fusion.models.extras import Belief, Extras
 from kf_fusion.models.inertial.model import Inertial
-from kf_fusion.models.inertial.strapdown import is_held
+from kf_fusion.models.inertial.strapdown import is_held, is_idle
 from kf_fusion.models.measurements import Shows
 from kf_fusion.models.model import Model, State
 from kf_fusion.models.motion import ImuMean, Motion
@@ -174,7 +174,7 @@ class History:
             return Step(event, motion, folded(bank, states[0]), is_folded=True)
         # Whatever one antenna does at rest, it is not about heading.
         is_telling = len(bank) > 1 and not is_heading
-        is_telling &= lesson.shows_heading or not priors[0].is_still
+        is_telling = is_telling and (lesson.shows_heading or not is_idle(priors[0]))
         evidence = [_evidence(innovation) if is_telling else 0.0 for innovation in innovations]
         return Step(event, motion, reweighed(bank, states, evidence))
 
@@ -190,7 +190,8 @@ class History:
             misfits = [sum_ + nis for sum_, (_, nis, _) in zip(misfits, results, strict=True)]
             used.append(results[0][2])
         if len(states) == len(bank):
-            evidence = [-_CONSTRAINT_WEIGHT * _surprise(nis) / 2 for nis in misfits]
+            weight = 0.0 if len(bank) > 1 and is_idle(states[0]) else _CONSTRAINT_WEIGHT
+            evidence = [-weight * _surprise(nis) / 2 for nis in misfits]
             bank = reweighed(bank, states, evidence)
         else:
             bank = folded(bank, states[0])

@@ -70,7 +70,7 @@ class Inertial(Model):
         The clock shows only in how the fixes follow a true change of velocity.
         Joseph's form keeps the covariance true for any gain.
         """
-        if state.is_still:
+        if strapdown.is_idle(state):
             innovation.PHt[_SHOWN_BY_MOTION[lesson.shows_heading :]] = 0.0
         elif state.P.item(YAW, YAW) > _PLAIN_YAW_SIGMA**2 or not strapdown.is_pushed(state):
             # The position takes the clock's share, so that the fix is still met.

@@ -59,6 +59,8 @@ _LEAST_BENDING_SPEED = 1.0  # m/s
 _MOST_DRIFT, _MOST_DRIFT_SIGMAS = 1.5, 20.0  # from one fix to the next: m/s, and sigmas of speed
 VAGUE_YAW_SIGMA = 0.25  # rad
 _HELD_SPEED_SIGMA = 0.1  # m/s
+_IDLE_NIS = 18.0  # of a velocity that is noise alone, passed once in 8,000 times
+_MOST_IDLE_SPEED, _MOST_IDLE_BEND = 0.3, 0.1  # m/s, 1/m
 _JITTER_SHARE = 0.5  # of the gyro's change from sample to sample, taken for noise
 
 _TRANSITION = Pattern(
@@ -160,6 +162,20 @@ def predict(state: State, motion: Motion, tuning: Tuning) -> tuple[State, Array]
 def is_held(state: State) -> bool:
     """Whether a standstill holds the velocity at zero, rather than only reporting it so."""
     return state.is_still and level_speed(state)[1] < _HELD_SPEED_SIGMA
+
+
+def is_idle(state: State) -> bool:
+    """Whether it stands, or may: its speed is within its own noise, and it does not turn.
+
+    A shaken IMU never shows a standstill, and its noise would pass for pushes that show a heading.
+    """
+    if state.is_still:
+        return True
+    u, v = state.x.item(3), state.x.item(4)
+    if math.hypot(u, v) > _MOST_IDLE_SPEED or state.recent_bend > _MOST_IDLE_BEND:
+        return False
+    (uu, uv), (_, vv) = state.P[3:5, 3:5].tolist()
+    return u * u * vv - 2 * u * v * uv + v * v * uu < _IDLE_NIS * (uu * vv - uv * uv)
 
 
 def is_pushed(state: State) -> bool:
