@@ -64,6 +64,10 @@ class Extras:
         new = [(b, learnt.get(b.key) or b.prior()) for b in blocks if b.key not in self.spans]
         return Extras(self.start, [*self.priors, *new], self.held.tolist()) if new else self
 
+    def indices(self, blocks: Iterable[Block]) -> list[int]:
+        spans = (self.spans[block.key] for block in blocks)
+        return [index for span in spans for index in range(span.start, span.stop)]
+
     def holding(self, held: list[int]) -> "Extras":
         """These keep their value, and their doubt still counts (Schmidt's consider states)."""
         return self if held == self.held.tolist() else Extras(self.start, self.priors, held)

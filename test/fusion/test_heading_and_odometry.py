@@ -310,3 +310,12 @@ def test_so_does_a_speed_with_no_yaw_rate_and_it_owns_up_to_the_turns():
     assert np.diff([seconds(row.stamp_ns) for row, _ in rows]).max() < 2
     assert seconds(rows[-1][0].stamp_ns) > 32
     assert rows[-1][0].covariance[8, 8] > 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_changes_of_speed_teach_no_scale_while_the_wheels_stand_in(seed):
+    drive = {"imu_rate": 0, "trajectory": "stop_and_go", "speed": 12, "heading_rate": 5}
+    poor_fixes = {"gps_rate": 1, "gps_sigma": 30, "gps_wander": 0.9}
+    story = Story(settings=WHEELED, duration=70, seed=seed, **drive, **poor_fixes, **WHEELS)
+    scale, sigma = story.health.inputs["wheel"].learnt["scale"]
+    assert abs(scale - 1) < 3 * sigma

@@ -252,20 +252,23 @@ class InertialFilter(ImuDrivenFilter):
         elif shows is Shows.HEADING and self._is_searching():
             return None  # the next tick starts from it, with its rivals
         self._extras = self._extras.including(measurement.blocks, self._learnt)
-        imu = self._imu_mean(due_ns, measurement.span_ns)
-        return Event(due_ns, measurement, imu, offset_s, extras=self._extras)
+        imu, extras = self._imu_mean(due_ns, measurement.span_ns), self._extras
+        if self.is_on_wheels and shows is Shows.OWN_MOTION:
+            # No push is felt, so a larger scale would always seem to explain a change of speed.
+            unshown = [b for b in extras.blocks if b.witnesses and shows not in b.witnesses]
+            extras = extras.holding([*extras.held.tolist(), *extras.indices(unshown)])
+        return Event(due_ns, measurement, imu, offset_s, extras=extras)
 
     def _unwitnessed(self) -> list[int]:
         """The states that no independent sensor observes at present."""
-        witnesses, spans = self._witnesses, self._extras.spans
+        witnesses = self._witnesses
         # Samples made of odometry agree with odometry whatever their errors are.
         is_alone = self.is_on_wheels and not witnesses.any_agree((Shows.PLACE, Shows.HEADING))
-        return _SENSOR_ERRORS * is_alone + [
-            index
+        return _SENSOR_ERRORS * is_alone + self._extras.indices(
+            block
             for block in self._extras.blocks
             if block.witnesses and not witnesses.any_agree(block.witnesses, but=block.owner)
-            for index in range(spans[block.key].start, spans[block.key].stop)
-        ]
+        )
 
     def _cause_in(self, seed: State, due_ns: int) -> Cause | None:
         """Why a fix is to be started from, rather than applied."""
