@@ -82,7 +82,8 @@ class ExternalOdometry(Odometry):
     kind, readings, is_mounted, rank = "external", (ExternalPose,), True, 0
     advice = (
         "the external odometry disagrees with the other sensors, so it is ignored until it "
-        "agrees again. It may have lost track; otherwise check that TF places its child frame"
+        "agrees again. It may have lost track; otherwise check that TF places its child frame. "
+        "If every change of speed does it, check imu_rotation"
     )
 
     def __init__(self, *parts: Any) -> None:

@@ -55,7 +55,8 @@ class Twist(Odometry):
     kind, readings, is_mounted, rank = "twist", (BodyVelocity,), True, 1
     advice = (
         "the body velocity disagrees with the other sensors, so it is ignored until it agrees "
-        "again. It must be over the ground, in m/s, and TF must place its frame"
+        "again. It must be over the ground, in m/s, and TF must place its frame. If every "
+        "change of speed does it, check imu_rotation"
     )
 
     def __init__(self, *parts: Any) -> None:
