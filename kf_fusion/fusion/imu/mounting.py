@@ -41,6 +41,7 @@ _TURN_TO_PROVE = math.radians(40)  # and so does any on a straight
 _STEADY_WITHIN = math.radians(5)
 _ADVICE_SIGMAS = 5.0  # a slow vehicle shows its mounting so weakly that the filter grows too sure
 _ROUGH_SHARE = 0.17  # of the angle found: advice that is only this near still helps
+_MOST_SHARE = 1 / 3  # likewise: a small angle, with more doubt than this, may be none
 _WORTH_REVISING = math.radians(2.5)
 
 # Log-odds that the base's x is forwards. Each second adds to the way that it is driven.
@@ -144,7 +145,7 @@ class MountingCheck:
             ):
                 return from_rpy(roll, 0.0, 0.0)
             within = _ADVICE_SIGMAS * math.sqrt(state.P.diagonal()[MOUNTING].max())
-            is_of_use = within < max(_WORTH_SAYING, _ROUGH_SHARE * found)
+            is_of_use = within < max(min(_WORTH_SAYING, _MOST_SHARE * found), _ROUGH_SHARE * found)
             if is_of_use and not self.yaw_doubt:
                 self._advise(multiply(from_rpy(roll, 0.0, 0.0), state.mounting), within)
         return None
