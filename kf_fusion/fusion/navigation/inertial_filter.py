@@ -55,6 +55,7 @@ from kf_fusion.models.rotations import (
 )
 
 _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is averaged over
+_UNSTEADY_FORCE = 1.5  # m/s², from the mean to its later part: more than driving does
 _HEADING_LOST_SIGMA = math.radians(45)
 _HEADING_SHAKEN_SIGMA = math.radians(12)  # added at once, by a blow or a gap: it may be far more
 _PARKED_RATE, _PARKED_SPEED, _KNOCK_NS = 0.05, 0.15, 5 * SECOND  # rad/s and m/s
@@ -79,7 +80,7 @@ class InertialFilter(ImuDrivenFilter):
         self._extras = Extras(SIZE)
         self._learnt: Mapping[str, Belief] = {}  # for blocks that the track does not have yet
         self._challenge: int | None = None  # that the track was started with
-        self._spent: int | None = None  # the last challenge that has had its say
+        self._has_had_its_say = False  # whether a measured heading did, and is yet to be borne out
         self._is_overruled = False
         self._economy = Economy()
         self._yaw_variance = math.inf  # at the last tick
@@ -193,7 +194,7 @@ class InertialFilter(ImuDrivenFilter):
             stamp_ns = max(stamp_ns, known.motion_ns)
             since = self.integral.between(known.motion_ns, stamp_ns)
             known = known.carried([self.model.predict(s, since)[0] for s in known.motion], stamp_ns)
-        elif stamp_ns - stamps[0] < least_ns:
+        elif not self._can_level(stamp_ns):
             return known
         moment = Moment(
             stamp_ns,
@@ -229,6 +230,15 @@ class InertialFilter(ImuDrivenFilter):
         self._last_state = self.tracker.state if self.tracker else self._last_state
         self._revision = None
         super().stop()
+
+    def _can_level(self, stamp_ns: int) -> bool:
+        """Whether the samples show gravity. If the first hold a blow, a longer mean is needed."""
+        assert self.integral
+        (least_ns, most_ns), span_ns = _LEVELLING_NS, stamp_ns - self.integral.stamps[0]
+        if not least_ns <= span_ns < most_ns:
+            return span_ns >= most_ns
+        mean = self._imu_mean(stamp_ns, most_ns)
+        return math.dist(mean.force, mean.late_force) < _UNSTEADY_FORCE
 
     def _begin(self, states: list[State], frame: Frame, stamp_ns: int, known: Known) -> None:
         # A remembered place waits for the fixes' word, unless it was in use or none can come.
@@ -311,11 +321,12 @@ class InertialFilter(ImuDrivenFilter):
         if self._is_searching():
             return Cause.HEADING_MEASURED if witnesses.heading() else None
         other = witnesses.challenge()
-        if other and other.overrules and other.challenge != self._spent and self._is_unproven():
+        self._has_had_its_say &= len(bank) > 1 or not witnesses.agreeing(Shows.HEADING)
+        if other and other.overrules and not self._has_had_its_say and self._is_unproven():
             if bank[0].state.is_rival:  # motion has spoken against it
-                self._spent = other.challenge
+                self._has_had_its_say = True
             elif not witnesses.agreeing(Shows.HEADING):  # nothing but an earlier word does
-                self._spent, self._is_overruled = other.challenge, True
+                self._has_had_its_say = self._is_overruled = True
                 return Cause.HEADING_MEASURED
         if (challenge := other.challenge if other else None) != self._challenge:
             self._challenge = challenge

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +93,10 @@ def first_states(known: Known, now: Moment, tuning: Tuning) -> tuple[list[State]
         unplaced = _levelled(known, now, tuning, _OWN_ORIGIN, _OWN_HEADING)
         running = [moving(state, odometry.velocity, speed_sigma) for state in unplaced]
     line = course(seed) if tuning.wheeled and len(running) == 1 else None
-    return [guess for state in running for guess in placed(state, seed, heading, line)], frame
+    has_odometry = now.witnesses.heard_ns(Shows.OWN_MOTION) > -math.inf
+    keeps_course = not (tuning.wheeled or has_odometry) and now.witnesses.hears(Shows.PLACE)
+    guesses = (placed(state, seed, heading, line, keeps_course) for state in running)
+    return list(chain.from_iterable(guesses)), frame
 
 
 def own_speed_sigma(speed: float) -> float:

@@ -18,6 +18,7 @@ from kf_fusion.models.inertial.layout import (
     VELOCITY,
     YAW,
     Tuning,
+    vector,
 )
 from kf_fusion.models.measurements import HeadingFix
 from kf_fusion.models.model import State
@@ -120,22 +121,30 @@ def hypotheses(
 
 
 def placed(
-    state: State, seed: State, heading: HeadingFix | None, line: HeadingFix | None = None
+    state: State,
+    seed: State,
+    heading: HeadingFix | None,
+    line: HeadingFix | None,
+    keeps_course: bool,
 ) -> list[State]:
     """A state that has kept a frame of its own, put at the position in `seed` and turned.
 
     All that it knows in the vehicle's axes is kept: speed, tilt and calibration. If it is its
     own seed, so is how its place is tied to the sensors' errors, or those would count twice.
+    `keeps_course` is for a velocity that only fixes have shown, which says nothing of the axes.
     """
     states, place = [], np.r_[POSITION, layout.WANDER]
     for yaw, variance, handicap in _guesses(heading, line):
         turn = from_yaw(yaw - yaw_of(state.orientation))
         jacobian = identity(len(state.x)).copy()
-        jacobian[VELOCITY, VELOCITY] = jacobian[ATTITUDE, ATTITUDE] = matrix(turn)
-        x = jacobian.dot(state.x)
+        jacobian[ATTITUDE, ATTITUDE] = matrix(turn)
         # What a turn about the vertical does to the state. The old doubt about it goes.
         about_up = identity(len(state.x))[YAW].copy()
-        about_up[VELOCITY] = -x.item(4), x.item(3), 0.0
+        if not keeps_course:
+            jacobian[VELOCITY, VELOCITY] = matrix(turn)
+            east, north, _ = rotate(turn, vector(state.x.tolist(), VELOCITY))
+            about_up[VELOCITY] = -north, east, 0.0
+        x = jacobian.dot(state.x)
         jacobian[:, YAW] -= about_up
         P = jacobian @ state.P @ jacobian.T + variance * np.outer(about_up, about_up)
         if seed is not state:

@@ -175,7 +175,7 @@ def is_idle(state: State) -> bool:
     if math.hypot(u, v) > _MOST_IDLE_SPEED or state.recent_bend > _MOST_IDLE_BEND:
         return False
     (uu, uv), (_, vv) = state.P[3:5, 3:5].tolist()
-    return u * u * vv - 2 * u * v * uv + v * v * uu < _IDLE_NIS * (uu * vv - uv * uv)
+    return bool(u * u * vv - 2 * u * v * uv + v * v * uu < _IDLE_NIS * (uu * vv - uv * uv))
 
 
 def is_pushed(state: State) -> bool:
