@@ -238,3 +238,11 @@ def test_nees_and_nis_are_in_band_on_the_models_own_motion(name):
     for values, size in ((nees, len(state.x)), (nis, model.dimensions)):
         low, high = chi2.ppf([0.005, 0.995], size * len(values))
         assert low < math.fsum(values) < high
+
+
+@pytest.mark.parametrize(("push", "shows_clock"), [(0.2, False), (3.0, True), (30.0, False)])
+def test_a_gps_velocity_shows_the_clock_in_a_push_but_not_in_noise_or_a_blow(push, shows_clock):
+    model, state = under_way("inertial")
+    imu = ImuMean(0.1, ZERO, (push, 0.0, GRAVITY), (push, 0.0, GRAVITY))
+    observation = model.observe(state, VelocityFix((4.0, -3.0, 0.5), R), imu, 0.0)
+    assert observation.H[:, layout.CLOCK].any() == shows_clock

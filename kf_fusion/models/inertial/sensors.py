@@ -40,6 +40,7 @@ from kf_fusion.models.rotations import (
 )
 
 _TELLING_ACCELERATION = 0.5  # m/s²: any less may be noise, and says nothing of the clock
+_MOST_TELLING_ACCELERATION = 10.0  # m/s²: any more may be a blow, which samples sum wrongly
 _STEEPEST_LEVEL_SHARE = 0.01  # squared: a steeper direction has no bearing to speak of
 
 _STATES, _ROWS = identity(SIZE), slice(0, 3)
@@ -81,13 +82,15 @@ def velocity(
     x = state.x.tolist()
     swing, acceleration = _antenna_motion(state, x, imu, tuning)
     expected = add(add(vector(x, VELOCITY), swing), acceleration, x[CLOCK] - offset_s)
-    rate = true_rate(x, imu.rate)
+    rate, size, R = true_rate(x, imu.rate), math.hypot(*acceleration), fix.R
+    if size >= _MOST_TELLING_ACCELERATION:
+        R = R + np.outer(acceleration, acceleration) * state.P.item(CLOCK, CLOCK)
     H = _VELOCITY.of_size(len(x)).filled(
         *skew(scaled(swing, -1.0)),
-        scaled(acceleration, math.hypot(*acceleration) > _TELLING_ACCELERATION),
+        scaled(acceleration, _TELLING_ACCELERATION < size < _MOST_TELLING_ACCELERATION),
         *[cross(row, rate) for row in matrix(state.attitude)],
     )
-    return Observation(np.array(add(fix.z, expected, -1.0)), H, fix.R)
+    return Observation(np.array(add(fix.z, expected, -1.0)), H, R)
 
 
 def point(state: State, place: Vector, tuning: Tuning) -> tuple[Vector, Array]:
