@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from story import Story, change, frozen, imu_has, odometry_scaled, seconds, silent
+from story import Story, change, frozen, imu_has, odometry_scaled, restamped, seconds, silent
 from test_heading_and_odometry import in_own_frame, local_track
 
 from kf_fusion import Engine, ExternalPose, Fix, Heading, Imu, Settings, Velocity, WheelSpeed
@@ -308,3 +308,10 @@ def test_a_blow_as_the_filter_starts_is_not_taken_for_a_tilt():
     blow = imu_has(0.0, 0.07, acceleration=(25.0, -15.0, 9.8))
     story = Story(blow, duration=3, rest_time=5, **RAW)
     assert max(angle_between(row.orientation, from_rpy(0, 0, row.yaw)) for row in story.rows) < 0.3
+
+
+def test_gps_alone_owns_up_to_a_clock_offset_that_was_never_found():
+    drive = {"trajectory": "straight", "rest_time": 0, "speed": 12, "duration": 30}
+    story = Story(restamped(Fix, 0.1), silent(Imu, 20), **drive, **RAW, **RTK)
+    assert story.rms(25) > 1
+    assert story.nees(25) < 3

@@ -88,6 +88,11 @@ class ImuDrivenFilter(ABC):
         """As much of that as the data has shown."""
         return 0.0
 
+    @property
+    def offset_doubt_s(self) -> float:
+        """The RMS error of the published offset."""
+        return 0.0
+
     @abstractmethod
     def add(self, sample: Imu) -> None:
         """Take in a sample, by way of `_integrate`."""

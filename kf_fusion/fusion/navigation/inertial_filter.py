@@ -19,6 +19,7 @@ from kf_fusion.fusion.navigation.modes import Cause
 from kf_fusion.fusion.readings import SECOND, Imu
 from kf_fusion.fusion.sources.measurement import (
     Constraint,
+    HeadingMeasurement,
     Judgement,
     Measurement,
     OwnVelocity,
@@ -58,6 +59,7 @@ _LEVELLING_NS = SECOND // 5, SECOND  # the least and the most that gravity is av
 _UNSTEADY_FORCE = 1.5  # m/s², from the mean to its later part: more than driving does
 _HEADING_LOST_SIGMA = math.radians(45)
 _HEADING_SHAKEN_SIGMA = math.radians(12)  # added at once, by a blow or a gap: it may be far more
+_LEAST_PATIENCE_NS = 20 * SECOND  # in which motion can settle a heading that overruled before
 _PARKED_RATE, _PARKED_SPEED, _KNOCK_NS = 0.05, 0.15, 5 * SECOND  # rad/s and m/s
 _RATE_LIKE_DEGREES = 2.0  # rad/s
 _SENSOR_ERRORS = list(range(ACCEL_BIAS.start, GYRO_SCALE.stop))
@@ -80,7 +82,7 @@ class InertialFilter(ImuDrivenFilter):
         self._extras = Extras(SIZE)
         self._learnt: Mapping[str, Belief] = {}  # for blocks that the track does not have yet
         self._challenge: int | None = None  # that the track was started with
-        self._has_had_its_say = False  # whether a measured heading did, and is yet to be borne out
+        self._patience_ns = 0  # with a challenge, before it overrules. It grows each time
         self._is_overruled = False
         self._economy = Economy()
         self._yaw_variance = math.inf  # at the last tick
@@ -91,15 +93,23 @@ class InertialFilter(ImuDrivenFilter):
 
     @property
     def clock_offset_s(self) -> float:
-        state = self.tracker.state if self.tracker else self._last_state
+        state = self._newest_state
         return _limited(state.x.item(CLOCK)) if state else 0.0
 
     @property
     def published_offset_s(self) -> float:
-        state = self.tracker.state if self.tracker else self._last_state
-        if state is None:
+        if (state := self._newest_state) is None:
             return 0.0
         return _limited(state.x.item(CLOCK) - weighed_clock(state, self.model.tuning).withheld)
+
+    @property
+    def offset_doubt_s(self) -> float:
+        state = self._newest_state
+        return math.sqrt(max(weighed_clock(state, self.model.tuning).error, 0.0)) if state else 0.0
+
+    @property
+    def _newest_state(self) -> State | None:
+        return self.tracker.state if self.tracker else self._last_state
 
     @property
     def yaw_doubt(self) -> float:
@@ -227,8 +237,7 @@ class InertialFilter(ImuDrivenFilter):
         return inertial_start.with_calibration(known, bank, self.is_on_wheels)
 
     def stop(self) -> None:
-        self._last_state = self.tracker.state if self.tracker else self._last_state
-        self._revision = None
+        self._last_state, self._revision = self._newest_state, None
         super().stop()
 
     def _can_level(self, stamp_ns: int) -> bool:
@@ -321,18 +330,22 @@ class InertialFilter(ImuDrivenFilter):
         if self._is_searching():
             return Cause.HEADING_MEASURED if witnesses.heading() else None
         other = witnesses.challenge()
-        self._has_had_its_say &= len(bank) > 1 or not witnesses.agreeing(Shows.HEADING)
-        if other and other.overrules and not self._has_had_its_say and self._is_unproven():
-            if bank[0].state.is_rival:  # motion has spoken against it
-                self._has_had_its_say = True
-            elif not witnesses.agreeing(Shows.HEADING):  # nothing but an earlier word does
-                self._has_had_its_say = self._is_overruled = True
-                return Cause.HEADING_MEASURED
+        if other and self._overrules(other):
+            self._is_overruled = True
+            self._patience_ns = max(2 * self._patience_ns, _LEAST_PATIENCE_NS)
+            return Cause.HEADING_MEASURED
         if (challenge := other.challenge if other else None) != self._challenge:
             self._challenge = challenge
             if other or any(each.state.handicap == CHALLENGER_HANDICAP for each in bank):
                 return Cause.HEADING_DISPUTED
         return None
+
+    def _overrules(self, other: HeadingMeasurement) -> bool:
+        """Whether nothing but an earlier word speaks against it: no motion, and no other sensor."""
+        assert self.tracker and other.challenge is not None
+        has_lasted = other.overrules and other.stamp_ns - other.challenge >= self._patience_ns
+        is_denied = self.tracker.state.is_rival or self._witnesses.agreeing(Shows.HEADING)
+        return has_lasted and self._is_unproven() and not is_denied
 
     def _slow_cause(self) -> Cause | None:
         assert self.tracker

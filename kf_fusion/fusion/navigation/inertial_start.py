@@ -145,9 +145,11 @@ def with_track(
 ) -> Known:
     """With the place, the heading and the motion that a running filter has."""
     state = bank[0].state
-    # A challenger is put up again at the next start, if it still stands.
+    # A challenger is put up again at the next start, if it still stands. One that leads has both
+    # a sensor and the motion for it.
     guesses = [h for h in bank if h is bank[0] or h.state.handicap != CHALLENGER_HANDICAP]
-    variance = state.P.item(YAW, YAW) + spread(guesses)[1].item(8, 8)
+    doubted = bank[:1] if state.handicap == CHALLENGER_HANDICAP else guesses
+    variance = state.P.item(YAW, YAW) + spread(doubted)[1].item(8, 8)
     place = heading = None
     if frame is not Frame.OWN:
         place = Place(stamp_ns, state, is_at_rest, frame is Frame.UNCONFIRMED)

@@ -243,16 +243,20 @@ class Navigator:
         dispute, crab = witnesses.dispute, witnesses.crab if imu else 0.0
         is_disputed = dispute and stamp_ns - dispute[0] < _DISPUTE_HOLDS_NS
         yaw_doubt = (imu.yaw_doubt if imu else 0.0) + crab**2 * (abs(crab) > _LEAST_CRAB)
-        if not (yaw_doubt or is_disputed or witnesses.stamp_doubt_s):
+        stamp_doubt_s = witnesses.stamp_doubt_s
+        if not imu and self.imu and self.imu.fallback.favours_imu:
+            # The fixes are moved onto the IMU's clock by an offset that GPS alone cannot judge.
+            stamp_doubt_s = math.hypot(stamp_doubt_s, self.imu.offset_doubt_s)
+        if not (yaw_doubt or is_disputed or stamp_doubt_s):
             return None
         doubt = np.zeros((9, 9))
         doubt[8, 8] = yaw_doubt
         if dispute and is_disputed:
             doubt[:2, :2] = _OTHER_MAY_BE_RIGHT * np.outer(dispute[1:], dispute[1:])
-        if witnesses.stamp_doubt_s and tracker:
+        if stamp_doubt_s and tracker:
             speed, _ = ground_speed(tracker.state, tracker.history.model.dimensions)
-            doubt[0, 0] += (speed * witnesses.stamp_doubt_s) ** 2
-            doubt[1, 1] += (speed * witnesses.stamp_doubt_s) ** 2
+            doubt[0, 0] += (speed * stamp_doubt_s) ** 2
+            doubt[1, 1] += (speed * stamp_doubt_s) ** 2
         return doubt
 
     def _add(self, sample: Imu) -> list[Outcome]:
