@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.filters.kalman import identity
-from kf_fusion.fusion.readings import MAX_SPEED, Imu, WheelSpeed
+from kf_fusion.fusion.readings import MAX_SPEED, SECOND, Imu, WheelSpeed
 from kf_fusion.fusion.sources.checks.turns import GYRO
 from kf_fusion.fusion.sources.checks.wheel_turn import TurnCalibration
 from kf_fusion.fusion.sources.measurement import TICK_NS, Constraint, Measurement, OwnVelocity
@@ -26,6 +26,7 @@ _TURNING, _FASTEST_TURN = 0.03, 100.0  # rad/s
 _KNOWN_BIAS_SIGMA = 0.001  # rad/s: a gyro this well known can calibrate the wheels
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4  # the walk in √m: tyres warm, and loads change
 _WRONG_SCALE = 0.3  # a share that no tyre explains
+_WRONG_FOR_NS = 10 * SECOND  # a wrong mounting bends the scale too, until it is found out
 
 
 @dataclass
@@ -82,6 +83,7 @@ class Wheels(Odometry):
         self._turns: list[tuple[float, float]] = []  # yaw rate and speed, over about a second
         self._gyro, self._gyro_s = ZERO, 0.0  # its sum, likewise
         self._has_turned = self._has_moved = False
+        self._wrong_since_ns: int | None = None  # of the scale
 
     def check(self, reading: WheelSpeed) -> WheelSpeed | str:
         if reading.yaw_rate is not None and not abs(reading.yaw_rate) < _FASTEST_TURN:
@@ -133,6 +135,7 @@ class Wheels(Odometry):
         return [speed]
 
     def tick(self, view: View) -> Measurement | Constraint | None:
+        self._check_scale(view)
         if self._turns and view.has_gyro:
             self._gyro = add(self._gyro, view.imu.rate, view.imu.dt)
             self._gyro_s += view.imu.dt
@@ -147,7 +150,6 @@ class Wheels(Odometry):
         """The yaw rate shows the gyro's bias. It counts for as much as it has proved worth."""
         turns, gyro, seconds, state = self._turns, self._gyro, self._gyro_s, view.state
         self._turns, self._gyro, self._gyro_s = [], ZERO, 0.0
-        self._check_scale(view)
         if not (state and turns and seconds < 2) or self.standing.is_stopped:
             return None
         reported, speed = np.mean(turns, axis=0).tolist()
@@ -180,8 +182,11 @@ class Wheels(Odometry):
 
     def _check_scale(self, view: View) -> None:
         scale, sigma = self.scale(view)
-        if abs(scale - 1) > max(_WRONG_SCALE, 3 * sigma):
+        if abs(scale - 1) <= max(_WRONG_SCALE, 3 * sigma):
+            self._wrong_since_ns = None
+            self.notices.clear(f"{self.name}_scale")
+        elif self._wrong_since_ns is None:
+            self._wrong_since_ns = view.stamp_ns
+        elif view.stamp_ns - self._wrong_since_ns > _WRONG_FOR_NS:
             text = "the wheel speed is far from the true one: check the wheel radius and gear ratio"
             self.notices.warn(f"{self.name}_scale", self._of_this_input(text))
-        else:
-            self.notices.clear(f"{self.name}_scale")
