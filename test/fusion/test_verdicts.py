@@ -315,3 +315,34 @@ def test_gps_alone_owns_up_to_a_clock_offset_that_was_never_found():
     story = Story(restamped(Fix, 0.1), silent(Imu, 20), **drive, **RAW, **RTK)
     assert story.rms(25) > 1
     assert story.nees(25) < 3
+
+
+def rolling(amplitude, period):
+    """Waves, in whose lulls the gyro reads steadily for a moment."""
+
+    def rolled(sample):
+        phase = 2 * math.pi * seconds(sample.stamp_ns) / period
+        upright = from_rpy(-amplitude * math.sin(phase), 0, 0)
+        x, y, z = rotate(upright, sample.angular_rate)
+        rate = (x + amplitude * 2 * math.pi / period * math.cos(phase), y, z)
+        return sample._replace(acceleration=rotate(upright, sample.acceleration), angular_rate=rate)
+
+    return change(Imu, rolled)
+
+
+@pytest.mark.parametrize(("amplitude", "period"), [(0.03, 5), (0.04, 6), (0.05, 8)])
+def test_a_lull_in_a_boats_rolling_leaves_no_gyro_bias(amplitude, period):
+    drive = {"trajectory": "straight", "rest_time": 0, "speed": 1.5, "gps_sigma": 5, "gps_rate": 1}
+    story = Story(rolling(amplitude, period), duration=4.25 * period, **drive, **RAW)
+    learnt = story.health.inputs["imu"].learnt
+    bias, sigma = learnt["gyro bias x (rad/s)"]
+    assert abs(bias) < 3 * sigma
+    # Nothing has shown the upright one, so it is neither learnt nor taken to be uncalibrated.
+    assert learnt["gyro bias z (rad/s)"][1] == pytest.approx(Settings().gyro_bias_sigma, rel=0.2)
+
+
+@pytest.mark.parametrize("has_yaw_rate", [True, False])
+def test_a_wheel_speed_that_is_far_out_is_named_once_that_has_lasted(has_yaw_rate):
+    wheels = {**WHEELS, "wheel_yaw_rate": has_yaw_rate, "wheel_scale": 1.4}
+    story = Story(settings=WHEELED, duration=90, **wheels, **PLAIN, **RAW)
+    assert "wheel_scale" in standing(story)

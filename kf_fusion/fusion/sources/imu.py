@@ -113,7 +113,9 @@ class ImuSamples(Source):
         size, up = math.hypot(*rotate(state.attitude, bias)[:2]), matrix(state.attitude)[2]
         variances = state.P.diagonal()[GYRO_BIAS].tolist()
         sigma = math.sqrt(sum(v * (1 - share**2) for v, share in zip(variances, up, strict=True)))
-        if size < max(_UNUSUAL_SIGMAS * usual, _SURE_BIAS_SIGMAS * sigma):
+        # A standstill shows the third as well, and may yet be taken back with all that it showed.
+        is_shown = sum(v * share**2 for v, share in zip(variances, up, strict=True)) < usual**2 / 4
+        if is_shown or size < max(_UNUSUAL_SIGMAS * usual, _SURE_BIAS_SIGMAS * sigma):
             return {}
         self._bias_is_as_stated = False
         return {index: (size * share) ** 2 for index, share in enumerate(up, GYRO_BIAS.start)}

@@ -1,5 +1,6 @@
 """A standstill: an IMU that feels nothing happen, and a speed or fixes that go nowhere."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,7 +40,7 @@ class Standstill(Source):
     def __init__(self, *parts: Any) -> None:
         super().__init__(*parts)
         self._quiet, self._creep, self._rattle = Quiet(), Creep(), Rattle()
-        self._fix_ns = 0
+        self._fix_ns, self._stood_ns = 0, -math.inf
         self._gyro_miss, self._gyro_noise = np.zeros(3), np.zeros(3)
 
     def tick(self, view: View) -> Constraint:
@@ -57,13 +58,12 @@ class Standstill(Source):
             is_slow = state is None or level_speed(state)[0] < 2 * _MOST_STILL_SPEED
             density = self._rattle.density(imu, is_slow)
             rest.accel_factor = (density / self.settings.accel_noise) ** 2
+        rest.retracts_ns = self._retraction_ns(view, quiet)
         if not (state and state.is_still):
             self._gyro_miss = np.zeros(3)
         elif creep.distance:
             rest.widening = _level(creep.distance**2, creep.speed**2)
-        elif not quiet:
-            rest.retracts_ns = _START_UNNOTICED_NS
-        else:
+        elif quiet:
             rest.widening = {} if rest.turn_is_measured else self._bias_doubt(state, imu)
             if not witnesses.is_carried:
                 rest.creep_sigma = min(creep.unseen_speed, _SURE_SPEED_SIGMA)
@@ -71,6 +71,19 @@ class Standstill(Source):
                 wandered = 2 * wander**2 * imu.dt / self.settings.gps_wander_time
                 rest.widening = {**rest.widening, **_level(_CREEP_OVER_WANDER * wandered, 0.0)}
         return rest
+
+    def _retraction_ns(self, view: View, quiet: bool) -> int:
+        """Motion that is felt soon after a standstill had begun in it, or that was only a lull."""
+        if view.state is None or self._creep.distance:  # the fixes' word comes as a widening
+            self._stood_ns = -math.inf
+            return 0
+        if view.state.is_still:
+            self._stood_ns = view.stamp_ns
+        is_felt = not quiet or view.state.movement is Movement.MOVING
+        if not (is_felt and 0 <= view.stamp_ns - self._stood_ns < _START_UNNOTICED_NS):
+            return 0
+        self._stood_ns = -math.inf
+        return _START_UNNOTICED_NS
 
     def _bias_doubt(self, state: State, imu: ImuMean) -> dict[int, float]:
         """A gyro that keeps reading off zero while it stands has a bias that is on the move."""
