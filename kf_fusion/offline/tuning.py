@@ -103,21 +103,25 @@ def tune(
             return score([c.changed({"motion_noise": _HOPELESS_NOISE}) for c in candidates])
 
         tuned, names = start.changed(measured), _noises(seen)
+        sampled: dict[str, float] = {}
         # The engine adapts to a noisy gyro too, so that noise is measured, and only then fitted.
         if "gyro_noise" in names and (gyro := _gyro_noise_cure(readings[:split], start)):
             without, raised = score_unrivalled([tuned, tuned.changed(gyro)])
             if raised > without - _TELLING:
-                tuned = tuned.changed(gyro)
+                tuned, sampled = tuned.changed(gyro), gyro
                 verdicts["gyro_noise"] = "measured from the samples' scatter"
         for scorer, group in (
             (score_unrivalled, [name for name in names if name != "motion_noise"]),
             (score, [name for name in names if name == "motion_noise"]),
         ):
             if group:
-                tuned, fitted = _fit(scorer, tuned, group)
+                best, fitted = _fit(scorer, tuned, group)
                 for name in group:
                     verdicts.setdefault(name, _LEFT_ALONE)
-                verdicts |= fitted
+                # A fit is good to a factor of two, so within that the samples know better.
+                kept = {n: v for n, v in sampled.items() if v / 2 < getattr(best, n) < 2 * v}
+                tuned = best.changed(kept)
+                verdicts |= {name: text for name, text in fitted.items() if name not in kept}
 
     before = float(np.mean(held_back))
     after = float(np.mean(_log_likelihoods(readings, tuned, split) or [-np.inf]))
@@ -141,7 +145,7 @@ def _noises(seen: Observation) -> list[str]:
     return [name for name in names if getattr(seen.settings, name) > 0]
 
 
-def _gyro_noise_cure(readings: Readings, start: Settings) -> dict[str, object]:
+def _gyro_noise_cure(readings: Readings, start: Settings) -> dict[str, float]:
     """The white noise that the change from sample to sample shows, if it is well above ours."""
     source = ImuSamples("imu", start, Notices(None), Record(), MapFrame())
     checked = (source.check(reading) for _, reading, _ in readings if isinstance(reading, Imu))
