@@ -9,7 +9,7 @@ from test_heading_and_odometry import in_own_frame, local_track
 
 from kf_fusion import Engine, ExternalPose, Fix, Heading, Imu, Settings, Velocity, WheelSpeed
 from kf_fusion.fusion.tracking.observer import Observer
-from kf_fusion.models.rotations import angle_between, from_rpy, rotate, scaled, wrap
+from kf_fusion.models.rotations import add, angle_between, from_rpy, rotate, scaled, wrap
 from kf_fusion.sim import Scenario, simulate, truth_at
 
 RAW = {"imu_orientation": "absent", "imu_rate": 25}
@@ -346,3 +346,25 @@ def test_a_wheel_speed_that_is_far_out_is_named_once_that_has_lasted(has_yaw_rat
     wheels = {**WHEELS, "wheel_yaw_rate": has_yaw_rate, "wheel_scale": 1.4}
     story = Story(settings=WHEELED, duration=90, **wheels, **PLAIN, **RAW)
     assert "wheel_scale" in standing(story)
+
+
+def swaying(metres, period, heading):
+    """Waves that move a boat on a straight course to the north and back."""
+    rate, north = 2 * math.pi / period, rotate(from_rpy(0, 0, -math.radians(heading)), (0, 1, 0))
+
+    def swayed(reading):
+        way = metres * math.sin(rate * seconds(reading.stamp_ns))
+        if isinstance(reading, Fix):
+            return reading._replace(latitude=reading.latitude + way / 111_180)
+        return reading._replace(acceleration=add(reading.acceleration, north, -way * rate**2))
+
+    return change((Imu, Fix), swayed)
+
+
+@pytest.mark.parametrize("heading", range(15, 360, 40))
+def test_a_boat_finds_no_false_heading_in_its_first_slow_rtk_fixes(heading):
+    drive = {"trajectory": "straight", "rest_time": 0, "speed": 2, "gps_rate": 1, "duration": 30}
+    waves = swaying(0.2, 6, heading), rolling(0.1, 3.7)
+    story = Story(*waves, start_heading=heading, seed=heading, **drive, **RTK, **RAW)
+    variances = [story.rows[i].covariance[8, 8] for i in story.during(3)]
+    assert np.mean(story.yaw_errors(3) ** 2 / variances) < 2

@@ -56,7 +56,6 @@ _LINEAR_SPEED_SIGMA = 1.0  # m/s: nearer this, the wobble is no longer Gaussian
 _PUSH_MEMORY_S, _PUSH_SIGMAS = 2.0, 1.0
 _PUSH_IN_BENDS = 8.0  # m/s for each 1/m of curvature
 _LEAST_BENDING_SPEED = 1.0  # m/s
-_MOST_DRIFT, _MOST_DRIFT_SIGMAS = 1.5, 20.0  # from one fix to the next: m/s, and sigmas of speed
 VAGUE_YAW_SIGMA = 0.25  # rad
 _HELD_SPEED_SIGMA = 0.1  # m/s
 _IDLE_NIS = 18.0  # of a velocity that is noise alone, passed once in 8,000 times
@@ -244,13 +243,9 @@ def _transition(state: State, step: _Step, wander_kept: float, tuning: Tuning) -
     # Counting the updates' corrections as motion keeps the filter from finding heading and clock
     # offset in them (first-estimate Jacobians).
     correction = as_motion = state.velocity_correction
-    is_vague = not tuning.wheeled and state.P.item(YAW, YAW) > VAGUE_YAW_SIGMA**2
-    if (
-        is_vague
-        and math.hypot(*correction) > _MOST_DRIFT_SIGMAS * level_speed(state)[1] + _MOST_DRIFT
-    ):
-        # The speed was unknown. As a push it would seem to prove any heading, with no wheels to
-        # put that right.
+    if not tuning.wheeled and state.P.item(YAW, YAW) > VAGUE_YAW_SIGMA**2:
+        # Early corrections come of an unknown speed and tilt. As pushes they would seem to prove
+        # any heading, with no wheels to put that right.
         as_motion = ZERO
     F = _TRANSITION.of_size(len(state.x)).filled(
         (dt, dt, dt),  # position by velocity
