@@ -19,6 +19,7 @@ from kf_fusion.wire import cdr
 from kf_fusion.wire.messages import stamp_ns
 
 PATIENCE_S = 60
+ASK_AGAIN_S = 5
 RELIABLE = QoSProfile(depth=4000)
 BEST_EFFORT = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -29,6 +30,7 @@ class Probe:
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
         self._reports = self.listen(DiagnosticArray, "/diagnostics")
+        self._clients = {}
 
     def close(self):
         self._executor.shutdown()
@@ -50,12 +52,23 @@ class Probe:
             self._executor.spin_once(timeout_sec=0.02)
         return result
 
+    def client(self, service_type, name):
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(service_type, name)
+        self.wait(self._clients[name].service_is_ready)
+        return self._clients[name]
+
     def call(self, service_type, name, **fields):
-        client = self.node.create_client(service_type, name)
-        self.wait(client.service_is_ready)
-        future = client.call_async(service_type.Request(**fields))
-        self.wait(future.done)
-        return future.result()
+        """It may ask twice: Fast DDS drops an answer if the server has yet to find the client."""
+        client, futures, due_s = self.client(service_type, name), [], 0.0
+
+        def ask():
+            nonlocal due_s
+            if time.monotonic() > due_s:
+                futures.append(client.call_async(service_type.Request(**fields)))
+                due_s = time.monotonic() + ASK_AGAIN_S
+
+        return self.wait(lambda: [each for each in futures if each.done()], ask)[0].result()
 
     def set_parameter(self, name, value):
         parameters = [Parameter(name, value=value).to_parameter_msg()]
