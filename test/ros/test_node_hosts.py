@@ -122,6 +122,8 @@ def test_the_lifecycle_node_goes_through_its_states_and_back(start, probe, tf2, 
         return answer.success, probe.call(GetState, "fusion_node/get_state").current_state.label
 
     def has_ports():
+        # A node's name is announced apart from its services, and may come after their answers.
+        probe.wait(lambda: "fusion_node" in probe.node.get_node_names())
         services = dict(probe.node.get_service_names_and_types_by_node("fusion_node", "/"))
         counts = probe.node.count_subscribers("imu/data"), probe.node.count_publishers("/tf")
         return {"/reset" in services, *map(bool, counts)}
