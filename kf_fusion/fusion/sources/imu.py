@@ -112,9 +112,10 @@ class ImuSamples(Source):
             return {}
         size, up = math.hypot(*rotate(state.attitude, bias)[:2]), matrix(state.attitude)[2]
         variances = state.P.diagonal()[GYRO_BIAS].tolist()
-        sigma = math.sqrt(sum(v * (1 - share**2) for v, share in zip(variances, up, strict=True)))
+        upright_variance = sum(v * share**2 for v, share in zip(variances, up, strict=True))
+        sigma = math.sqrt(sum(variances) - upright_variance)
         # A standstill shows the third as well, and may yet be taken back with all that it showed.
-        is_shown = sum(v * share**2 for v, share in zip(variances, up, strict=True)) < usual**2 / 4
+        is_shown = upright_variance < usual**2 / 4
         if is_shown or size < max(_UNUSUAL_SIGMAS * usual, _SURE_BIAS_SIGMAS * sigma):
             return {}
         self._bias_is_as_stated = False
