@@ -147,8 +147,12 @@ def restamped(kind, by, start=-math.inf, end=math.inf):
     return change(kind, lambda r: r._replace(stamp_ns=r.stamp_ns + shift), start, end)
 
 
+def moved_north(fix, metres):
+    return fix._replace(latitude=fix.latitude + metres / 111_180)
+
+
 def fixes_moved_north(metres, start, end=math.inf):
-    return change(Fix, lambda f: f._replace(latitude=f.latitude + metres / 111_180), start, end)
+    return change(Fix, lambda fix: moved_north(fix, metres), start, end)
 
 
 def frozen(kind, start, end=math.inf):

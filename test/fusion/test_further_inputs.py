@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from story import SECOND_RECEIVER, Story, change, clock_set, name_of
+from story import SECOND_RECEIVER, Story, change, clock_set, moved_north, name_of
 
 from kf_fusion import BodyVelocity, Fix, MagneticField, MapPose, Pressure, SettingError, Settings
 from kf_fusion.models.rotations import add, from_yaw, multiply, rotate, scaled
@@ -27,7 +27,7 @@ IRON = {
 def receiver_moved(name, metres, start, end=math.inf):
     def moved(fix):
         is_it = (name_of(fix) or "gps") == name
-        return fix._replace(latitude=fix.latitude + is_it * metres / 111_180)
+        return moved_north(fix, is_it * metres)
 
     return change(Fix, moved, start, end)
 

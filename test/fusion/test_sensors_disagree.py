@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 import pytest
-from story import EVERY_KIND, SECOND, Story, change, fixes_moved_north, frozen, seconds, silent
+from story import (
+    EVERY_KIND,
+    SECOND,
+    Story,
+    change,
+    fixes_moved_north,
+    frozen,
+    moved_north,
+    seconds,
+    silent,
+)
 
 from kf_fusion import Fix, Imu, Velocity, WheelSpeed
 from kf_fusion.models.rotations import scaled
@@ -282,7 +292,7 @@ def test_fixes_that_settle_leave_no_offset_behind(metres, settles_in):
     def settling(fix):
         off = metres * math.exp(-seconds(fix.stamp_ns) / settles_in)
         claim = tuple(np.diag([(1.5 + off) ** 2] * 3).ravel())
-        return fix._replace(latitude=fix.latitude + 1.5 * off / 111_180, covariance=claim)
+        return moved_north(fix, 1.5 * off)._replace(covariance=claim)
 
     drive = {"gps_sigma": 0.2, "rest_time": 2, "duration": 45, **ROBOT}
     story = Story(change(Fix, settling), **drive)

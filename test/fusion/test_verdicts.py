@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 import pytest
-from story import Story, change, frozen, imu_has, odometry_scaled, restamped, seconds, silent
+from story import (
+    Story,
+    change,
+    frozen,
+    imu_has,
+    moved_north,
+    odometry_scaled,
+    restamped,
+    seconds,
+    silent,
+)
 from test_heading_and_odometry import in_own_frame, local_track
 
 from kf_fusion import Engine, ExternalPose, Fix, Heading, Imu, Settings, Velocity, WheelSpeed
@@ -355,7 +365,7 @@ def swaying(metres, period, heading):
     def swayed(reading):
         way = metres * math.sin(rate * seconds(reading.stamp_ns))
         if isinstance(reading, Fix):
-            return reading._replace(latitude=reading.latitude + way / 111_180)
+            return moved_north(reading, way)
         return reading._replace(acceleration=add(reading.acceleration, north, -way * rate**2))
 
     return change((Imu, Fix), swayed)
