@@ -115,9 +115,6 @@ def test_the_lifecycle_node_goes_through_its_states_and_back(start, probe, tf2, 
     def change(transition):
         """As Nav2's manager does: by number, and then it asks for the state."""
         request = Transition(id=getattr(Transition, f"TRANSITION_{transition}"))
-        # A transition cannot be asked for twice. An answer to a newer client shows this one found.
-        probe.client(ChangeState, "fusion_node/change_state")
-        probe.call(GetState, "fusion_node/get_state")
         answer = probe.call(ChangeState, "fusion_node/change_state", transition=request)
         return answer.success, probe.call(GetState, "fusion_node/get_state").current_state.label
 
@@ -140,6 +137,9 @@ def test_the_lifecycle_node_goes_through_its_states_and_back(start, probe, tf2, 
     links, state = probe.listen(tf2.TFMessage, "/tf"), tmp_path / "state.json"
     ready = probe.listen(Bool, "ready", transport.STATIC_TF)
     node = start("fusion_node", "--", "--lifecycle", "--ros-args", model="nav_2d")
+    # A transition cannot be asked for twice. An answer to a newer client shows this one found.
+    probe.client(ChangeState, "fusion_node/change_state")
+    probe.call(GetState, "fusion_node/get_state")
     assert change("ACTIVATE") == (False, "unconfigured")
     assert has_ports() == {False}
     assert probe.set_parameter("model", "inertial").successful
